@@ -3,23 +3,23 @@
 The names below are the public interface. Everything in the submodules may change.
 """
 
-from rapopt.bench.campaign import Campaign
-from rapopt.bench.running import bench
-from rapopt.bench.tuning import Tuning, tune
-from rapopt.bound import bound
+from rapopt.api.bound import bound
+from rapopt.api.evaluate import evaluate
+from rapopt.api.formulate import export, formulate
+from rapopt.api.front import front
+from rapopt.api.generate import generate
+from rapopt.api.solve import solve
+from rapopt.api.sweep import sweep
 from rapopt.errors import InputError, InputWarning, RapoptError, SolverError, TooLargeError
-from rapopt.evaluate import evaluate
-from rapopt.formulate import export, formulate
-from rapopt.fronts.front import front
-from rapopt.fronts.result import Front
-from rapopt.generate import generate
 from rapopt.heuristics.search import Search
 from rapopt.io.problems import built_in_names, load
+from rapopt.lab.campaign import Campaign
+from rapopt.lab.running import bench
+from rapopt.lab.tuning import Tuning, tune
 from rapopt.problem import Activity, Component, Crew, Life, Problem, Range, Structure, Subsystem, Switch
 from rapopt.report.saving import save
-from rapopt.result import Bound, Evaluation, Result, Sweep
-from rapopt.solve import solve
-from rapopt.sweep import sweep
+from rapopt.results.front import Front
+from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.version import VERSION
 
 __version__ = VERSION

@@ -1,1 +1,2 @@
 VERSION = "0.1.0"
+RESULT_FORMAT = 1

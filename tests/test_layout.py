@@ -1,25 +1,38 @@
+import graphlib
 import re
 from pathlib import Path
 
-import pytest
+import rapopt
 
 ROOT = Path(__file__).parent.parent
 # From the bottom up. A layer imports only from itself and from those before it.
 LAYERS = [
-    "errors version clock parallel formulations", "problem", "arguments reliability", "exact", "heuristics", "solvers",
-    "crews", "result", "io", "methods shortfall evaluate solve bound sweep formulate generate", "fronts", "bench",
-    "report", "cli",
+    "errors version clock parallel arrays tolerances arguments formulations", "problem", "reliability", "structure",
+    "evaluator", "menus", "exact", "heuristics", "solvers", "simulation", "methods", "io", "results", "fronts", "api",
+    "lab", "report", "cli",
 ]  # fmt: skip
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
+IMPORTS = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts): re.findall(
+        r"from (rapopt\.[\w.]+)", file.read_text("utf-8")
+    )
+    for file in (ROOT / "rapopt").rglob("*.py")
+}
 
 
-@pytest.mark.parametrize("part", [name for name in RANK if name != "formulations"])
-def test_imports_go_one_way(part):
-    files = [*(ROOT / "rapopt" / part).glob("*.py"), *(ROOT / "rapopt").glob(f"{part}.py")]
-    assert files
-    for file in files:
-        for imported in re.findall(r"from rapopt\.(\w+)", file.read_text("utf-8")):
-            assert RANK[imported] <= RANK[part], f"{file.name} imports {imported}"
+def test_imports_go_one_way():
+    for module, imports in IMPORTS.items():
+        if (part := module.split(".")[1]) not in ("__init__", "__main__"):
+            for imported in imports:
+                assert RANK[imported.split(".")[1]] <= RANK[part], f"{module} imports {imported}"
+
+
+def test_no_modules_import_each_other():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) >= len(IMPORTS)
+
+
+def test_no_public_name_hides_a_module():
+    assert not set(rapopt.__all__) & {module.split(".")[1] for module in IMPORTS}
 
 
 def test_formulations_know_nothing_of_rapopt():

@@ -7,13 +7,13 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import rapopt
-from rapopt.bench.identity import resolve
+from rapopt.api.front import objectives_of
 from rapopt.cli import options as o
 from rapopt.cli import terminal
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
 from rapopt.errors import InputError
-from rapopt.fronts.front import objectives_of
 from rapopt.io.points import load_points
+from rapopt.lab.identity import resolve
 
 NO_DESIGN = 1
 

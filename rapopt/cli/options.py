@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from rapopt.api.sweep import MAX_POINTS
 from rapopt.errors import InputError
 from rapopt.io.problems import load
 from rapopt.problem import Problem
-from rapopt.sweep import MAX_POINTS
 
 _PANEL: dict[str, Any] = {"rich_help_panel": "Problem"}
 _OUT: dict[str, Any] = {"rich_help_panel": "Output"}

@@ -5,11 +5,11 @@ from typing import Annotated
 from typer import Option
 
 import rapopt
-from rapopt.bench.running import REFERENCE_SECONDS
 from rapopt.cli import options as o
 from rapopt.cli import terminal
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
 from rapopt.errors import InputError
+from rapopt.lab.running import REFERENCE_SECONDS
 
 # fmt: off
 

@@ -7,13 +7,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rapopt.bench.campaign import Campaign
-from rapopt.bench.tuning import Tuning
-from rapopt.fronts.result import Front
+from rapopt.lab.campaign import Campaign
+from rapopt.lab.tuning import Tuning
 from rapopt.report import wording
 from rapopt.report.tables import printable
 from rapopt.report.wording import amount, cell
-from rapopt.result import Bound, Evaluation, Result, Sweep, entry_text
+from rapopt.results.allocation import entry_text
+from rapopt.results.front import Front
+from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 
 MOST_ROWS = 60
 WIDTH_OFF_TERMINAL = 200

@@ -4,21 +4,30 @@ import math
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
 from rapopt.exact.knapsack import Knapsack, knapsack_for, make_knapsack
-from rapopt.exact.network import pack_network
+from rapopt.exact.network.walk import pack_network
 from rapopt.exact.pareto import Module, OutOfTime, modules_of
-from rapopt.exact.series import Packing, pack
-from rapopt.reliability.numbers import Array, certain_failure, common_step
-from rapopt.reliability.system import Goal, System
-from rapopt.reliability.table import Rows
+from rapopt.exact.series.search import Packing, pack
+from rapopt.menus.table import OptionFigures
+from rapopt.reliability.probability import certain_failure
+from rapopt.tolerances import common_step
 
 MODULES_FROM = 13  # subsystems; a smaller network is quicker searched whole
 
 
 def solve_rows(
-    system: System, rows: Rows, goal: Goal, clock: Clock, gap: float, known: float = math.inf, rounds: float = math.inf
+    system: System,
+    rows: OptionFigures,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    known: float = math.inf,
+    rounds: float = math.inf,
 ) -> Packing:
     """The best row for each subsystem, if it beats `known`. No picks and an infinite bound mean infeasible.
 
@@ -77,7 +86,9 @@ def _pack_modules(
     return best
 
 
-def _bisect(system: System, rows: Rows, goal: Goal, clock: Clock, gap: float, known: float, rounds: float) -> Packing:
+def _bisect(
+    system: System, rows: OptionFigures, goal: Goal, clock: Clock, gap: float, known: float, rounds: float
+) -> Packing:
     """The least of a resource in a network: halve the range of budgets at which the target may be met."""
     resource = goal.minimize
     assert resource is not None

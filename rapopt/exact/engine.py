@@ -5,37 +5,39 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
-from rapopt.exact.continuous import BoxSearch
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.system import System
+from rapopt.exact.continuous.search import BoxSearch
 from rapopt.exact.discrete import modules_knapsack, solve_rows
 from rapopt.exact.knapsack import knapsack_for
 from rapopt.exact.lagrange import relax
 from rapopt.exact.linearise import Linearised
-from rapopt.exact.network import Walk
+from rapopt.exact.network.walk import Walk
 from rapopt.exact.pareto import OutOfTime, modules_of
-from rapopt.reliability.numbers import Array, with_tolerance
-from rapopt.reliability.optimistic import optimistic_rows
-from rapopt.reliability.options import Design
-from rapopt.reliability.system import Goal, Outcome, System
-from rapopt.reliability.table import Catalogue, Rows
+from rapopt.menus.stand_ins import optimistic_rows
+from rapopt.menus.table import MenuCache, OptionFigures
+from rapopt.tolerances import with_tolerance
 
 REFERENCE_STEPS = 80  # of a network's linearisation towards the relaxed optimum, each shorter than the last
 MAX_ENUMERATED = 200_000_000
 
 
 def solve_exact(
-    catalogue: Catalogue, goal: Goal, clock: Clock, gap: float, start: Design | None = None, effort: float = math.inf
+    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None = None, effort: float = math.inf
 ) -> Outcome:
     """`effort` is a number of rounds, or of nodes with continuous parameters, after which to settle."""
-    system = catalogue.system
+    system = cache.system
     known = system.score(start, goal)
     if system.continuous:
-        search = BoxSearch(system, catalogue.menus(goal.limits), goal, clock, gap)
+        search = BoxSearch(system, cache.menus(goal.limits), goal, clock, gap)
         search.offer(start)
         outcome = search.run(effort)
     else:
-        table = catalogue.table(goal.limits)
+        table = cache.table(goal.limits)
         best = solve_rows(system, table.rows, goal, clock, gap, math.inf if known is None else known, effort)
         found = None if best.picks is None else table.design(best.picks)
         design = system.best_of(goal, start, found)
@@ -45,9 +47,9 @@ def solve_exact(
     return outcome
 
 
-def enumerate_designs(catalogue: Catalogue, goal: Goal, clock: Clock) -> Outcome:
+def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
     """Looks at every design."""
-    table = catalogue.table(goal.limits)
+    table = cache.table(goal.limits)
     sizes = np.diff(table.starts).tolist()
     total, best, best_picks = math.prod(sizes), math.inf, None
     if total > MAX_ENUMERATED:
@@ -56,7 +58,7 @@ def enumerate_designs(catalogue: Catalogue, goal: Goal, clock: Clock) -> Outcome
     while seen < total and not (seen and clock.expired):
         numbers = np.arange(seen, min(seen + at_once, total))
         picks = numbers[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes + table.starts[:-1]
-        loss, uses = catalogue.system.loss(table.loss[picks]), table.uses[picks].sum(axis=1)
+        loss, uses = cache.system.loss(table.loss[picks]), table.uses[picks].sum(axis=1)
         allowed = np.flatnonzero((uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss))
         values = (loss if goal.minimize is None else uses[:, goal.minimize])[allowed]
         if len(values) and (values.min() < best or best_picks is None):
@@ -80,21 +82,21 @@ class Bounding:
         return math.inf if self.infeasible else max([0.0, *self.bounds.values()])
 
 
-def find_bounds(catalogue: Catalogue, goal: Goal, clock: Clock) -> Bounding:
+def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     """Bounds without a search, also where the menus are too large to list."""
-    system = catalogue.system
+    system = cache.system
     try:
         if system.continuous:
-            return _continuous_bounds(catalogue, goal, clock)
-        rows = catalogue.table(goal.limits).rows
+            return _continuous_bounds(cache, goal, clock)
+        rows = cache.table(goal.limits).rows
     except TooLargeError:
         rows = optimistic_rows(system, goal.limits)
     return _discrete_bounds(system, rows, goal, clock)
 
 
-def _continuous_bounds(catalogue: Catalogue, goal: Goal, clock: Clock) -> Bounding:
-    system = catalogue.system
-    search = BoxSearch(system, catalogue.menus(goal.limits), goal, clock, 1e-3)
+def _continuous_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
+    system = cache.system
+    search = BoxSearch(system, cache.menus(goal.limits), goal, clock, 1e-3)
     outcome = search.run(nodes=1)
     bounding = _discrete_bounds(system, search.root_rows, goal, clock)
     bounding.infeasible |= outcome.infeasible
@@ -110,7 +112,7 @@ def _in_value(system: System, goal: Goal, prices: Array, loss: float) -> Array:
     return prices[: len(goal.limits)] * factor
 
 
-def _discrete_bounds(system: System, rows: Rows, goal: Goal, clock: Clock) -> Bounding:
+def _discrete_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
     if system.networks:
         return _network_bounds(system, rows, goal, clock)
     knapsack = knapsack_for(goal, *rows)
@@ -120,7 +122,7 @@ def _discrete_bounds(system: System, rows: Rows, goal: Goal, clock: Clock) -> Bo
     return Bounding(bounds, knapsack.own_prices(relaxation.prices, len(goal.limits) + 1)[:-1])
 
 
-def _network_bounds(system: System, rows: Rows, goal: Goal, clock: Clock) -> Bounding:
+def _network_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
     knapsack = knapsack_for(Goal(goal.limits), *rows)
     if knapsack is None or math.isinf(relax(knapsack, clock).bound):
         return Bounding(infeasible=True)

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rapopt.reliability.numbers import Array, certain_failure, common_step, with_tolerance
-from rapopt.reliability.system import Goal
+from rapopt.arrays import Array, group_starts
+from rapopt.evaluator.goal import Goal
+from rapopt.reliability.probability import certain_failure
+from rapopt.tolerances import common_step, with_tolerance
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,6 @@ class Knapsack:
         result = np.zeros(count)
         result[self.resources] = prices / self.steps
         return result
-
-
-def group_starts(owners: Array) -> Array:
-    return np.flatnonzero(np.diff(owners, prepend=-1))
 
 
 def make_knapsack(owners: Array, values: Array, uses: Array, limits: Array, exact: bool = True) -> Knapsack | None:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.exact.knapsack import Knapsack
-from rapopt.reliability.numbers import Array
 
 MAX_PIVOTS = 20_000
 ROUNDING = 2e-15  # taken off a bound, relative to the terms that it was summed from

@@ -9,9 +9,12 @@ import math
 
 import numpy as np
 
+from rapopt.arrays import Array
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
 from rapopt.exact.knapsack import Knapsack, make_knapsack
-from rapopt.reliability.numbers import Array, complement, failure_of, with_tolerance
-from rapopt.reliability.system import Goal, System
+from rapopt.reliability.probability import complement, failure_of
+from rapopt.tolerances import with_tolerance
 
 _EXTREME = 690.0  # -ln of a probability that is as good as zero
 

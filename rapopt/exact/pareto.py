@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rapopt.arrays import Array, undominated
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
+from rapopt.evaluator.system import System
 from rapopt.exact.knapsack import Knapsack
-from rapopt.exact.network import Walk
-from rapopt.reliability.diagram import Diagram
-from rapopt.reliability.numbers import Array, undominated
-from rapopt.reliability.system import System
+from rapopt.exact.network.walk import Walk
+from rapopt.structure.diagram import Diagram
 
 MAX_MODULE_CHILDREN = 1_500_000
 MAX_MODULE_WIDTH = 9

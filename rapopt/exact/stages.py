@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rapopt.arrays import Array, undominated
 from rapopt.clock import Clock
-from rapopt.reliability.numbers import Array, undominated
 
 CHILDREN_AT_ONCE = 30_000  # small enough to stay in the processor's cache
 _WORTH_FILTERING = 0.93  # dominance is mostly skipped while it keeps more than this share

@@ -1,1 +1,1 @@
-"""Trade-off fronts and their indicators."""
+"""Methods that find trade-off fronts."""

@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.errors import SolverError
-from rapopt.methods import Plan, model_and_solver, run_plan
-from rapopt.reliability.numbers import Array, with_tolerance
-from rapopt.reliability.options import Design
-from rapopt.reliability.system import Goal, Outcome, relative_gap
-from rapopt.reliability.table import Catalogue
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Plan
+from rapopt.methods.run import run_plan
+from rapopt.methods.with_solver import model_and_solver
+from rapopt.tolerances import with_tolerance
 
 DISCRETE_GAP = 1e-10
 AUGMENTATION = 1e-10  # of the objective, for a resource's whole range: it breaks ties, and hides no point
@@ -32,15 +35,15 @@ class Cell:
 class CellSolver:
     """Keeps one model, and every answer, for all the cells."""
 
-    def __init__(self, catalogue: Catalogue, plan: Plan, loosest: Goal, over: Sequence[int], clock: Clock) -> None:
-        self.catalogue, self.system, self.over, self.clock = catalogue, catalogue.system, over, clock
+    def __init__(self, cache: MenuCache, plan: Plan, loosest: Goal, over: Sequence[int], clock: Clock) -> None:
+        self.cache, self.system, self.over, self.clock = cache, cache.system, over, clock
         self.plan = dataclasses.replace(
             plan, gap=plan.tolerance(True) if self.system.continuous else plan.gap or DISCRETE_GAP
         )
         self.model: Any = None
         self.solver: Any = None
         if plan.method != "exact":
-            self.model, self.solver = model_and_solver(plan, catalogue, loosest, clock)
+            self.model, self.solver = model_and_solver(plan, cache, loosest, clock)
         self.cells: list[Cell] = []
         self.troubles: list[str] = []
         self._known = np.zeros((0, 2, len(loosest.limits)))  # each proved cell's limits, and its design's uses
@@ -69,7 +72,7 @@ class CellSolver:
         if clock.expired and self.cells:
             return Outcome()
         if self.model is None:
-            return run_plan(self.plan, self.catalogue, goal, clock, start)
+            return run_plan(self.plan, self.cache, goal, clock, start)
         from rapopt.solvers.drive import solve_model
 
         try:

@@ -14,17 +14,20 @@ from functools import partial
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
 from rapopt.fronts.cells import Cell, CellSolver
-from rapopt.fronts.result import Found
-from rapopt.methods import Plan, run_plan
+from rapopt.menus.listing import least_uses
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Plan
+from rapopt.methods.run import run_plan
 from rapopt.parallel import ProgressHook, run_all
 from rapopt.problem import Problem
-from rapopt.reliability.menus import least_uses
-from rapopt.reliability.numbers import Array, common_step, tidy
-from rapopt.reliability.system import Goal, System
-from rapopt.reliability.table import Catalogue
+from rapopt.results.front import Found
+from rapopt.tolerances import common_step, tidy
 
 CONTINUOUS_POINTS = 25
 MAX_UNPROVED = 50  # cells in a row with no answer, after which the walk gives up
@@ -123,20 +126,20 @@ class _Walker:
 
 
 def _elsewhere(work: Work, task: Task) -> list[Cell]:
-    clock, catalogue = Clock(max(work.deadline - time.time(), 0.0)), Catalogue(System(work.problem))
+    clock, cache = Clock(max(work.deadline - time.time(), 0.0)), MenuCache(System(work.problem))
     with clock.catching_interrupts():
         if clock.expired:
             return [Cell(task.limits, None, math.inf, task.limits, False)]
-        solve = CellSolver(catalogue, work.plan, catalogue.system.goal(work.problem.limits), work.over, clock)
+        solve = CellSolver(cache, work.plan, cache.system.goal(work.problem.limits), work.over, clock)
         return _Walker(solve, work).do(task)
 
 
-def _steps(catalogue: Catalogue, limits: Array) -> Array:
+def _steps(cache: MenuCache, limits: Array) -> Array:
     """Each resource's decimal step; 0 where it has none, or one too fine for a solver to see."""
-    if catalogue.system.continuous:
+    if cache.system.continuous:
         return np.zeros(len(limits))
     try:
-        columns = catalogue.table(limits).uses.T
+        columns = cache.table(limits).uses.T
     except TooLargeError:
         return np.zeros(len(limits))
     return np.array([common_step(column[np.isfinite(column)]) or 0.0 for column in columns])
@@ -146,7 +149,7 @@ def _lowest(walker: _Walker, top: Cell, limits: Array, resource: int) -> float:
     """The pay-off table's least amount of a resource. A user's rules may raise it; such cells prove infeasible."""
     solve = walker.solve
     goal = Goal(limits, resource)
-    design = run_plan(Plan(), solve.catalogue, goal, Clock(max(solve.clock.remaining * 0.1, 0.2))).design
+    design = run_plan(Plan(), solve.cache, goal, Clock(max(solve.clock.remaining * 0.1, 0.2))).design
     least = solve.system.score(design, goal)
     return float(top.uses[resource] if least is None else least * (1 + 1e-6 * solve.system.continuous))
 
@@ -161,7 +164,7 @@ def _grid(axes: Mapping[int, Array], limits: Array) -> list[Array]:
 
 def epsilon_front(
     problem: Problem,
-    catalogue: Catalogue,
+    cache: MenuCache,
     plan: Plan,
     over: list[int],
     clock: Clock,
@@ -173,10 +176,10 @@ def epsilon_front(
     executor: Executor | None,
     progress: ProgressHook | None,
 ) -> Found:
-    system = catalogue.system
+    system = cache.system
     goal = system.goal(problem.limits)
-    work = Work(problem, plan, over, _steps(catalogue, goal.limits), time.time() + clock.remaining, cell_seconds)
-    solve = CellSolver(catalogue, plan, goal, over, clock)
+    work = Work(problem, plan, over, _steps(cache, goal.limits), time.time() + clock.remaining, cell_seconds)
+    solve = CellSolver(cache, plan, goal, over, clock)
     walker, report = _Walker(solve, work), progress or (lambda *_: None)
     # The pay-off table: the most reliable design, and the least of each resource.
     top = walker.leanest(goal.limits) if points or at else walker.cell(goal.limits)

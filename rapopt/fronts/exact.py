@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
+from rapopt.evaluator.choices import Choice, Design
+from rapopt.evaluator.goal import Goal
 from rapopt.exact.knapsack import Knapsack, knapsack_for
 from rapopt.exact.pareto import best_points, merge_modules, modules_of
-from rapopt.fronts.result import Found
-from rapopt.reliability.numbers import Array, common_step
-from rapopt.reliability.options import Choice, Design
-from rapopt.reliability.system import Goal
-from rapopt.reliability.table import Catalogue
+from rapopt.menus.table import MenuCache
+from rapopt.results.front import Found
+from rapopt.tolerances import common_step
 
 ENTRIES_AT_ONCE = 4_000_000
 _GRAIN = 2.0**-46  # of the largest total
@@ -39,8 +40,8 @@ def _with_objectives(knapsack: Knapsack, uses: Array, over: Sequence[int]) -> tu
     return dataclasses.replace(knapsack, weights=np.array(weights), capacity=np.array(capacity)), resources
 
 
-def exact_front(catalogue: Catalogue, goal: Goal, over: Sequence[int], clock: Clock) -> Found:
-    system, table = catalogue.system, catalogue.table(goal.limits)
+def exact_front(cache: MenuCache, goal: Goal, over: Sequence[int], clock: Clock) -> Found:
+    system, table = cache.system, cache.table(goal.limits)
     knapsack = knapsack_for(goal, *table.rows)
     if knapsack is None:
         return Found.of(system, [], "exact")

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from rapopt.arrays import Array, undominated
 from rapopt.clock import Clock
-from rapopt.fronts.result import Found
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.genetic import GeneticSettings
 from rapopt.heuristics.operators import redraw, roulette, uniform_crossover
 from rapopt.heuristics.run import Algorithm, name_of, read_settings, run_own
 from rapopt.heuristics.search import Scores, Search
 from rapopt.heuristics.stopping import BudgetSpent, Chance, Progress, Settings
-from rapopt.reliability.numbers import Array, failure_of, undominated
-from rapopt.reliability.system import Goal, System
+from rapopt.reliability.probability import failure_of
+from rapopt.results.front import Found
 
 
 class Nsga2Settings(GeneticSettings):

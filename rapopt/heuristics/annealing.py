@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from rapopt.arrays import Array
 from rapopt.heuristics.genetic import PenalisedSettings
 from rapopt.heuristics.operators import swap_columns
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.stopping import Chance, Times
 from rapopt.problem.fields import Positive
-from rapopt.reliability.numbers import Array
 
 LOOK_AHEAD = 32  # the most neighbours that are scored at once
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from rapopt.reliability.menus import most_repairers, most_units, rooms
-from rapopt.reliability.numbers import Array
-from rapopt.reliability.options import Choice, Design, Options
-from rapopt.reliability.system import System
+from rapopt.arrays import Array
+from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.system import System
+from rapopt.menus.listing import most_repairers, most_units, rooms
 
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
@@ -74,7 +74,7 @@ class Encoding:
             filled += size
         self._table = np.concatenate(tables).T.copy()
 
-    def options(self, column: int, genes: Array) -> Options:
+    def options(self, column: int, genes: Array) -> Choices:
         """One subsystem's options from its genes, a row for each."""
         model, whole = self.system.models[column], genes.astype(int)
         units, kinds = whole[:, UNITS], np.arange(len(model.components))
@@ -95,7 +95,7 @@ class Encoding:
         if model.spec.crew:
             repairers = np.minimum(whole[:, self.first["repairers"]], most_repairers(model, units))
         positions = genes[:, self._rows("parameter", len(model.parameters))]
-        return model.at_positions(Options(counts, cold, activities, repairers, positions), positions)
+        return model.at_positions(Choices(counts, cold, activities, repairers, positions), positions)
 
     def measure(self, genomes: Array) -> tuple[Array, Array]:
         """By genome: each subsystem's loss, and the total of each resource."""

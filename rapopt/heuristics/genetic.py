@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.heuristics.operators import roulette, survivors, swap_columns, uniform_crossover
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.stopping import Chance, Settings, Size, Times
 from rapopt.problem.fields import Positive
-from rapopt.reliability.numbers import Array
 
 
 class PenalisedSettings(Settings):

@@ -8,18 +8,18 @@ import math
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
+from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
-from rapopt.exact.polish import polish
 from rapopt.heuristics.stopping import Progress, Settings, Times
-from rapopt.reliability.menus import most_repairers, plain_options, rooms, unit_counts
-from rapopt.reliability.numbers import Array
-from rapopt.reliability.optimistic import share_of_rows, short_menu
-from rapopt.reliability.options import Choice, Design, Options
-from rapopt.reliability.subsystem import SubsystemModel
-from rapopt.reliability.system import Goal
-from rapopt.reliability.table import Catalogue, Rows
+from rapopt.menus.listing import most_repairers, plain_options, rooms, unit_counts
+from rapopt.menus.stand_ins import share_of_rows, short_menu
+from rapopt.menus.table import MenuCache, OptionFigures
 
 FIRST_SAMPLE = 60
 
@@ -30,7 +30,7 @@ class LocalSettings(Settings):
     sample: Times = 150  # options drawn for a freed subsystem that has no list
 
 
-def vary(model: SubsystemModel, options: Options, rng: np.random.Generator) -> Options:
+def vary(model: SubsystemModel, options: Choices, rng: np.random.Generator) -> Choices:
     """Each option with a unit or two added, removed or replaced, and its other decisions now and then changed."""
     spec, size, kinds = model.spec, options.size, len(model.components)
     counts, each, cold = options.counts.copy(), np.arange(size), options.cold
@@ -53,14 +53,14 @@ def vary(model: SubsystemModel, options: Options, rng: np.random.Generator) -> O
         [[p.position(v) for p, v in zip(model.parameters, row, strict=True)] for row in options.parameters]
     )
     positions = np.clip(positions + rng.normal(size=positions.shape) * 10 ** rng.uniform(-2.5, -0.3, (size, 1)), 0, 1)
-    return model.at_positions(Options(counts, cold, activities, repairers, positions), positions).take(allowed)
+    return model.at_positions(Choices(counts, cold, activities, repairers, positions), positions).take(allowed)
 
 
-def _first_sample(model: SubsystemModel, room: Array, rng: np.random.Generator) -> Options:
+def _first_sample(model: SubsystemModel, room: Array, rng: np.random.Generator) -> Choices:
     counts = unit_counts(model, room, mixed=False)
     if model.spec.crew:
         counts = counts[counts.sum(axis=1) <= model.spec.fewest_units + 20]
-    plain = Options.join([plain_options(model, counts, strategy == "cold") for strategy in model.spec.strategy])
+    plain = Choices.join([plain_options(model, counts, strategy == "cold") for strategy in model.spec.strategy])
     if not (model.parameters or model.activities):
         return plain
     drawn = plain.take(rng.integers(plain.size, size=FIRST_SAMPLE * (1 + 3 * bool(model.parameters))))
@@ -68,20 +68,18 @@ def _first_sample(model: SubsystemModel, room: Array, rng: np.random.Generator) 
         activities=(rng.random(drawn.activities.shape) < rng.random((drawn.size, 1)))
         & ((drawn.counts > 0) @ model.activity_reach.T)
     )
-    return Options.join([plain, model.at_positions(drawn, rng.random(drawn.parameters.shape))])
+    return Choices.join([plain, model.at_positions(drawn, rng.random(drawn.parameters.shape))])
 
 
 class _Exchanger:
-    def __init__(
-        self, catalogue: Catalogue, goal: Goal, settings: LocalSettings, progress: Progress, seed: int
-    ) -> None:
-        self.system = system = catalogue.system
+    def __init__(self, cache: MenuCache, goal: Goal, settings: LocalSettings, progress: Progress, seed: int) -> None:
+        self.system = system = cache.system
         self.goal, self.settings, self.progress, self.rng = (goal, settings, progress, np.random.default_rng(seed))
         self.design: list[Choice] = []
         self.rooms = rooms(system, goal.limits)
-        self.listed: list[tuple[Options, Array, Array] | None]
+        self.listed: list[tuple[Choices, Array, Array] | None]
         try:
-            table = catalogue.table(goal.limits)
+            table = cache.table(goal.limits)
             self.listed = [
                 None if model.parameters else (menu, table.loss[table.span(owner)], table.uses[table.span(owner)])
                 for owner, (model, menu) in enumerate(zip(system.models, table.menus, strict=True))
@@ -93,13 +91,13 @@ class _Exchanger:
                 menu = None if model.parameters or progress.clock.expired else short_menu(model, room, longest)
                 self.listed.append(None if menu is None else (menu, model.loss(menu), model.uses(menu)))
 
-    def _candidates(self, owner: int) -> tuple[Options, Array, Array]:
+    def _candidates(self, owner: int) -> tuple[Choices, Array, Array]:
         if (listed := self.listed[owner]) is not None:
             return listed
         model = self.system.models[owner]
         if self.design:
-            present = Options.of([self.design[owner]])
-            menu = Options.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
+            present = Choices.of([self.design[owner]])
+            menu = Choices.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
         else:
             menu = _first_sample(model, self.rooms[owner], self.rng)
         return menu, model.loss(menu), model.uses(menu)
@@ -116,14 +114,16 @@ class _Exchanger:
         """Choose again for these subsystems, with the others as they are. True if that gained."""
         menus, losses, uses = zip(*map(self._candidates, freed.tolist()), strict=True)
         owners = np.repeat(freed, [menu.size for menu in menus])
-        rows = Rows(owners, np.concatenate(losses), np.concatenate(uses))
+        rows = OptionFigures(owners, np.concatenate(losses), np.concatenate(uses))
         if self.design:
             others = np.delete(np.arange(len(self.design)), freed)
-            rows = Rows(*map(np.concatenate, zip(rows, (others, self.loss[others], self.uses[others]), strict=True)))
+            rows = OptionFigures(
+                *map(np.concatenate, zip(rows, (others, self.loss[others], self.uses[others]), strict=True))
+            )
         order = np.argsort(rows.owners, kind="stable")
         before = self.progress.value
         picks = solve_rows(
-            self.system, Rows(*(part[order] for part in rows)), self.goal, clock, 0.0, before, rounds
+            self.system, OptionFigures(*(part[order] for part in rows)), self.goal, clock, 0.0, before, rounds
         ).picks
         self.progress.evaluations += 1
         if picks is not None:
@@ -137,15 +137,15 @@ class _Exchanger:
 
 
 def local_search(
-    catalogue: Catalogue,
+    cache: MenuCache,
     goal: Goal,
     settings: LocalSettings,
     progress: Progress,
     seed: int,
     start: Design | None = None,
 ) -> Design | None:
-    system, clock = catalogue.system, progress.clock
-    search, count = _Exchanger(catalogue, goal, settings, progress, seed), len(system.models)
+    system, clock = cache.system, progress.clock
+    search, count = _Exchanger(cache, goal, settings, progress, seed), len(system.models)
     for rounds in (2 - bool(system.networks), 3, 5):
         if not search.design and not (progress.evaluations and clock.expired):
             search.exchange(np.arange(count), clock.share(0.6), rounds)

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.heuristics.encoding import UNITS
 from rapopt.heuristics.genetic import GeneticSettings, evolve
 from rapopt.heuristics.operators import redraw
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.stopping import Chance
-from rapopt.reliability.numbers import Array
 
 MOST_IMPROVED = 30  # subsystems of one design, weakest first
 

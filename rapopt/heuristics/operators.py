@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.heuristics.search import Search
-from rapopt.reliability.numbers import Array
 
 
 def roulette(rng: np.random.Generator, fitness: Array, count: int) -> Array:

@@ -8,6 +8,9 @@ import numpy as np
 
 from rapopt.clock import Clock
 from rapopt.errors import InputError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.system import System
 from rapopt.heuristics.annealing import AnnealingSettings, annealing
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.genetic import GeneticSettings, PenalisedSettings, genetic
@@ -17,9 +20,7 @@ from rapopt.heuristics.search import Search
 from rapopt.heuristics.six_offspring import SixOffspringSettings, six_offspring
 from rapopt.heuristics.stopping import BudgetSpent, Progress, Settings
 from rapopt.heuristics.swarm import SwarmSettings, swarm
-from rapopt.reliability.options import Design
-from rapopt.reliability.system import Goal, Outcome, System
-from rapopt.reliability.table import Catalogue
+from rapopt.menus.table import MenuCache
 
 Algorithm = Callable[[Search], Any]
 
@@ -63,7 +64,7 @@ def run_own(algorithm: Algorithm, search: Search) -> None:
 
 def run_heuristic(
     method: str | Algorithm,
-    catalogue: Catalogue,
+    cache: MenuCache,
     goal: Goal,
     clock: Clock,
     seed: int,
@@ -72,14 +73,14 @@ def run_heuristic(
     hopeless: bool = False,
 ) -> Outcome:
     """With `hopeless`, the problem is known to be infeasible, and only the settings are checked."""
-    system = catalogue.system
+    system = cache.system
     kind, algorithm = _entry(method, system)
     settings = read_settings(kind, name_of(method), params)
     progress = Progress(settings, clock)
     if hopeless:
         design = None
     elif method == "local":
-        design = local_search(catalogue, goal, settings, progress, seed, start)
+        design = local_search(cache, goal, settings, progress, seed, start)
     else:
         encoding = Encoding(system, goal.limits)
         search = Search(encoding, goal, progress, seed, settings.penalty, start)

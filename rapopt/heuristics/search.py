@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.errors import InputError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.stopping import BudgetSpent, Progress
-from rapopt.reliability.numbers import Array, with_tolerance
-from rapopt.reliability.options import Design
-from rapopt.reliability.system import Goal
+from rapopt.tolerances import with_tolerance
 
 GENES_AT_ONCE = 400_000  # the clock is read between such batches
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.heuristics.genetic import GeneticSettings
 from rapopt.heuristics.operators import tournament
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.stopping import Chance, Times
-from rapopt.reliability.numbers import Array
 
 
 class SixOffspringSettings(GeneticSettings):

@@ -1,17 +1,25 @@
 """Designs from files and tables, as plain entries for the evaluator to check."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from rapopt.errors import InputError
 from rapopt.io.amounts import NumberReader
 from rapopt.io.columns import read_heading, squeezed
 from rapopt.io.files import read_data
 from rapopt.io.problems import warn_of
-from rapopt.io.sheets import Sheet, is_table, read_sheet
-from rapopt.result import RESULT_FORMAT
+from rapopt.io.sheets import DataFrame, Sheet, is_table, read_sheet
+from rapopt.version import RESULT_FORMAT
+
+
+class HasDesign(Protocol):
+    @property
+    def design(self) -> Sequence[Mapping[str, object]]: ...
+
+
+DesignSource = HasDesign | str | os.PathLike[str] | Mapping[str, object] | Sequence[Mapping[str, object]] | DataFrame
 
 _COLUMNS = {
     **dict.fromkeys(["units", "count", "quantity", "qty", "n", "numberofunits"], "units"),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.errors import InputError
 from rapopt.io.amounts import NumberReader
 from rapopt.io.columns import read_heading, squeezed, unit_factor
@@ -15,7 +16,6 @@ from rapopt.io.designs import check_format
 from rapopt.io.files import read_data
 from rapopt.io.problems import warn_of
 from rapopt.io.sheets import is_table, read_sheet
-from rapopt.reliability.numbers import Array
 
 
 def load_points(source: Any, over: Sequence[str]) -> Array:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 from rapopt.errors import InputError, InputWarning, unknown
 from rapopt.io.files import read_data
 from rapopt.io.parts import WANTED, PartsTable, is_parts_header
-from rapopt.io.sheets import is_table, read_sheet
+from rapopt.io.sheets import DataFrame, is_table, read_sheet
 from rapopt.problem import Problem
+
+ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
 
 
 def _built_in() -> dict[str, Any]:
@@ -24,13 +26,13 @@ def built_in_names() -> list[str]:
     return sorted(_built_in())
 
 
-def warn_of(notes: list[str]) -> None:
+def warn_of(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
         warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def load(
-    source: Any,
+    source: ProblemSource,
     *,
     mission_time: float | None = None,
     limits: Mapping[str, float | None] | None = None,
@@ -74,7 +76,8 @@ def load(
         problem = Problem.parse(data)
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" if path else line for line in str(error).splitlines())) from None
-    warn_of(notes)
+    problem = problem.with_notes(notes)
+    warn_of(problem.notes)
     lifted = {name: None for name, limit in (limits or {}).items() if limit is None}
     return problem.with_limits(lifted) if lifted else problem
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from rapopt.errors import InputError, TooLargeError, unknown
 from rapopt.io.files import read_bytes, read_text
@@ -19,6 +19,13 @@ MAX_CELLS = 30_000_000
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 IsHeader = Callable[[list[str]], bool]
+
+
+class DataFrame(Protocol):
+    """A pandas DataFrame, named without importing pandas."""
+
+    @property
+    def iloc(self) -> object: ...
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The whole problem: subsystems, structure and limits."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -91,6 +91,21 @@ class Problem(Record):
         """Every resource that something uses, limited or not."""
         tables = (table for subsystem in self.subsystems for table in subsystem.resource_tables())
         return tuple(dict.fromkeys(resource for table in tables for resource in table))
+
+    @cached_property
+    def _reading_notes(self) -> tuple[str, ...]:
+        """Not a field: the same problem from another file is equal, and has the same hash in a store."""
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was ignored, guessed or doubted in the input. Every result repeats it."""
+        return self._reading_notes
+
+    def with_notes(self, notes: Iterable[str]) -> Self:
+        noted = self.model_copy()
+        noted.__dict__["_reading_notes"] = tuple(dict.fromkeys([*self._reading_notes, *notes]))
+        return noted
 
     def with_limits(self, limits: Mapping[str, float | None] | None = None, /, **named: float | None) -> Self:
         """A copy with these limits set; None lifts a limit."""

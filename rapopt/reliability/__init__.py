@@ -1,1 +1,1 @@
-"""From choices to failure probabilities: life laws, redundancy, structures and the evaluator."""
+"""The mathematics of a unit and of a subsystem."""

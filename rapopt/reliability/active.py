@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rapopt.reliability.numbers import Array, complement, convolve, log_factorials, loss_of
+from rapopt.arrays import Array
+from rapopt.reliability.probability import complement, convolve, log_factorials, loss_of
 
 _CERTAIN = 1e4  # stands for an infinite loss, so that zero units of it contribute zero
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rapopt.reliability.numbers import Array, log_factorials, upper_tails
+from rapopt.arrays import Array
+from rapopt.reliability.probability import log_factorials, upper_tails
 
 TAYLOR_TERMS = 18
 

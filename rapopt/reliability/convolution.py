@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import make_interp_spline
 
+from rapopt.arrays import Array
 from rapopt.errors import InputError
-from rapopt.reliability.laws import SWITCH_QUADRATURE
-from rapopt.reliability.numbers import Array, complement, loss_of, unit_quadrature
+from rapopt.reliability.probability import SWITCH_QUADRATURE, complement, loss_of, unit_quadrature
 
 TOLERANCE = 1e-8  # relative, between two successive grids
 WORST_TOLERANCE = 1e-5

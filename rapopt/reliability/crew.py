@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.problem import Switch
 from rapopt.reliability.chains import mean_time_to_last_state, transitions
-from rapopt.reliability.numbers import Array, loss_of
+from rapopt.reliability.probability import loss_of
 
 
 class Workshop(NamedTuple):

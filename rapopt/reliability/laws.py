@@ -6,11 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.problem import Component, Life
 from rapopt.reliability.chains import poisson, transitions
-from rapopt.reliability.numbers import Array, loss_of, unit_quadrature
-
-SWITCH_QUADRATURE = 16
+from rapopt.reliability.probability import SWITCH_QUADRATURE, loss_of, unit_quadrature
 
 
 class Law(Protocol):

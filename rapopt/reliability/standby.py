@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from rapopt.arrays import Array
 from rapopt.problem import Switch
-from rapopt.reliability.laws import SWITCH_QUADRATURE, Law, Stages
-from rapopt.reliability.numbers import Array, convolve, loss_of, unit_quadrature, upper_tails
+from rapopt.reliability.laws import Law, Stages
+from rapopt.reliability.probability import SWITCH_QUADRATURE, convolve, loss_of, unit_quadrature, upper_tails
 
 
 def standby_loss(law: Law, ages: Array, missions: Array, required: int, switch: Switch, most: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rapopt.problem import Problem
 from rapopt.problem.problem import SINK, SOURCE
-from rapopt.result import Allocation
+from rapopt.results.allocation import Allocation
 
 MOST_BLOCKS = 150
 MOST_PATHS = 20

@@ -7,15 +7,16 @@ from functools import partial
 from importlib import resources
 from typing import Any
 
-from rapopt.bench.campaign import Campaign
+from rapopt.api.solve import solve
 from rapopt.errors import RapoptError
-from rapopt.fronts.result import Front
+from rapopt.lab.campaign import Campaign
 from rapopt.report import wording
 from rapopt.report.blocks import block_diagram
 from rapopt.report.plots import Drawing, image, over_time, plot_sweep
 from rapopt.report.wording import Fact, amount, cell, chance, percent
-from rapopt.result import Evaluation, Result, Sweep, design_text, entry_text
-from rapopt.solve import solve
+from rapopt.results.allocation import design_text, entry_text
+from rapopt.results.front import Front
+from rapopt.results.solved import Evaluation, Result, Sweep
 from rapopt.version import VERSION
 
 MOST_ROWS = 2000

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rapopt.fronts.plot import BLUE, ORANGE, axes_or_new, label_in_nines, literal, nines
-from rapopt.reliability.lifetime import has_lifetime, loss_over_time
-from rapopt.reliability.naming import read_design
-from rapopt.reliability.numbers import failure_of
-from rapopt.reliability.repair_fund import RepairFund, simulate_rows
-from rapopt.reliability.system import System
-from rapopt.result import Evaluation, Result, Sweep
+from rapopt.evaluator.lifetime import has_lifetime, loss_over_time
+from rapopt.evaluator.system import System
+from rapopt.menus.naming import read_design
+from rapopt.reliability.probability import failure_of
+from rapopt.results.plot import BLUE, ORANGE, axes_or_new, label_in_nines, literal, nines
+from rapopt.results.solved import Evaluation, Result, Sweep
+from rapopt.simulation.repair_fund import RepairFund, simulate_rows
 
 Drawing = Callable[[Any], Any]
 

@@ -7,16 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rapopt.bench.campaign import Campaign
-from rapopt.bench.tuning import Tuning
 from rapopt.errors import InputError
-from rapopt.fronts.result import Front
 from rapopt.io.files import suffix_among, write_files
+from rapopt.lab.campaign import Campaign
+from rapopt.lab.tuning import Tuning
 from rapopt.problem import Problem
 from rapopt.problem.problem import FORMAT
 from rapopt.report import pages, tables, wording
 from rapopt.report.plots import Drawing, image, plot_sweep
-from rapopt.result import Bound, Evaluation, Result, Sweep, jsonable
+from rapopt.results.front import Front
+from rapopt.results.plain import jsonable
+from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 
 _DATA = (".json", ".csv", ".tsv", ".xlsx", ".md", ".tex")
 _PICTURES = (".png", ".svg", ".pdf")

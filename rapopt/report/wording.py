@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from rapopt.fronts.result import Front
-from rapopt.result import Evaluation, Result
+from rapopt.results.front import Front
+from rapopt.results.solved import Evaluation, Result
 
 Fact = tuple[str, str]
 

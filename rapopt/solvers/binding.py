@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rapopt.arrays import Array
 from rapopt.errors import InputError, TooLargeError, unknown
+from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.evaluator.system import System
 from rapopt.formulations import Aim, Layer, Menu, Stage, decision_model, option_model
-from rapopt.reliability.menus import list_options, rooms
-from rapopt.reliability.naming import activity_labels
-from rapopt.reliability.numbers import Array, certain_failure, failure_of
-from rapopt.reliability.options import Choice, Design, Options
-from rapopt.reliability.subsystem import SubsystemModel
-from rapopt.reliability.system import Goal, System
+from rapopt.menus.listing import list_options, rooms
+from rapopt.menus.naming import activity_labels
+from rapopt.reliability.probability import certain_failure, failure_of
 from rapopt.solvers.translate import NoClosedForm, hull_cuts, refuse_continuous, to_menu, to_stage
 
 FORMULATIONS = ("milp", "minlp", "network")
@@ -26,7 +28,7 @@ LINEAR_OBJECTIVE, NONLINEAR_OBJECTIVE = 1e4, 30.0
 
 @dataclass
 class Tabled:
-    options: Options
+    options: Choices
     loss: Array
     labels: list[str]
 
@@ -155,7 +157,7 @@ def check_formulation(system: System, name: str) -> None:
         raise InputError("'milp' is for systems in series; use 'minlp' or 'network', or the method 'exact'")
 
 
-def _fair_share_loss(system: System, tables: list[tuple[Options, Array, Array]], limits: Array) -> float:
+def _fair_share_loss(system: System, tables: list[tuple[Choices, Array, Array]], limits: Array) -> float:
     """A guess at the optimum's size: each subsystem's best option within an equal share of the spare budget."""
     least = np.array([uses.min(axis=0) for _, _, uses in tables])
     spare = np.maximum(limits - least.sum(axis=0), 0) / len(tables)
@@ -181,7 +183,7 @@ def build_model(
 ) -> Any:
     """`reference` is a loss near the optimum, to scale by. With `prices`, `minlp` gets cuts around them."""
     parts: list[Stage | Menu] = []
-    listed: dict[int, tuple[Options, Array, Array]] = {}
+    listed: dict[int, tuple[Choices, Array, Array]] = {}
     binaries = 0
     for owner, (model, room) in enumerate(zip(system.models, rooms(system, goal.limits), strict=True)):
         stage = (

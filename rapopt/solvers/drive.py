@@ -11,11 +11,11 @@ from pyomo.core.expr.visitor import identify_variables
 
 from rapopt.clock import Clock
 from rapopt.errors import InputError, SolverError
-from rapopt.reliability.menus import plain_options
-from rapopt.reliability.options import Design
-from rapopt.reliability.system import Goal, Outcome
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.menus.listing import plain_options
 from rapopt.solvers.binding import Binding
-from rapopt.solvers.interface import Answer, Request, Solver
+from rapopt.solvers.interface import Answer, Solver, SolverCall
 
 MAX_ATTEMPTS = 30
 WELL_SCALED = 0.02  # a value under this share of the model's reference is too near the solver's tolerances
@@ -120,7 +120,7 @@ class _Drive:
             answer = Answer(found=True, bound=pyo.value(self.model.objective))
         else:
             discrete_minlp = self.binding.name == "minlp" and not self.system.continuous
-            answer = self.solver.run(Request(self.model, self.clock, self.gap, warm, discrete_minlp))
+            answer = self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete_minlp))
         if answer.trouble:
             self.outcome.notes.append(f"The solver {self.solver.name!r} failed: {answer.trouble}.")
         if not answer.found:
@@ -149,7 +149,7 @@ class _Drive:
                 if target is not None:
                     target.set_value(body <= allowed * (1 - margin))
                 with _limits_set(self.model, self.binding, self.goal.limits * (1 - margin * moving)):
-                    answer = self.solver.run(Request(self.model, self.clock, self.gap / 100))
+                    answer = self.solver.run(SolverCall(self.model, self.clock, self.gap / 100))
                 design = self.binding.read(self.model)
                 if not answer.found or (self.binding.write(self.model, design) and self.keep(design)):
                     break

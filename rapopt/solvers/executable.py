@@ -13,7 +13,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from rapopt.clock import Clock
-from rapopt.solvers.interface import Answer, Request
+from rapopt.solvers.interface import Answer, SolverCall
 from rapopt.solvers.nl_file import load_values, write_nl
 
 GRACE_SECONDS = 1.0
@@ -28,11 +28,11 @@ SPELLINGS: dict[str, tuple[str | None, str | None, str | None, str | None]] = {
 }
 
 
-def run_executable(command: Sequence[str], family: str, request: Request) -> Answer:
+def run_executable(command: Sequence[str], family: str, call: SolverCall) -> Answer:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        variables = write_nl(request.model, folder / "model.nl")
-        arguments = _pass_options(family, request, folder)
+        variables = write_nl(call.model, folder / "model.nl")
+        arguments = _pass_options(family, call, folder)
         with (folder / "log").open("wb") as log:
             try:
                 process = subprocess.Popen(
@@ -45,7 +45,7 @@ def run_executable(command: Sequence[str], family: str, request: Request) -> Ans
                 )
             except OSError as error:
                 return Answer(trouble=f"it could not be started ({error.strerror})")
-            trouble = _wait(process, request.clock)
+            trouble = _wait(process, call.clock)
         output = (folder / "log").read_bytes()[-20_000:].decode(errors="replace")
         if trouble is None and process.returncode:
             trouble = f"it ended with status {process.returncode}"
@@ -55,24 +55,24 @@ def run_executable(command: Sequence[str], family: str, request: Request) -> Ans
         return Answer(trouble=(trouble or "it wrote no readable solution") + last_words)
     code, values = solution
     answer = Answer(
-        found=bool(values) and not 200 <= code < 300, infeasible=200 <= code < 300 and not request.warm, trouble=trouble
+        found=bool(values) and not 200 <= code < 300, infeasible=200 <= code < 300 and not call.warm, trouble=trouble
     )
     if code >= 500:
         answer.trouble = trouble or f"it reported failure {code}"
     if answer.found:
         load_values(variables, values)
         if code < 100 and trouble is None:
-            value = pyo.value(request.model.objective, exception=False)
-            answer.bound = -math.inf if value is None else value - request.gap * abs(value)
+            value = pyo.value(call.model.objective, exception=False)
+            answer.bound = -math.inf if value is None else value - call.gap * abs(value)
     return answer
 
 
-def _pass_options(family: str, request: Request, folder: Path) -> list[str]:
+def _pass_options(family: str, call: SolverCall, folder: Path) -> list[str]:
     file, time_key, gap_key, cutoff_key = SPELLINGS.get(family, (None, None, None, None))
-    start = pyo.value(request.model.objective, exception=False) if request.warm else None
+    start = pyo.value(call.model.objective, exception=False) if call.warm else None
     values = (
-        max(request.clock.remaining, 0.01),
-        request.gap,
+        max(call.clock.remaining, 0.01),
+        call.gap,
         math.inf if start is None else start + 1e-5 * abs(start) + 1e-4,
     )
     options = {

@@ -10,14 +10,14 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from rapopt.errors import InputError
-from rapopt.solvers.interface import Answer, Request, run_until_stopped
+from rapopt.solvers.interface import Answer, SolverCall, run_until_stopped
 
 _START_TAKEN = r"MIP start solution is feasible|Assessing feasibility of MIP solution.*: feasible"
 
 
-def run_highs(request: Request) -> Answer:
+def run_highs(call: SolverCall) -> Answer:
     try:
-        form = LinearStandardFormCompiler().write(request.model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+        form = LinearStandardFormCompiler().write(call.model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     except ValueError as error:
         if "nonlinear" in str(error):
             raise InputError("HiGHS takes only linear models; use the solver 'scip'") from None
@@ -47,8 +47,8 @@ def run_highs(request: Request) -> Answer:
         options: dict[str, bool | float | str] = {
             "log_to_console": False,
             "log_file": str(log),
-            "time_limit": request.clock.remaining,
-            "mip_rel_gap": request.gap,
+            "time_limit": call.clock.remaining,
+            "mip_rel_gap": call.gap,
             "mip_abs_gap": 0.0,
             "mip_feasibility_tolerance": 1e-8,
         }
@@ -56,17 +56,17 @@ def run_highs(request: Request) -> Answer:
             highs.setOptionValue(name, value)
         if highs.passModel(problem) == highspy.HighsStatus.kError:
             return Answer(trouble="it refused the model's coefficients as too large")
-        if request.warm:
+        if call.warm:
             given = [(column, v.value) for column, v in enumerate(variables) if v.value is not None]
             columns, values = zip(*given, strict=True)
             highs.setSolution(len(given), np.array(columns, np.int32), np.array(values, float))
         highs.HandleUserInterrupt = True
-        run_until_stopped(highs.run, highs.cancelSolve, request.clock)
+        run_until_stopped(highs.run, highs.cancelSolve, call.clock)
         highs.setOptionValue("log_file", "")
         accepted = re.search(_START_TAKEN, log.read_text(errors="replace")) is not None
 
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    answer = Answer(start_accepted=accepted if request.warm else None)
+    answer = Answer(start_accepted=accepted if call.warm else None)
     answer.infeasible = status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible)
     if status in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt):
         answer.bound = info.mip_dual_bound

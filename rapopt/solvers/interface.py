@@ -12,7 +12,7 @@ Proves = Literal["linear", "global", "nothing"]
 
 
 @dataclass(frozen=True)
-class Request:
+class SolverCall:
     """The model minimises. Its variables hold a start where `warm` is set, and a point to begin from otherwise."""
 
     model: Any
@@ -36,7 +36,7 @@ class Answer:
 @dataclass(frozen=True)
 class Solver:
     name: str
-    run: Callable[[Request], Answer]
+    run: Callable[[SolverCall], Answer]
     proves: Proves  # the models on which its bounds are true
     nonlinear: bool = True
 

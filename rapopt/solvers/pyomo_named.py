@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from rapopt.solvers.interface import Answer, Request
+from rapopt.solvers.interface import Answer, SolverCall
 
 # By family: its words for the time limit and the relative gap.
 SPELLINGS = {
@@ -37,18 +37,18 @@ def open_solver(name: str) -> Any | None:
             return None
 
 
-def run_named(name: str, request: Request) -> Answer:
-    solver, model, arguments = open_solver(name), request.model, {}
+def run_named(name: str, call: SolverCall) -> Answer:
+    solver, model, arguments = open_solver(name), call.model, {}
     assert solver is not None
-    seconds = None if math.isinf(request.clock.remaining) else max(math.ceil(request.clock.remaining), 1)
+    seconds = None if math.isinf(call.clock.remaining) else max(math.ceil(call.clock.remaining), 1)
     if family := family_of(name):
         time_key, gap_key = SPELLINGS[family]
-        solver.options.update({gap_key: request.gap} | ({time_key: seconds} if seconds else {}))
+        solver.options.update({gap_key: call.gap} | ({time_key: seconds} if seconds else {}))
         if family == "scip":
             solver.options["display/verblevel"] = 0
     elif seconds:
         arguments["timelimit"] = seconds
-    if request.warm and getattr(solver, "warm_start_capable", bool)():
+    if call.warm and getattr(solver, "warm_start_capable", bool)():
         arguments["warmstart"] = True
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         try:
@@ -62,5 +62,5 @@ def run_named(name: str, request: Request) -> Answer:
     answer.infeasible = ending == "infeasible"
     if answer.found and ending == "optimal" and family:
         value = pyo.value(model.objective)
-        answer.bound = value - request.gap * abs(value)
+        answer.bound = value - call.gap * abs(value)
     return answer

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyscipopt
 
-from rapopt.solvers.interface import Answer, Request, run_until_stopped
+from rapopt.solvers.interface import Answer, SolverCall, run_until_stopped
 from rapopt.solvers.nl_file import load_values, write_nl
 
 _ENDED_WELL = ("optimal", "gaplimit", "timelimit", "userinterrupt", "infeasible")
@@ -22,12 +22,12 @@ _BRANCH_EARLY = {
 }
 
 
-def run_scip(request: Request) -> Answer:
+def run_scip(call: SolverCall) -> Answer:
     scip = pyscipopt.Model()
     scip.hideOutput()
     with tempfile.TemporaryDirectory() as folder:
         path, log = Path(folder, "model.nl"), Path(folder, "scip.log")
-        variables = write_nl(request.model, path)
+        variables = write_nl(call.model, path)
         path.with_suffix(".col").write_text("".join(f"v{column}\n" for column in range(len(variables))))
         scip.setLogfile(str(log))
         scip.readProblem(str(path))
@@ -35,22 +35,22 @@ def run_scip(request: Request) -> Answer:
         columns = [by_name[f"v{column}"] for column in range(len(variables))]
         scip.setParams(
             {
-                "limits/time": min(request.clock.remaining, 1e20),
-                "limits/gap": request.gap,
+                "limits/time": min(call.clock.remaining, 1e20),
+                "limits/gap": call.gap,
                 "numerics/feastol": 1e-7,
                 "misc/catchctrlc": False,
             }
         )
-        if request.discrete_minlp:
+        if call.discrete_minlp:
             scip.setParams(_BRANCH_EARLY)
         # The reader offers the file's start values to SCIP as a solution; the log says if it took them.
         answer = Answer()
         try:
-            run_until_stopped(scip.optimizeNogil, scip.interruptSolve, request.clock)
+            run_until_stopped(scip.optimizeNogil, scip.interruptSolve, call.clock)
         except Exception as error:  # PySCIPOpt raises no narrower type
             answer.trouble = str(error)
         scip.setLogfile(None)
-        if request.warm:
+        if call.warm:
             taken = r"[1-9]\d*/\d+ feasible solutions? given by solution candidate storage"
             answer.start_accepted = re.search(taken, log.read_text(errors="replace")) is not None
     if answer.trouble is None:

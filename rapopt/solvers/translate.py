@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rapopt.arrays import Array
 from rapopt.errors import InputError
+from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.formulations import Cut, Kind, Menu, Option, Stage, Upgrade
+from rapopt.menus.listing import most_units, plain_options
+from rapopt.menus.naming import activity_labels
 from rapopt.problem.formula import parse_formula
 from rapopt.reliability.laws import Stages, law_of
-from rapopt.reliability.menus import most_units, plain_options
-from rapopt.reliability.naming import activity_labels
-from rapopt.reliability.numbers import Array, failure_of
-from rapopt.reliability.options import Choice, Options
-from rapopt.reliability.subsystem import SubsystemModel
+from rapopt.reliability.probability import failure_of
 
 MAX_SERIES_MEAN = 12.0  # expected stages in a mission, past which a power series is a poor model
 WORST_FAILURE = 1 - 1e-6
@@ -36,7 +37,7 @@ def option_label(model: SubsystemModel, choice: Choice) -> str:
     return " ".join(words + [f"{choice.repairers} repairers"] * bool(model.spec.crew))
 
 
-def to_menu(model: SubsystemModel, options: Options, loss: Array, uses: Array, for_users: bool) -> Menu:
+def to_menu(model: SubsystemModel, options: Choices, loss: Array, uses: Array, for_users: bool) -> Menu:
     names, labels, entries = [component.name for component in model.components], activity_labels(model), []
     for row, (own_loss, own_uses) in enumerate(zip(loss.tolist(), uses.tolist(), strict=True)):
         amounts = dict(zip(model.resources, own_uses, strict=True))
@@ -140,7 +141,7 @@ def to_stage(model: SubsystemModel, room: Array) -> Stage:
 
 
 def hull_cuts(
-    model: SubsystemModel, options: Options, loss: Array, uses: Array, prices: Array, reference: float
+    model: SubsystemModel, options: Choices, loss: Array, uses: Array, prices: Array, reference: float
 ) -> list[Cut]:
     """Planes under the subsystem's options, at prices around the Lagrangian ones."""
     units, cuts = options.counts.sum(axis=1), []

@@ -1,0 +1,143 @@
+"""The one path of a solve: a method turns the goal into an outcome, and the outcome becomes the result."""
+
+import dataclasses
+import math
+
+from rapopt.api.figures import Figures, estimated_figures, exact_figures
+from rapopt.clock import Clock
+from rapopt.errors import InputError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.evaluator.lifetime import mean_time_to_failure
+from rapopt.evaluator.system import System
+from rapopt.heuristics.run import HEURISTICS
+from rapopt.io.designs import load_design
+from rapopt.menus.naming import describe, read_design
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Plan
+from rapopt.methods.run import run_plan
+from rapopt.methods.shortfall import Shortfall, explain
+from rapopt.problem import Problem
+from rapopt.results.allocation import Allocation
+from rapopt.results.solved import Result, Status
+from rapopt.tolerances import SMALLEST_GAP
+
+REPORTING_SECONDS = 8e-5  # for each subsystem, kept back from a time limit to make the result
+MOST_REPORTING_SHARE = 0.3  # of the time limit
+START_SHARE = 0.3  # of the time, for the method that makes a warm start
+TIE_BREAK_SECONDS = 1.0  # or as long as the solve took, if that is more
+HURRY_SECONDS, HURRIED_LIFETIMES = 0.3, 10_000  # with less time left, a final estimate gets no more lifetimes
+FRESH_SEED = 2**62 + 1  # past every seed that a user can give, so these lifetimes played no part in the choice
+START_METHODS = (*HEURISTICS, "exact", "auto")
+
+
+def answer(
+    problem: Problem, goal: Goal, plan: Plan, cache: MenuCache | None = None, parent: Clock | None = None
+) -> Result:
+    """`cache` may come from the same problem with other limits."""
+    limit = plan.time_limit
+    reporting = REPORTING_SECONDS * len(problem.subsystems)
+    clock = Clock(limit and limit - min(MOST_REPORTING_SHARE * limit, reporting), parent)
+    with clock.catching_interrupts():
+        cache = cache or MenuCache(System(problem))
+        plan.check(also=("race",) * cache.system.simulated)
+        outcome = run_plan(plan, cache, goal, clock, _start(plan, cache, goal, clock))
+        outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)
+        return _result(problem, cache, goal, plan, outcome, clock)
+
+
+def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Design | None:
+    start, system = plan.warm_start, cache.system
+    if start is None:
+        return None
+    if isinstance(start, str) and start in START_METHODS:
+        return run_plan(Plan(start, seed=plan.seed, warm_start=start), cache, goal, clock.share(START_SHARE)).design
+    try:
+        return read_design(system, load_design(start, system.resources))
+    except InputError as error:
+        raise InputError(f"warm start (a design, or one of {', '.join(HEURISTICS)}): {error}") from None
+
+
+def _most_reliable_at_that_price(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
+    """Several designs may share the least use of the resource."""
+    system = cache.system
+    if goal.minimize is None or outcome.method != "exact" or system.continuous or clock.expired:
+        return outcome
+    if (value := system.score(outcome.design, goal)) is None:
+        return outcome
+    tighter = Goal(goal.limits).with_limit(goal.minimize, min(value, goal.limits[goal.minimize]))
+    better = run_plan(plan, cache, tighter, Clock(max(clock.elapsed, TIE_BREAK_SECONDS), clock), outcome.design).design
+    return dataclasses.replace(outcome, design=better) if system.score(better, goal) is not None else outcome
+
+
+def _measured(system: System, goal: Goal, plan: Plan, outcome: Outcome, clock: Clock) -> tuple[Figures, float | None]:
+    """The design's figures and its value, or none if it breaks a limit."""
+    design, value = outcome.design, system.score(outcome.design, goal)
+    if design is None or value is None:
+        return Figures(), None
+    if outcome.sampling:
+        lifetimes = outcome.sampling.lifetimes
+        lifetimes = lifetimes if clock.remaining > HURRY_SECONDS else min(lifetimes, HURRIED_LIFETIMES)
+        budget = float(goal.limits[system.resources.index("cost")])
+        figures = estimated_figures(system, design, budget, plan.seed + FRESH_SEED, lifetimes, plan.jobs)
+    elif goal.mttf:
+        figures = exact_figures(system, design) | Figures(mttf=mean_time_to_failure(system, design))
+    else:
+        return exact_figures(system, design), value
+    return figures, goal.value_of((figures["mttf"] or 0.0) if goal.mttf else figures["reliability"])
+
+
+def _verdict(outcome: Outcome, value: float | None, tolerance: float) -> tuple[Status, float | None, float | None]:
+    """The status, the bound and the gap. An estimate proves nothing, so only the assured value counts for that."""
+    if value is None:
+        if outcome.infeasible:
+            return "infeasible", None, None
+        return "unknown", outcome.bound if outcome.bound < math.inf else 0.0, None
+    sure = outcome.sampling.assured if outcome.sampling else value
+    bound = min(max(outcome.bound, 0.0), sure)
+    if (gap := relative_gap(sure, bound)) <= max(tolerance, SMALLEST_GAP):
+        return "optimal", bound, gap
+    return "feasible", bound, relative_gap(value, bound)
+
+
+def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome: Outcome, clock: Clock) -> Result:
+    system = cache.system
+    figures, value = _measured(system, goal, plan, outcome, clock)
+    status, bound, gap = _verdict(outcome, value, plan.tolerance(system.continuous))
+    stopped = clock.reason if clock.interrupted or status in ("feasible", "unknown") else None
+    shortfall = explain(problem, cache, goal, clock) if status == "infeasible" else Shortfall()
+    opening = "No design that meets the limits was found." if status == "unknown" else shortfall.message
+    notes = list(dict.fromkeys(outcome.notes))
+    shown_bound, unreliability_bound = (None, None) if bound is None else goal.shown(bound)
+    rivals = outcome.sampling.rivals if outcome.sampling else []
+    return Result(
+        problem=problem,
+        notes=[*problem.notes, *notes],
+        **figures,
+        status=status,
+        bound=shown_bound,
+        unreliability_bound=unreliability_bound,
+        gap=gap,
+        method=outcome.method,
+        solver=outcome.solver,
+        seed=plan.seed,
+        seconds=clock.elapsed,
+        minimize=None if goal.minimize is None else system.resources[goal.minimize],
+        target=goal.target,
+        own_model=plan.model is not None,
+        stopped=stopped,
+        message=" ".join([opening, *notes]).strip(),
+        needed=shortfall.needed,
+        best_reachable=shortfall.best_reachable,
+        warm_start_accepted=outcome.start_accepted,
+        evaluations=outcome.evaluations,
+        history=[_step(goal, *step) for step in outcome.history],
+        indistinguishable=[[Allocation(describe(system.models[0], rival))] for rival in rivals],
+    )
+
+
+def _step(goal: Goal, evaluations: int, seconds: float, value: float) -> dict[str, float]:
+    figure, unreliability = goal.shown(value)
+    key = "use" if goal.minimize is not None else "mttf" if goal.mttf else "reliability"
+    step = {"evaluations": evaluations, "seconds": seconds, key: figure}
+    return step if unreliability is None else step | {"unreliability": unreliability}

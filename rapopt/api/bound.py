@@ -1,0 +1,49 @@
+"""`bound`: what no design can pass, without a search."""
+
+from rapopt.api.goals import goal_of
+from rapopt.arguments import number
+from rapopt.clock import Clock
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
+from rapopt.exact.engine import Bounding, find_bounds
+from rapopt.exact.longest_life import longest_life
+from rapopt.io.problems import ProblemSource, load
+from rapopt.menus.table import MenuCache
+from rapopt.results.solved import Bound
+from rapopt.simulation.search import free_repair_bound
+
+
+def bound(
+    problem: ProblemSource, *, minimize: str | None = None, target: float | None = None, time_limit: float | None = None
+) -> Bound:
+    """Lagrangian and relaxation bounds, and each limit's shadow price. Works where the problem is too large to solve.
+
+    >>> bound("fyffe").bound > 0.9700150023
+    True
+    """
+    problem, clock = load(problem), Clock(number("time_limit", time_limit, 0))
+    goal = goal_of(problem, minimize, target)
+    with clock.catching_interrupts():
+        found = _bounding(System(problem), goal, clock)
+    tightest, unreliability = (None, None) if found.infeasible else goal.shown(found.best)
+    bounds = {} if found.infeasible else found.bounds
+    prices = {} if found.infeasible or found.prices is None else dict(zip(problem.resources, found.prices, strict=True))
+    return Bound(
+        problem=problem,
+        notes=list(problem.notes),
+        infeasible=found.infeasible,
+        bound=tightest,
+        unreliability_bound=unreliability,
+        bounds={name: goal.shown(max(value, 0))[0] for name, value in bounds.items()},
+        shadow_prices={name: float(prices[name]) for name in problem.limits if prices},
+        seconds=clock.elapsed,
+        minimize=minimize,
+        target=target,
+    )
+
+
+def _bounding(system: System, goal: Goal, clock: Clock) -> Bounding:
+    if not (system.simulated or goal.mttf):
+        return find_bounds(MenuCache(system), goal, clock)
+    outcome = free_repair_bound(system, goal) if system.simulated else longest_life(system, goal, clock)
+    return Bounding({"relaxation": outcome.bound}, infeasible=outcome.infeasible)

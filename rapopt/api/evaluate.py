@@ -1,0 +1,55 @@
+"""`evaluate`: the figures of a given design."""
+
+from rapopt.api.figures import Figures, estimated_figures, exact_figures
+from rapopt.arguments import seed_of, whole
+from rapopt.evaluator.lifetime import mean_time_to_failure
+from rapopt.evaluator.system import System
+from rapopt.io.designs import DesignSource, load_design
+from rapopt.io.problems import ProblemSource, load
+from rapopt.menus.naming import read_design
+from rapopt.results.solved import Evaluation
+from rapopt.simulation.montecarlo import simulate_design
+from rapopt.tolerances import tidy, with_tolerance
+
+LIFETIMES = 100_000
+MAX_LIFETIMES = 10**9
+
+
+def evaluate(
+    problem: ProblemSource, design: DesignSource, *, simulate: int | None = None, seed: int = 0, jobs: int = 1
+) -> Evaluation:
+    """Score a design: a result, a saved one, a table, or `{subsystem: {component: count}}`.
+
+    `simulate` checks the reliability by that many Monte Carlo lifetimes, which share no formula with it.
+
+    >>> evaluate("fyffe", {str(name): {"A": 1} for name in range(1, 15)}).uses
+    {'cost': 37.0, 'weight': 77.0}
+    """
+    problem, seed, jobs = load(problem), seed_of(seed), whole("jobs", jobs, 1)
+    simulate = None if simulate is None else whole("simulate", simulate, 2, MAX_LIFETIMES)
+    system = System(problem)
+    choices, simulation = read_design(system, load_design(design, problem.resources)), None
+    if system.simulated:
+        lifetimes = whole("simulate", simulate or LIFETIMES, 2, MAX_LIFETIMES // 10)
+        figures = estimated_figures(system, choices, problem.limits["cost"], seed, lifetimes, jobs)
+    else:
+        figures = exact_figures(system, choices) | Figures(mttf=mean_time_to_failure(system, choices))
+        if simulate:
+            estimate = simulate_design(system, choices, simulate, seed)
+            simulation = {
+                "reliability": estimate.value,
+                "standard_error": estimate.standard_error,
+                "lifetimes": simulate,
+            }
+    uses = dict(zip(system.resources, system.assess(choices)[1].tolist(), strict=True))
+    violations = {
+        name: tidy(uses[name] - limit) for name, limit in problem.limits.items() if uses[name] > with_tolerance(limit)
+    }
+    return Evaluation(
+        problem=problem,
+        feasible=not violations,
+        violations=violations,
+        simulation=simulation,
+        notes=list(problem.notes),
+        **figures,
+    )

@@ -1,0 +1,66 @@
+"""A design's figures, as every result holds them. They all come from the evaluator."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.system import System
+from rapopt.menus.naming import describe
+from rapopt.reliability.probability import failure_of
+from rapopt.results.allocation import Allocation
+from rapopt.simulation.repair_fund import RepairFund
+from rapopt.tolerances import tidy
+
+OTHER_MEASURE_SHARE = 10  # the measure that is not the objective gets one in this many lifetimes
+
+
+class Figures(TypedDict, total=False):
+    reliability: float
+    unreliability: float
+    uses: dict[str, float]
+    design: list[Allocation]
+    mttf: float | None
+    standard_error: float
+    standard_errors: dict[str, float]
+
+
+def exact_figures(system: System, design: Design) -> Figures:
+    losses, uses = system.assess(design)
+    loss = float(system.loss(losses))
+    failure, failures, birnbaum = float(failure_of(loss)), failure_of(losses), system.birnbaum(losses)
+    criticality = np.minimum(birnbaum * failures / failure, 1) if failure else np.zeros(len(losses))
+    figures = zip(system.models, design, failures.tolist(), birnbaum.tolist(), criticality.tolist(), strict=True)
+    entries = [
+        Allocation(
+            describe(model, choice),
+            unreliability=own,
+            uses=dict(zip(system.resources, map(tidy, model.assess(choice)[1]), strict=True)),
+            birnbaum=importance,
+            criticality=share,
+        )
+        for model, choice, own, importance, share in figures
+    ]
+    totals = dict(zip(system.resources, map(tidy, uses.tolist()), strict=True))
+    return Figures(reliability=math.exp(-loss), unreliability=failure, uses=totals, design=entries)
+
+
+def estimated_figures(system: System, design: Design, budget: float, seed: int, lifetimes: int, jobs: int) -> Figures:
+    """For repair paid by the hour."""
+    figures, fund = exact_figures(system, design), RepairFund(system.models[0], budget, jobs)
+    counts = {
+        name: lifetimes if name == system.problem.objective else max(lifetimes // OTHER_MEASURE_SHARE, 2)
+        for name in ("reliability", "mttf")
+    }
+    estimates = {name: fund.estimate(design[0], seed, count, name == "mttf") for name, count in counts.items()}
+    reliability = min(estimates["reliability"].value, 1.0)
+    figures["design"][0]["unreliability"] = 1 - reliability
+    errors = {name: estimate.standard_error for name, estimate in estimates.items()}
+    return figures | Figures(
+        reliability=reliability,
+        unreliability=1 - reliability,
+        mttf=estimates["mttf"].value,
+        standard_error=errors[system.problem.objective],
+        standard_errors=errors,
+    )

@@ -1,0 +1,43 @@
+"""`formulate` and `export`: the problem as a Pyomo model, or as a file for another solver."""
+
+import os
+from pathlib import Path
+
+from rapopt.api.goals import goal_of
+from rapopt.clock import Clock
+from rapopt.evaluator.system import System
+from rapopt.io.files import suffix_among, write_files
+from rapopt.io.problems import ProblemSource, load
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Model
+from rapopt.methods.with_solver import make_model
+
+
+def formulate(
+    problem: ProblemSource, formulation: str | None = None, *, minimize: str | None = None, target: float | None = None
+) -> Model:
+    """A plain Pyomo model: "milp", "minlp" or "network"; by default the simplest that fits.
+
+    Add constraints on `units`, `installed`, `activity`, `cold`, `repairers` or `use`, and pass it to `solve`.
+
+    >>> model = formulate("fyffe")
+    >>> ("1", "C") in model.units
+    True
+    """
+    from rapopt.solvers.binding import default_formulation
+
+    problem = load(problem)
+    goal, system = goal_of(problem, minimize, target), System(problem)
+    return make_model(MenuCache(system), goal, formulation or default_formulation(system), Clock(), for_users=True)
+
+
+def export(model: Model | ProblemSource, path: str | os.PathLike[str]) -> list[Path]:
+    """Write a model from `formulate`, or a problem's default one, as .lp, .mps or .nl. Returns the files written."""
+    from rapopt.solvers.export import SUFFIXES, model_files
+
+    path = Path(path)
+    suffix = suffix_among(path, SUFFIXES)
+    contents = model_files(model if hasattr(model, "component_objects") else formulate(model), suffix)
+    files = {path if ending == suffix else path.with_suffix(ending): data for ending, data in sorted(contents.items())}
+    write_files(files)
+    return list(files)

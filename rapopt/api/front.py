@@ -1,0 +1,148 @@
+"""`front`: the trade-off between reliability and resources."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from rapopt.arguments import number, seed_of, whole
+from rapopt.arrays import Array
+from rapopt.clock import Clock
+from rapopt.errors import InputError, TooLargeError, unknown
+from rapopt.evaluator.system import System
+from rapopt.exact.pareto import OutOfTime, best_points
+from rapopt.fronts.epsilon import epsilon_front
+from rapopt.fronts.exact import exact_front
+from rapopt.fronts.nsga2 import heuristic_front
+from rapopt.heuristics.run import Algorithm, name_of
+from rapopt.io.problems import ProblemSource, load
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Plan
+from rapopt.parallel import ProgressHook
+from rapopt.problem import Problem
+from rapopt.results.front import Found, Front
+
+METHODS = ("auto", "exact", "epsilon", "nsga2")
+NATIVE = "native"
+
+
+def objectives_of(problem: Problem, over: str | Sequence[str] | None) -> list[str]:
+    names = (
+        problem.resources
+        if over is None
+        else [name.strip() for name in over.split(",")]
+        if isinstance(over, str)
+        else over
+    )
+    names = [name for name in dict.fromkeys(names) if name != "reliability" or name in problem.resources]
+    for name in names:
+        if name not in problem.resources:
+            raise InputError(f"over: {unknown('resource', name, problem.resources)}")
+    if not names:
+        raise InputError("over: a front needs at least one resource to trade against reliability")
+    if problem.objective == "mttf" or problem.subsystems[0].paid_by_the_hour:
+        raise InputError("there is no front for the objective 'mttf' or crew.hourly_cost; use sweep over the limit")
+    return names
+
+
+def _budgets(system: System, names: Sequence[str], at: Mapping[str, Iterable[float]]) -> dict[int, Array]:
+    for name in at:
+        if name not in names:
+            raise InputError(f"at: {unknown('objective', name, names)}")
+    return {
+        system.resources.index(name): np.array([number(name, value, 0) for value in values])
+        for name, values in at.items()
+    }
+
+
+def front(
+    problem: ProblemSource,
+    over: str | Sequence[str] | None = None,
+    method: str | Algorithm = "auto",
+    *,
+    no_limits: bool = False,
+    points: int | None = None,
+    at: Mapping[str, Iterable[float]] | None = None,
+    solver: str | None = None,
+    model: Any = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    cell_time_limit: float | None = None,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: ProgressHook | None = None,
+) -> Front:
+    """The designs that trade reliability best against the resources in `over` (by default, all).
+
+    `points` asks for that many proved points instead of all, and `at` for the points at given budgets. `solver`,
+    `model`, `gap`, `cell_time_limit`, `jobs` and `executor` are for the method "epsilon".
+
+    >>> len(front("coit-liu", ["cost", "weight"], no_limits=True))
+    11590
+    """
+    problem = load(problem).without_limits() if no_limits else load(problem)
+    clock, seed, jobs = Clock(number("time_limit", time_limit, 0)), seed_of(seed), whole("jobs", jobs, 1)
+    points = None if points is None else whole("points", points, 1, 100_000)
+    names, system = objectives_of(problem, over), System(problem)
+    cache, goal = MenuCache(system), system.goal(problem.limits)
+    columns, budgets = [system.resources.index(name) for name in names], _budgets(system, names, at or {})
+    heuristic = callable(method) or method == "nsga2"
+    _check(method, system, bool(solver or model is not None or at), bool(params))
+
+    def by_epsilon(native: bool) -> Found:
+        plan = Plan("exact") if native else Plan("auto", solver, model)
+        return epsilon_front(
+            problem, cache, dataclasses.replace(plan, gap=number("gap", gap, 0, 1)), columns, clock, points=points,
+            at=budgets, cell_seconds=number("cell_time_limit", cell_time_limit, 0),
+            jobs=jobs, executor=executor, progress=progress,
+        )  # fmt: skip
+
+    with clock.catching_interrupts():
+        if heuristic:
+            found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
+        elif method == "epsilon" or system.continuous or solver or model is not None or at:
+            by_default = not solver and (method == "auto" or system.continuous or bool(system.networks))
+            found = by_epsilon(model is None and (solver == NATIVE or by_default))
+        else:
+            try:
+                found = exact_front(cache, goal, columns, clock.share(0.7))
+                if points and not found.proved and method == "auto":
+                    found = by_epsilon(native=True)
+            except OutOfTime:
+                found = by_epsilon(native=True)
+            except TooLargeError:
+                if not system.networks:
+                    raise
+                found = by_epsilon(native=True)
+    rows = np.arange(len(found.loss))
+    amounts = _rounded(found.uses[:, columns].T)
+    if found.method != "exact" and len(rows):
+        rows = best_points(amounts, found.loss)
+    rows = rows[np.lexsort(amounts[::-1, rows])]
+    if points and len(rows) > points:
+        by_loss = np.argsort(found.loss[rows], kind="stable")
+        rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
+        found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
+    return Front.of(problem, system, names, found, rows, seed, clock.elapsed)
+
+
+def _rounded(amounts: Array) -> Array:
+    """Equal totals that were summed in another order become equal again."""
+    digits = 11 - np.floor(np.log10(np.maximum(amounts.max(axis=1, initial=0, keepdims=True), 1e-200)))
+    return np.rint(amounts * 10.0**digits)
+
+
+def _check(method: str | Algorithm, system: System, for_epsilon: bool, has_params: bool) -> None:
+    if not callable(method) and method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    heuristic = callable(method) or method == "nsga2"
+    if for_epsilon and (heuristic or method == "exact"):
+        raise InputError(f"the method {name_of(method)!r} takes no solver, model or budgets; use 'epsilon'")
+    if has_params and not heuristic:
+        raise InputError(f"the method {method!r} has no settings; those are for 'nsga2'")
+    if method == "exact" and system.continuous:
+        raise InputError("continuous parameters give no finite front to list; use the method 'epsilon', with points")

@@ -1,0 +1,51 @@
+"""`solve`: from a problem to a checked design with a true bound."""
+
+from collections.abc import Mapping
+
+from rapopt.api.answer import answer
+from rapopt.api.goals import goal_of
+from rapopt.heuristics.run import Algorithm
+from rapopt.io.designs import DesignSource
+from rapopt.io.problems import ProblemSource, load
+from rapopt.methods.plan import Model, Plan
+from rapopt.results.solved import Result
+
+
+def solve(
+    problem: ProblemSource,
+    method: str | Algorithm = "auto",
+    *,
+    solver: str | None = None,
+    model: Model = None,
+    minimize: str | None = None,
+    target: float | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    params: Mapping[str, object] | None = None,
+    warm_start: DesignSource | None = None,
+    jobs: int = 1,
+) -> Result:
+    """Find the most reliable design within the limits; or, with `minimize` and `target`, the leanest that will do.
+
+    `method` is a name, or a function that takes a `Search`. `model` is one from `formulate`, with any rules
+    added. `params` are a heuristic's settings. `warm_start` is a method's name or a design. On the time limit
+    or Ctrl-C, the best design so far is returned with its bound.
+
+    >>> result = solve("coit-liu")
+    >>> result.status, round(result.reliability, 6)
+    ('optimal', 0.446581)
+    """
+    problem = load(problem)
+    plan = Plan.of(
+        method,
+        solver=solver,
+        model=model,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        params=params,
+        warm_start=warm_start,
+        jobs=jobs,
+    )
+    return answer(problem, goal_of(problem, minimize, target), plan)

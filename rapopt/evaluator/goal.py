@@ -1,0 +1,92 @@
+"""What a search is after, and what it comes back with."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rapopt.arrays import Floats
+from rapopt.evaluator.choices import Choice, Design
+from rapopt.problem import Problem
+from rapopt.reliability.probability import failure_of
+from rapopt.tolerances import tidy, with_tolerance
+
+_HALF_ULP = 2.0**-54  # how far a target near 1 can be from the decimal that was typed
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What is asked, as a *value* to be made least within the limits.
+
+    The value is the loss; or with `minimize`, that resource's use among the designs that reach `target`; or with
+    `mttf`, one over the mean life.
+    """
+
+    limits: Floats  # by resource; infinite where there is none
+    minimize: int | None = None
+    target: float | None = None
+    mttf: bool = False
+
+    @classmethod
+    def of(cls, problem: Problem, minimize: str | None = None, target: float | None = None) -> "Goal":
+        limits = np.array([problem.limits.get(resource, math.inf) for resource in problem.resources])
+        resource = None if minimize is None else problem.resources.index(minimize)
+        return cls(limits, resource, target, problem.objective == "mttf")
+
+    @property
+    def most_loss(self) -> float:
+        return most_loss_for(self.target)
+
+    def with_limit(self, resource: int, amount: float) -> "Goal":
+        limits = self.limits.copy()
+        limits[resource] = amount
+        return replace(self, limits=limits)
+
+    def shown(self, value: float) -> tuple[float, float | None]:
+        """A value in the user's terms (reliability, use or MTTF); and its unreliability, if it has one."""
+        if self.minimize is not None:
+            return tidy(value), None
+        return (1 / value if value else math.inf, None) if self.mttf else (math.exp(-value), float(failure_of(value)))
+
+    def value_of(self, figure: float) -> float:
+        """The value of a reliability or an MTTF."""
+        return math.inf if figure <= 0 else 1 / figure if self.mttf else -math.log(figure)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What goes with a design that was chosen by simulation."""
+
+    assured: float  # a value that it is sure to reach
+    rivals: list[Choice]  # the designs that can't be told from it
+    lifetimes: int  # for its final estimate
+
+
+@dataclass
+class Outcome:
+    """`bound` is a true lower bound on the goal's value. `infeasible` is set only when proved."""
+
+    design: Design | None = None
+    bound: float = 0.0
+    infeasible: bool = False
+    method: str = ""
+    solver: str | None = None
+    notes: list[str] = field(default_factory=list)
+    history: list[tuple[int, float, float]] = field(default_factory=list)  # evaluations, seconds, value
+    evaluations: int | None = None
+    start_accepted: bool | None = None
+    sampling: Sampling | None = None
+
+
+def most_loss_for(target: float | None) -> float:
+    if not target:
+        return math.inf
+    return float(with_tolerance(-math.log(target)) + _HALF_ULP) if target < 1 else 0.0
+
+
+def relative_gap(value: float, bound: float) -> float:
+    if value <= bound:
+        return 0.0
+    if math.isinf(value):
+        return float(math.exp(-bound) > 0)  # a reliability of 0 is optimal where the bound is 0 too
+    return (value - bound) / value

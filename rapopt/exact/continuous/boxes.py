@@ -1,0 +1,107 @@
+"""Continuous options cut into boxes, each with an optimistic corner and an exact centre."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from rapopt.arrays import Array, group_starts
+from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.system import System
+
+Worth = Callable[[Array, Array, Array], Array]  # the priced value of rows, from their owners, losses and uses
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Rows in order of subsystem. No point of a box has less `loss`, or less of any of the `uses`."""
+
+    owners: Array
+    options: Array  # the row of the subsystem's menu
+    units: Array
+    low: Array  # positions, by box and parameter
+    high: Array
+    loss: Array
+    uses: Array
+    centre_loss: Array
+    centre_uses: Array
+
+    def take(self, rows: Array) -> "Boxes":
+        return Boxes(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    @staticmethod
+    def join(parts: Sequence["Boxes"]) -> "Boxes":
+        joined = Boxes(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Boxes)))
+        return joined.take(np.argsort(joined.owners, kind="stable"))
+
+    @cached_property
+    def starts(self) -> Array:
+        return group_starts(self.owners)
+
+
+class Cutter:
+    """Makes and splits the boxes of a system's menus."""
+
+    def __init__(self, system: System, menus: Sequence[Choices]) -> None:
+        self.system, self.menus = system, menus
+        self.width = max(len(model.parameters) for model in system.models)
+
+    def whole(self) -> Boxes:
+        """One box for each option. A parameter of a component that is not used has no width."""
+        parts = []
+        for owner, (model, menu) in enumerate(zip(self.system.models, self.menus, strict=True)):
+            high = np.zeros((menu.size, self.width))
+            for column, parameter in enumerate(model.parameters):
+                high[:, column] = (menu.counts[:, parameter.component] > 0) & (parameter.worst != parameter.best)
+            parts.append(self._measure(owner, np.arange(menu.size), np.zeros_like(high), high))
+        return Boxes.join(parts)
+
+    def _measure(self, owner: int, rows: Array, low: Array, high: Array) -> Boxes:
+        model, count = self.system.models[owner], len(rows)
+        # Boxes and their centres go through the evaluator together. Loss falls as any position rises.
+        options = self.menus[owner].take(np.concatenate([rows, rows]))
+        centre, columns = (low + high) / 2, len(model.parameters)
+        best = model.at_positions(options, np.vstack([high, centre])[:, :columns])
+        worst = model.at_positions(options, np.vstack([low, centre])[:, :columns])
+        loss, uses = model.loss(best), model.uses(best, worst.parameters if columns else None)
+        units = options.counts[:count].sum(axis=1)
+        return Boxes(
+            np.full(count, owner), rows, units, low, high, loss[:count], uses[:count], loss[count:], uses[count:]
+        )
+
+    def split(self, boxes: Boxes, chosen: Array, pieces: int, worth: Worth | None = None) -> Boxes:
+        """Cut the chosen boxes along the parameter that makes them most optimistic, or else the widest."""
+        parts = [boxes.take(np.flatnonzero(~chosen))]
+        fractions = np.arange(pieces + 1) / pieces
+        for owner in np.unique(boxes.owners[chosen]).tolist():
+            rows = np.flatnonzero(chosen & (boxes.owners == owner))
+            options, low, high = boxes.options[rows], boxes.low[rows], boxes.high[rows]
+            along = self._direction(owner, options, low, high, worth)[:, None, None] == np.arange(self.width)
+            cuts = low[:, None] + (high - low)[:, None] * fractions[:, None]
+            lows, highs = (np.where(along, cuts[:, :-1], low[:, None]), np.where(along, cuts[:, 1:], high[:, None]))
+            parts.append(
+                self._measure(
+                    owner, options.repeat(pieces), lows.reshape(-1, self.width), highs.reshape(-1, self.width)
+                )
+            )
+        return Boxes.join(parts)
+
+    def _direction(self, owner: int, options: Array, low: Array, high: Array, worth: Worth | None) -> Array:
+        columns, widths = len(self.system.models[owner].parameters), high - low
+        if columns == 1 or worth is None:
+            return widths.argmax(axis=1)
+        pinned = np.eye(columns, self.width, dtype=bool)[:, None]
+        lows, highs = (np.where(pinned, (low + high) / 2, end).reshape(-1, self.width) for end in (low, high))
+        flat = self._measure(owner, np.tile(options, columns), lows, highs)
+        gains = worth(flat.owners, flat.loss, flat.uses).reshape(columns, -1).T
+        return np.where(widths[:, :columns] > 1e-3 * widths.max(axis=1, keepdims=True) ** 2, gains, -np.inf).argmax(
+            axis=1
+        )
+
+    def design(self, rows: Array, positions: Array) -> list[Choice]:
+        """The design with these menu rows and positions, by subsystem."""
+        return [
+            model.at_positions(menu.take([row]), place[None, : len(model.parameters)]).choice(0)
+            for model, menu, row, place in zip(self.system.models, self.menus, rows, positions, strict=True)
+        ]

@@ -1,0 +1,124 @@
+"""Tunes a design's continuous parameters to a local optimum, with its discrete choices fixed."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from rapopt.arrays import Array
+from rapopt.clock import Clock
+from rapopt.evaluator.choices import Choices, Design
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
+
+MAX_PARAMETERS = 400  # the method's work grows with the cube of this
+_STEP = 1e-6
+_MARGIN = 1e-11  # kept under each limit, relatively, for the optimiser's own tolerance
+
+
+class _Surface:
+    """The logarithm of the loss and the uses, with their slopes, over the positions of the free parameters."""
+
+    def __init__(self, system: System, design: Design) -> None:
+        self.system, self.design = system, design
+        self.free: list[tuple[int, list[int], Choices, Array]] = []
+        for owner, (model, choice) in enumerate(zip(system.models, design, strict=True)):
+            columns = [c for c, p in enumerate(model.parameters) if choice.counts[p.component] and p.worst != p.best]
+            if columns:
+                positions = np.array([p.position(v) for p, v in zip(model.parameters, choice.parameters, strict=True)])
+                self.free.append((owner, columns, Choices.of([choice] * (1 + 2 * len(columns))), positions))
+        self.start = np.array([positions[c] for _, columns, _, positions in self.free for c in columns])
+        assessed = [model.assess(choice) for model, choice in zip(system.models, design, strict=True)]
+        self._losses, self._uses = (np.array(part) for part in zip(*assessed, strict=True))
+        self._last: tuple[bytes, Array, Array] | None = None
+
+    def __call__(self, point: Array) -> tuple[Array, Array]:
+        """Values (the uses, then ln loss), and their slopes by value and parameter."""
+        if self._last is None or self._last[0] != point.tobytes():
+            self._last = point.tobytes(), *self._measure(np.clip(point, 0, 1))
+        return self._last[1:]
+
+    def _measure(self, point: Array) -> tuple[Array, Array]:
+        above, below = np.minimum(point + _STEP, 1), np.maximum(point - _STEP, 0)
+        slopes, owners, first = np.empty((self._uses.shape[1] + 1, len(point))), np.empty(len(point), int), 0
+        for owner, columns, options, positions in self.free:
+            model, count, own = self.system.models[owner], len(columns), slice(first, first + len(columns))
+            stencil = np.tile(positions, (1 + 2 * count, 1))
+            stencil[:, columns] = point[own]
+            stencil[np.arange(1, 1 + 2 * count), columns * 2] = np.append(above[own], below[own])
+            placed = model.at_positions(options, stencil)
+            values = np.minimum(np.column_stack([model.uses(placed), model.loss(placed)]), 1e100)
+            self._uses[owner], self._losses[owner] = values[0, :-1], values[0, -1]
+            slopes[:, own] = (values[1 : 1 + count] - values[1 + count :]).T / (above - below)[own]
+            owners[own], first = owner, first + count
+        loss = min(max(float(self.system.loss(self._losses)), 1e-300), 700)
+        if self.system.networks:
+            slopes[-1] *= (self.system.birnbaum(self._losses) * np.exp(loss - self._losses))[owners]
+        slopes[-1] /= loss
+        return np.append(self._uses.sum(axis=0), np.log(loss)), slopes
+
+    def design_at(self, point: Array) -> Design:
+        design, first = list(self.design), 0
+        for owner, columns, options, positions in self.free:
+            moved = positions.copy()
+            moved[columns], first = point[first : first + len(columns)], first + len(columns)
+            design[owner] = self.system.models[owner].at_positions(options.take([0]), moved[None]).choice(0)
+        return design
+
+
+def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design | None:
+    """The better of the design and its tuned version, among those that meet the goal. It need not meet it."""
+    from scipy.optimize import minimize  # slow to import
+
+    surface = _Surface(system, design)
+    if not 0 < len(surface.start) <= MAX_PARAMETERS:
+        return system.best_of(goal, design)
+    values, _ = surface(surface.start)
+    ceilings = np.append(goal.limits, np.log(max(goal.most_loss, 1e-300)))
+    scales = np.append(np.maximum(np.where(np.isinf(goal.limits), values[:-1], goal.limits), 1e-300), 1.0)
+    moving = np.append(np.zeros(len(goal.limits), bool), True)
+    for owner, *_ in surface.free:
+        moving[[resource for _, resource, _ in system.models[owner].formulas]] = True
+    if (values > ceilings + 1e-9 * scales)[~moving].any():
+        return None
+    held, aim = np.flatnonzero(moving & np.isfinite(ceilings)), -1 if goal.minimize is None else goal.minimize
+    aim_scale = 1.0 if goal.minimize is None else max(values[aim], 1e-300)
+
+    def stop_in_time(intermediate_result: object) -> None:
+        if clock.expired:
+            raise StopIteration
+
+    def room(point: Array) -> Array:
+        return (ceilings[held] - surface(point)[0][held]) / scales[held] - _MARGIN
+
+    def room_slopes(point: Array) -> Array:
+        return -surface(point)[1][held] / scales[held, None]
+
+    with warnings.catch_warnings(action="ignore"):
+        point = minimize(
+            lambda point: (surface(point)[0][aim] / aim_scale, surface(point)[1][aim] / aim_scale),
+            surface.start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(surface.start),
+            constraints=[{"type": "ineq", "fun": room, "jac": room_slopes}] if len(held) else [],
+            callback=stop_in_time,
+            options={"ftol": 3e-11, "maxiter": 150},
+        ).x
+    if not np.isfinite(point).all():
+        return system.best_of(goal, design)
+    return system.best_of(goal, design, surface.design_at(_restored(np.clip(point, 0, 1), room, room_slopes)))
+
+
+def _restored(point: Array, room: Callable[[Array], Array], room_slopes: Callable[[Array], Array]) -> Array:
+    """The optimiser often ends just outside a limit. Newton steps of the inner parameters bring it back."""
+    for _ in range(8):
+        left = room(point)
+        if (left > -_MARGIN / 2).all():
+            break
+        tight, inner = left < 1e-7, (point > _STEP) & (point < 1 - _STEP)
+        slopes = room_slopes(point)[tight] * (inner if inner.any() else 1)
+        if not np.isfinite(slopes).all():
+            break
+        point = np.clip(point + np.linalg.lstsq(slopes, np.maximum(-left[tight], 0))[0], 0, 1)
+    return point

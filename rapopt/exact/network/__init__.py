@@ -1,0 +1,1 @@
+"""The engine for structures that do not split into modules."""

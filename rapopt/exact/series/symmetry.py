@@ -1,0 +1,59 @@
+"""Identical subsystems, bundled so that a search does not try every order of the same choices.
+
+Copies with t options go into bundles that each choose as one. If no bundle is larger than 1 + (the copies in
+smaller ones) / (t - 1), then every split of the copies among the options can still be made: the largest bundle
+always fits in the largest share that is left. So nothing is lost, and m copies make about t ln m bundles.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from rapopt.arrays import Array, group_starts, undominated
+from rapopt.exact.knapsack import Knapsack
+
+FEWEST_COPIES = 12
+
+
+@dataclass(frozen=True)
+class Bundled:
+    knapsack: Knapsack
+    members: list[Array]  # the original groups in each bundle
+    offsets: Array  # each row's place within an original group
+
+    def unpack(self, picks: Array, original: Knapsack) -> Array:
+        unpacked = original.starts.copy()
+        for groups, offset in zip(self.members, self.offsets[picks].tolist(), strict=True):
+            unpacked[groups] += offset
+        return unpacked
+
+
+def _sizes(copies: int, options: int) -> list[int]:
+    sizes, total = [], 0
+    while total < copies:
+        sizes.append(min(1 + total // (options - 1), copies - total) if options > 1 else copies)
+        total += sizes[-1]
+    return sorted(sizes, reverse=True)
+
+
+def bundle(knapsack: Knapsack) -> Bundled | None:
+    """None where no subsystem has many copies."""
+    points = np.vstack([knapsack.weights, knapsack.values])
+    if np.unique(np.add.reduceat(points.sum(axis=0), knapsack.starts), return_counts=True)[1].max() < FEWEST_COPIES:
+        return None
+    copies: dict[bytes, list[int]] = {}
+    blocks = np.split(points.T, knapsack.starts[1:])
+    for group, block in enumerate(blocks):
+        copies.setdefault(block.tobytes(), []).append(group)
+    members, offsets = [], []
+    for groups in copies.values():
+        useful = np.flatnonzero(undominated(blocks[groups[0]]))
+        bundles = np.split(np.array(groups), np.cumsum(_sizes(len(groups), len(useful)))[:-1])
+        members += bundles
+        offsets += [useful] * len(bundles)
+    owners = np.repeat(np.arange(len(members)), [len(useful) for useful in offsets])
+    rows = np.concatenate([knapsack.starts[groups[0]] + own for groups, own in zip(members, offsets, strict=True)])
+    scaled = points.take(rows, axis=1) * np.array([len(groups) for groups in members])[owners]
+    changes = {"owners": owners, "starts": group_starts(owners), "values": scaled[-1], "weights": scaled[:-1]}
+    return Bundled(dataclasses.replace(knapsack, rows=rows, **changes), members, np.concatenate(offsets))

@@ -1,0 +1,1 @@
+"""Each subsystem's options: listed, pruned, stood in for, and named."""

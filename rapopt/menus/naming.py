@@ -1,0 +1,177 @@
+"""Designs by name, as users see them, to and from choices by position."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rapopt.errors import InputError, unknown
+from rapopt.evaluator.choices import Choice
+from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.evaluator.system import System
+from rapopt.problem import Range
+from rapopt.problem.fields import MAX_UNITS
+
+DECISIONS = ("subsystem", "units", "strategy", "activities", "parameters", "repairers", "reserve_percent")
+FIGURES = ("reliability", "unreliability", "uses", "birnbaum", "criticality")
+
+
+def _label(model: SubsystemModel, component: int | None, name: str, qualified: bool) -> str:
+    return f"{model.components[component].name}:{name}" if qualified and component is not None else name
+
+
+def activity_labels(model: SubsystemModel, qualified: bool = True) -> list[str]:
+    return [_label(model, owner, activity.name, qualified) for owner, activity in model.activities]
+
+
+def describe(model: SubsystemModel, choice: Choice) -> dict[str, Any]:
+    """Activities and parameters carry their component's name only where components are mixed."""
+    units = {part.name: count for part, count in zip(model.components, choice.counts, strict=True) if count}
+    mixed = len(units) > 1
+    labels = activity_labels(model, mixed)
+    entry: dict[str, Any] = {
+        "subsystem": model.spec.name,
+        "units": units,
+        "strategy": "cold" if choice.cold else "active",
+        "activities": [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen],
+        "parameters": {
+            _label(model, parameter.component, parameter.name, mixed): value
+            for parameter, value in zip(model.parameters, choice.parameters, strict=True)
+            if choice.counts[parameter.component]
+        },
+    }
+    if model.spec.crew:
+        entry |= {"repairers": choice.repairers, "reserve_percent": choice.reserve_percent}
+    return entry
+
+
+def read_design(system: System, data: Any) -> list[Choice]:
+    """From a result, its list of entries, or `{subsystem: {component: count}}`."""
+    data = getattr(data, "design", data)
+    names = {model.spec.name for model in system.models}
+    if isinstance(data, Mapping) and "design" in data and "design" not in names:
+        data = data["design"]
+    if isinstance(data, Mapping):
+        data = [
+            {"subsystem": name, **(entry if _is_entry(entry) else {"units": entry})} for name, entry in data.items()
+        ]
+    if not data:
+        raise InputError("design: there is no design in it")
+    if isinstance(data, str) or not isinstance(data, Sequence) or not all(isinstance(e, Mapping) for e in data):
+        raise InputError("design: should be a list with an entry (subsystem, units, ...) for each subsystem")
+    entries: dict[str, Mapping[str, Any]] = {}
+    for number, entry in enumerate(data, 1):
+        if "subsystem" not in entry:
+            raise InputError(f"design, entry {number}: subsystem is missing")
+        name = str(entry["subsystem"])
+        if name not in names:
+            raise InputError(f"design: {unknown('subsystem', name, sorted(names))}")
+        if name in entries:
+            raise InputError(f"design: subsystem {name!r} is there twice")
+        entries[name] = entry
+    design = []
+    for model in system.models:
+        try:
+            if model.spec.name not in entries:
+                raise ValueError("is missing")
+            design.append(_read_choice(model, entries[model.spec.name]))
+        except ValueError as error:
+            raise InputError(f"design, subsystem {model.spec.name!r}: {error}") from None
+    return design
+
+
+def _is_entry(value: Any) -> bool:
+    return isinstance(value, Mapping) and isinstance(value.get("units"), Mapping)
+
+
+def _number(key: str, value: Any, low: float, high: float, whole: bool = False) -> Any:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or (whole and float(value) % 1 != 0):
+        raise ValueError(f"{key} should be a {'whole ' * whole}number, not {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{key} should be from {low:g} to {high:g}, not {float(value):g}")
+    return int(float(value)) if whole else float(value)
+
+
+def _read_choice(model: SubsystemModel, entry: Mapping[str, Any]) -> Choice:
+    spec = model.spec
+    for key in entry:
+        if key not in DECISIONS + FIGURES:
+            raise ValueError(unknown("key", key, DECISIONS))
+    counts = _read_counts(model, entry.get("units"))
+    mixed = sum(map(bool, counts)) > 1
+    strategy = entry.get("strategy")
+    if strategy is None and len(set(spec.strategy)) > 1:
+        raise ValueError("strategy is missing; give 'active' or 'cold'")
+    if strategy is not None and strategy not in spec.strategy:
+        raise ValueError(f"strategy should be {' or '.join(map(repr, spec.strategy))}, not {strategy!r}")
+    cold = (strategy or spec.strategy[0]) == "cold"
+    if mixed and (cold or not spec.mixing):
+        raise ValueError("units of several components need mixing = true and the active strategy")
+    chosen, values = entry.get("activities") or [], entry.get("parameters") or {}
+    if not isinstance(chosen, list | tuple) or not isinstance(values, Mapping):
+        raise ValueError("activities should be a list of names, and parameters a table of values")
+    by_label = _in_use(model, [(owner, activity.name) for owner, activity in model.activities], counts)
+    done = {_find("activity", label, by_label) for label in chosen}
+    by_label = _in_use(model, [parameter[:2] for parameter in model.parameters], counts)
+    given = {_find("parameter", label, by_label): value for label, value in values.items()}
+    parameters = []
+    for column, (component, name, worst, best) in enumerate(model.parameters):
+        if counts[component] and column not in given and worst != best:
+            raise ValueError(f"parameters.{_label(model, component, name, mixed)} is missing")
+        parameters.append(_number(f"parameters.{name}", given.get(column, worst), min(worst, best), max(worst, best)))
+    activities = tuple(column in done for column in range(len(model.activities)))
+    repairers, reserve = _read_crew(model, entry)
+    return Choice(counts, cold, activities, repairers, tuple(parameters), reserve)
+
+
+def _read_counts(model: SubsystemModel, units: Any) -> tuple[int, ...]:
+    names = [component.name for component in model.components]
+    if len(names) == 1 and isinstance(units, numbers.Real):
+        units = {names[0]: units}
+    if not isinstance(units, Mapping):
+        raise ValueError(f"units should map component names to counts, such as {{{names[0]!r}: 2}}")
+    units = {str(name): count for name, count in units.items()}
+    for name in units:
+        if name not in names:
+            raise ValueError(unknown("component", name, names))
+    counts = tuple(_number(f"units.{name}", units.get(name, 0), 0, MAX_UNITS, whole=True) for name in names)
+    _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or MAX_UNITS * len(names))
+    return counts
+
+
+def _in_use(
+    model: SubsystemModel, items: Sequence[tuple[int | None, str]], counts: Sequence[int]
+) -> dict[str, list[int]]:
+    """The positions that each label could mean, with or without its component's name."""
+    labels: dict[str, list[int]] = {}
+    for column, (owner, name) in enumerate(items):
+        if owner is None or counts[owner]:
+            for label in dict.fromkeys([name, _label(model, owner, name, True)]):
+                labels.setdefault(label, []).append(column)
+    return labels
+
+
+def _find(kind: str, label: Any, labels: Mapping[str, list[int]]) -> int:
+    columns = labels.get(str(label))
+    if not columns:
+        raise ValueError(unknown(kind, label, labels))
+    if len(columns) > 1:
+        raise ValueError(f"several of its components have the {kind} {label!r}; write 'COMPONENT:{label}'")
+    return columns[0]
+
+
+def _read_crew(model: SubsystemModel, entry: Mapping[str, Any]) -> tuple[int, float]:
+    crew, repairers, reserve = model.spec.crew, entry.get("repairers"), entry.get("reserve_percent")
+    if crew is None:
+        if repairers or reserve:
+            raise ValueError("it has no crew, so it takes no repairers or reserve_percent")
+        return 0, 0.0
+    if repairers is None and crew.min != crew.max:
+        raise ValueError("repairers is missing")
+    most = MAX_UNITS if crew.max is None else crew.max
+    repairers = _number("repairers", crew.min if repairers is None else repairers, crew.min, most, whole=True)
+    allowed = crew.reserve_percent
+    levels = {allowed.min, allowed.max} if isinstance(allowed, Range) else set(allowed)
+    if reserve is None and len(levels) > 1 and repairers and model.spec.paid_by_the_hour:
+        raise ValueError("reserve_percent is missing")
+    # Any level can be scored, also one between those that a search would choose from.
+    return repairers, _number("reserve_percent", min(levels) if reserve is None else reserve, 0, 100)

@@ -1,0 +1,1 @@
+"""Chooses and runs the method that turns a goal into an outcome."""

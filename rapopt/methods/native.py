@@ -1,0 +1,67 @@
+"""The methods that need no outside solver: the exact engines, and heuristics with a bound."""
+
+import dataclasses
+
+from rapopt.clock import Clock
+from rapopt.errors import InputError, TooLargeError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.exact.engine import Bounding, enumerate_designs, find_bounds, solve_exact
+from rapopt.heuristics.run import run_heuristic
+from rapopt.menus.table import MenuCache
+from rapopt.methods.plan import Plan
+
+LARGE_NETWORK = 13  # subsystems
+
+
+def _large_network(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
+    """Its bounds are too weak to steer a beam well, so where a short search proves nothing, `local` goes next."""
+    system, gap = cache.system, plan.tolerance(cache.system.continuous)
+    first = solve_exact(cache, goal, clock.share(0.3), gap, start, effort=3)
+    value = system.score(first.design, goal)
+    if first.infeasible or (value is not None and relative_gap(value, first.bound) <= gap):
+        return first
+    local = dataclasses.replace(plan, method="local", params={"subsystems": 6, "tries": 150})
+    improved = with_heuristic(local, cache, goal, clock.share(0.4), first.design)
+    outcome = solve_exact(cache, goal, clock, gap, improved.design)
+    bound = max(outcome.bound, improved.bound, first.bound)
+    return dataclasses.replace(outcome, bound=bound, method="local+exact", start_accepted=first.start_accepted)
+
+
+def with_native_bound(outcome: Outcome, cache: MenuCache, goal: Goal, clock: Clock, gap: float) -> Outcome:
+    """Give an outcome that is short of proof the native bound too."""
+    value = cache.system.score(outcome.design, goal)
+    if not outcome.infeasible and (value is None or relative_gap(value, outcome.bound) > gap):
+        bounding = find_bounds(cache, goal, Clock(min(max(clock.remaining, 0.2), 10)))
+        outcome.bound, outcome.infeasible = (max(outcome.bound, bounding.best), bounding.infeasible and value is None)
+    return outcome
+
+
+def with_heuristic(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
+    bounding = find_bounds(cache, goal, clock.share(0.25)) if plan.bounded else Bounding()
+    outcome = run_heuristic(
+        plan.method, cache, goal, clock, plan.seed, plan.params, start, hopeless=bounding.infeasible
+    )
+    outcome.bound, outcome.infeasible = bounding.best, bounding.infeasible and outcome.design is None
+    return outcome
+
+
+def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
+    """With the method 'auto', `local` takes over where the menus can't be listed."""
+    system = cache.system
+    try:
+        if plan.method == "auto" and any(len(network.members) >= LARGE_NETWORK for network in system.networks):
+            return _large_network(plan, cache, goal, clock, start)
+        return solve_exact(cache, goal, clock, plan.tolerance(system.continuous), start)
+    except TooLargeError as error:
+        if plan.method == "exact":
+            raise
+        outcome = with_heuristic(dataclasses.replace(plan, method="local"), cache, goal, clock, start)
+        outcome.notes.append(f"No proof was tried: {str(error).partition(';')[0]}.")
+        return outcome
+
+
+def with_enumeration(cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
+    if cache.system.continuous:
+        raise InputError("continuous parameters can't be enumerated; use the method 'exact'")
+    return with_native_bound(enumerate_designs(cache, goal, clock), cache, goal, clock, 0.0)

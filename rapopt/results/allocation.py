@@ -1,0 +1,66 @@
+"""A design's entries, and their forms as text and rows."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+from rapopt.results.plain import with_resources
+
+
+class Entry(dict[str, Any]):
+    """Plain data for JSON, whose keys can be read as attributes too. A subclass declares their types."""
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, key: str) -> object:
+            try:
+                return self[key]
+            except KeyError:
+                raise AttributeError(key) from None
+
+
+class Allocation(Entry):
+    """One subsystem's part of a design."""
+
+    subsystem: str
+    units: dict[str, int]
+    strategy: Literal["active", "cold", "warm"]
+    activities: list[str]
+    parameters: dict[str, float]
+    unreliability: float
+    uses: dict[str, float]  # this and the importances are left out of a front's points
+    birnbaum: float
+    criticality: float
+    repairers: int  # this and the reserve are there only with a crew
+    reserve_percent: float
+
+
+def design_rows(design: Iterable[Allocation]) -> list[dict[str, Any]]:
+    """A row for each subsystem and component. A subsystem's own figures stand on its first row."""
+    rows = []
+    for entry in design:
+        for place, (component, units) in enumerate(entry.units.items()):
+            row = {"subsystem": entry.subsystem, "component": component, "units": units, "strategy": entry.strategy}
+            if not place:
+                row["activities"] = "; ".join(entry.activities)
+                row["parameters"] = "; ".join(f"{name}={value!r}" for name, value in entry.parameters.items())
+                keys = ("repairers", "reserve_percent", "unreliability", "birnbaum", "criticality")
+                row = with_resources(row | {key: entry[key] for key in keys if key in entry}, entry.uses)
+            rows.append(row)
+    return rows
+
+
+def entry_text(entry: Allocation) -> str:
+    """Such as `2 x P-100, cold, coating`."""
+    words = [" + ".join(f"{count} x {name}" for name, count in entry.units.items())]
+    words += [*["cold"] * (entry.strategy == "cold"), *entry.activities]
+    words += [f"{name}={value:.7g}" for name, value in entry.parameters.items()]
+    if "repairers" in entry:
+        words += [
+            f"{entry.repairers} repairers",
+            *[f"reserve {entry.reserve_percent:g}%"] * bool(entry.reserve_percent),
+        ]
+    return ", ".join(words)
+
+
+def design_text(design: Iterable[Allocation]) -> str:
+    return "; ".join(f"{entry.subsystem}: {entry_text(entry)}" for entry in design)

@@ -1,0 +1,244 @@
+"""A trade-off front, and the questions that a designer asks of one."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from rapopt.arguments import number
+from rapopt.arrays import Array
+from rapopt.errors import InputError, unknown
+from rapopt.evaluator.choices import Choice, Design
+from rapopt.evaluator.goal import most_loss_for
+from rapopt.evaluator.system import System
+from rapopt.io.points import load_points
+from rapopt.menus.naming import describe
+from rapopt.problem import Problem
+from rapopt.reliability.probability import failure_of
+from rapopt.results.allocation import Allocation, Entry, design_text
+from rapopt.results.indicators import indicators
+from rapopt.results.plain import html_table, jsonable, with_resources
+from rapopt.tolerances import tidy, with_tolerance
+from rapopt.version import RESULT_FORMAT, VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DESIGNS_AT_ONCE = 2000
+
+
+@dataclass
+class Found:
+    """What a method hands back: figures from the evaluator, and a way to the designs behind them."""
+
+    loss: Array
+    uses: Array
+    designs: Callable[[Array], Sequence[Design]]
+    method: str
+    reason: str | None = None  # why points may be missing
+    proved: bool = True  # that every point is on the true front
+    loss_factor: float | None = None
+    solver: str | None = None
+    evaluations: int | None = None
+
+    @classmethod
+    def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Any) -> "Found":
+        assessed = [system.assess(design) for design in designs]
+        loss = np.array([system.loss(losses) for losses, _ in assessed])
+        uses = np.array([totals for _, totals in assessed]).reshape(len(designs), len(system.resources))
+        return cls(loss, uses, lambda rows: [designs[row] for row in rows], method, **rest)
+
+
+class Point(Entry):
+    """One point of a front: `reliability`, `unreliability`, `uses` and `design`, as keys or attributes."""
+
+    reliability: float
+    unreliability: float
+    uses: dict[str, float]
+    design: list[Allocation]
+
+
+class _Points(Sequence[Point]):
+    """Designs are worked out only when asked for: a front may have millions."""
+
+    def __init__(self, system: System, found: Found, rows: Array) -> None:
+        self._system, self._found, self._rows = system, found, rows
+        self._entries: list[dict[Choice, Allocation]] = [{} for _ in system.models]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def _entry(self, owner: int, choice: Choice) -> Allocation:
+        if choice not in self._entries[owner]:
+            model = self._system.models[owner]
+            failure = float(failure_of(model.assess(choice)[0]))
+            self._entries[owner][choice] = Allocation(describe(model, choice), unreliability=failure)
+        return self._entries[owner][choice]
+
+    def _at(self, rows: Array) -> list[Point]:
+        found, names = self._found, self._system.resources
+        return [
+            Point(
+                reliability=math.exp(-loss),
+                unreliability=-math.expm1(-loss),
+                uses=dict(zip(names, map(tidy, uses), strict=True)),
+                design=[self._entry(owner, choice) for owner, choice in enumerate(design)],
+            )
+            for loss, uses, design in zip(
+                found.loss[rows].tolist(), found.uses[rows].tolist(), found.designs(rows), strict=True
+            )
+        ]
+
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Point]: ...
+    def __getitem__(self, index: int | slice) -> Point | list[Point]:
+        return self._at(self._rows[index]) if isinstance(index, slice) else self._at(self._rows[[index]])[0]
+
+    def __iter__(self) -> Iterator[Point]:
+        for first in range(0, len(self), DESIGNS_AT_ONCE):
+            yield from self[first : first + DESIGNS_AT_ONCE]
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """Designs that no other beats in reliability and in each resource of `over`, the leanest first.
+
+    Unless `complete`, `reason` says why points may be missing. With a `loss_factor`, every design that exists is
+    matched by a point that uses no more of anything and has at most that multiple of its -ln R.
+    """
+
+    problem: Problem = field(repr=False)
+    over: tuple[str, ...]
+    complete: bool
+    reason: str | None
+    proved: bool
+    loss_factor: float | None
+    method: str
+    solver: str | None
+    seed: int
+    seconds: float
+    evaluations: int | None
+    points: Sequence[Point] = field(repr=False)
+    _loss: Array = field(repr=False)
+    _uses: Array = field(repr=False)
+
+    @classmethod
+    def of(
+        cls, problem: Problem, system: System, over: Sequence[str], found: Found, rows: Array, seed: int, seconds: float
+    ) -> "Front":
+        return cls(
+            problem, tuple(over), found.reason is None, found.reason, found.proved, found.loss_factor, found.method,
+            found.solver, seed, seconds, found.evaluations,
+            _Points(system, found, rows), found.loss[rows], found.uses[rows],
+        )  # fmt: skip
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was ignored, guessed or doubted."""
+        return list(self.problem.notes)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.points)
+
+    def _amounts(self, resource: str) -> Array:
+        if resource not in self.problem.resources:
+            raise InputError(unknown("resource", resource, self.problem.resources))
+        return self._uses[:, self.problem.resources.index(resource)]
+
+    @cached_property
+    def objectives(self) -> Array:
+        """A row for each point: its unreliability, and then each resource of `over`."""
+        return np.column_stack([failure_of(self._loss), *map(self._amounts, self.over)])
+
+    def _first(self, allowed: Array, *keys: Array) -> Point | None:
+        rows = np.flatnonzero(allowed)
+        return self.points[int(rows[np.lexsort([key[rows] for key in reversed(keys)])[0]])] if len(rows) else None
+
+    def best_within(self, budget: Mapping[str, float] | None = None, /, **named: float) -> Point | None:
+        """The most reliable point within a budget, such as `cost=130`; None if there is none."""
+        allowed = np.ones(len(self), bool)
+        for resource, amount in {**(budget or {}), **named}.items():
+            allowed &= self._amounts(resource) <= with_tolerance(number(resource, amount, 0))
+        return self._first(allowed, self._loss)
+
+    def cheapest_for(self, target: float, resource: str | None = None) -> Point | None:
+        """The point that reaches a reliability with least of a resource, by default the first of `over`."""
+        allowed = self._loss <= most_loss_for(number("target", target, 0, 1))
+        return self._first(allowed, self._amounts(resource or self.over[0]), self._loss)
+
+    def knee(self) -> Point | None:
+        """The point with the least sum of objectives, each scaled to run from 0 to 1 over the front."""
+        if not len(self):
+            return None
+        spans = np.ptp(self.objectives, axis=0)
+        return self._first(np.ones(len(self), bool), (self.objectives / np.where(spans > 0, spans, 1)).sum(axis=1))
+
+    def compare(self, points: Any, reference: Sequence[float] | None = None) -> dict[str, Any]:
+        """The indicators of another front (a file, a DataFrame, a `Front` or rows) against this one."""
+        return indicators(self._objectives_of(points), self.objectives, reference) | {
+            "against_complete_front": self.complete
+        }
+
+    def indicators(self, reference: Sequence[float] | None = None) -> dict[str, Any]:
+        """This front's own indicators. `reference` is the hypervolume's corner: a reliability, then the resources."""
+        return indicators(self.objectives, None, reference)
+
+    def _objectives_of(self, points: Any) -> Array:
+        return (
+            points.objectives
+            if isinstance(points, Front) and points.over == self.over
+            else load_points(points, self.over)
+        )
+
+    def plot(self, ax: Any = None, compare: Any = None) -> Any:
+        """Reliability in nines against the first resource, with the second as colour. Returns the axes."""
+        from rapopt.results.plot import plot_front
+
+        return plot_front(
+            self.objectives, self.over, ax, None if compare is None else self._objectives_of(compare), self.complete
+        )
+
+    def to_frame(self, designs: bool = True) -> "pd.DataFrame":
+        import pandas as pd
+
+        uses = {name: list(map(tidy, self._amounts(name).tolist())) for name in self.problem.resources}
+        columns = with_resources({"reliability": np.exp(-self._loss), "unreliability": failure_of(self._loss)}, uses)
+        if designs:
+            columns = with_resources({"design": [design_text(point.design) for point in self]}, columns)
+            columns["design"] = columns.pop("design")
+        return pd.DataFrame(columns)
+
+    def to_dict(self, points: bool = True) -> dict[str, Any]:
+        """What `--json` prints."""
+        keys = (
+            "complete",
+            "reason",
+            "proved",
+            "loss_factor",
+            "over",
+            "method",
+            "solver",
+            "seed",
+            "seconds",
+            "evaluations",
+            "notes",
+        )
+        head = {
+            "format": RESULT_FORMAT,
+            "problem": self.problem.name,
+            "version": VERSION,
+            "limits": self.problem.limits,
+        }
+        return jsonable(head | {key: getattr(self, key) for key in keys}) | ({"points": list(self)} if points else {})
+
+    def _repr_html_(self) -> str:
+        state = "complete" if self.complete else f"not complete: {self.reason}"
+        return html_table(f"{len(self):,} points, {state}", self.to_frame(designs=False))

@@ -1,0 +1,1 @@
+"""Monte Carlo checks, the repair fund, and racing among its designs."""

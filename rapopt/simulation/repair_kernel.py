@@ -1,0 +1,93 @@
+"""The compiled event simulation of a subsystem whose repairs are paid from a fund.
+
+Random numbers come from counters (SplitMix64), so lifetime i is the same for every design and every number of
+threads. The switch is not drawn: each lifetime carries the chance that the switch has worked so far.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from rapopt.arrays import Array
+
+MAX_EVENTS = 2_000_000  # in one lifetime; past it the result is NaN
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to keep a cache
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+@_compiled
+def _mix(state: Any) -> Any:
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@_compiled
+def _exponential(state: Any) -> float:
+    return -math.log(((_mix(state) >> np.uint64(11)) + 0.5) * 2.0**-53)
+
+
+@_compiled
+def _lifetime(design: Array, key: Any, horizon: float, finishes: Array) -> float:
+    units, required, cold, repairers, failure_rate, repair_rate, fund, reserve, hourly_cost = design[:9]
+    weight, chance, later_chance, switch_rate = design[9:]
+    failures, repairs, coins = _mix(key + np.uint64(1)), _mix(key + np.uint64(2)), _mix(key + np.uint64(3))
+    now = area = last_switchover = 0.0
+    down = waiting = busy = 0
+    wear = _exponential(failures)  # what the running units have still to wear before one fails
+    for _ in range(MAX_EVENTS):
+        rate = failure_rate * (required if cold else units - down)
+        failure_at = now + wear / rate
+        repaired_at = finishes[busy - 1] if busy else math.inf
+        then = min(failure_at, repaired_at)
+        if then >= horizon:
+            return weight if horizon < math.inf else math.inf
+        area += weight * (then - now)
+        if repaired_at < failure_at:
+            wear -= rate * (then - now)
+            down, busy = down - 1, busy - 1
+            starts = waiting > 0 and fund > 0
+        else:
+            weight *= chance * math.exp(switch_rate * (last_switchover - then)) if switch_rate else chance
+            chance, last_switchover = later_chance, then
+            if weight < 0.05:  # Russian roulette ends faint lifetimes without bias
+                coins += _GOLDEN
+                weight = weight * 2 if _mix(coins) & np.uint64(1) else 0.0
+            if down == units - required or weight == 0:
+                return 0.0 if horizon < math.inf else area
+            failures += _GOLDEN
+            wear = _exponential(failures)
+            down, waiting = down + 1, waiting + 1
+            starts = busy < repairers and fund > reserve
+        now = then
+        if starts:
+            repairs += _GOLDEN
+            duration = _exponential(repairs) / repair_rate
+            waiting, fund = waiting - 1, fund - (duration * hourly_cost if hourly_cost else 0.0)
+            if fund >= 0:  # a repair that overdraws the fund never finishes
+                place = busy
+                while place and finishes[place - 1] < now + duration:
+                    finishes[place] = finishes[place - 1]
+                    place -= 1
+                finishes[place], busy = now + duration, busy + 1
+    return math.nan
+
+
+@_compiled
+def simulate_lifetimes(designs: Array, seed: int, first: int, horizon: float, out: Array) -> None:
+    """Fill `out[design, i]` with lifetime `first + i`: its length, or with a horizon its chance of lasting."""
+    finishes = np.empty(int(designs[:, 0].max()) + 1)  # the repairs in hand, latest first
+    base = _mix(np.uint64(seed) + _GOLDEN)
+    for row in range(len(designs)):
+        for column in range(out.shape[1]):
+            key = _mix(base + np.uint64(first + column) * _GOLDEN)
+            out[row, column] = _lifetime(designs[row], key, horizon, finishes)

@@ -1,0 +1,1 @@
+"""How subsystems make a system: the tree of modules, and decision diagrams."""

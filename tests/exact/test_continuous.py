@@ -1,0 +1,169 @@
+import itertools
+import math
+import random
+
+import numpy as np
+import oracle
+import pytest
+from samples import one
+
+import rapopt
+from rapopt.evaluator.intervals import Interval
+from rapopt.problem.formula import parse_formula
+
+
+def random_problem(seed, count=2):
+    rng, subsystems = random.Random(seed), []
+    for place in range(count):
+        factor = round(rng.uniform(0.5, 2), 2)
+        component, strategy = rng.choice(
+            [
+                (
+                    {
+                        "reliability": {"min": 0.6, "max": 0.99},
+                        "total": {"cost": f"n * {factor} / sqrt(1 - reliability)"},
+                    },
+                    "active",
+                ),
+                (
+                    {
+                        "reliability": {"min": 0.5, "max": 1},
+                        "total": {"cost": f"n^0.8 * (1 + 6 * {factor} * (reliability - 0.5)^0.5)"},
+                    },
+                    "active",
+                ),
+                (
+                    {
+                        "failure_rate": {"min": 5e-4, "max": 1e-2},
+                        "total": {"cost": f"n * {factor} * (1 - log(failure_rate * mission_time))"},
+                    },
+                    "cold",
+                ),
+                (
+                    {
+                        "failure_rate": {"min": 1e-3, "max": 1e-2},
+                        "mttr": 40,
+                        "total": {"cost": f"n + {factor} / 100 / failure_rate"},
+                    },
+                    "active",
+                ),
+            ]
+        )
+        components = [{"name": "c", "uses": {"weight": 1}, **component}]
+        subsystems.append({"name": f"s{place}", "max_units": 3, "strategy": strategy, "components": components})
+    return {"mission_time": 100, "limits": {"cost": 6 * count, "weight": 2.5 * count}, "subsystems": subsystems}
+
+
+def gridded(problem, steps):
+    """Each range as many separate components: its optimum is a design that the continuous problem has too."""
+    subsystems = []
+    for subsystem in problem["subsystems"]:
+        (component,) = subsystem["components"]
+        ((key, span),) = ((k, v) for k, v in component.items() if isinstance(v, dict) and "min" in v)
+        values = np.linspace(span["min"], span["max"], steps).tolist()
+        subsystems.append(subsystem | {"components": [component | {"name": str(v), key: v} for v in values]})
+    return problem | {"subsystems": subsystems}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_point_of_a_fine_grid_beats_the_proof(seed):
+    problem = random_problem(seed, 3)
+    if seed % 3 == 0:
+        problem["structure"] = {"paths": [["s0", "s1"], ["s2"]]}
+    result, grid = rapopt.solve(problem, time_limit=20), rapopt.solve(gridded(problem, 120))
+    assert result.status == "optimal"
+    assert result.unreliability_bound <= grid.unreliability
+    assert rapopt.bound(problem).unreliability_bound <= result.unreliability <= grid.unreliability * (1 + 1e-4)
+    assert rapopt.evaluate(problem, result).feasible
+    if 0 < result.unreliability < 0.5:
+        cheapest = rapopt.solve(problem, minimize="cost", target=1 - 1.5 * result.unreliability, time_limit=20)
+        grid = rapopt.solve(gridded(problem, 120), minimize="cost", target=cheapest.target)
+        assert cheapest.status == "optimal"
+        assert cheapest.reliability >= cheapest.target - 1e-13
+        assert cheapest.bound <= grid.uses["cost"]
+
+
+@pytest.mark.parametrize("seed", [0, 2, 5])
+def test_scip_agrees(seed):
+    problem = random_problem(seed)
+    for subsystem in problem["subsystems"]:
+        subsystem["components"][0].get("reliability", {}).update(max=0.99)
+    native, scip = rapopt.solve(problem), rapopt.solve(problem, "minlp", time_limit=60)
+    assert scip.status == "optimal"
+    assert scip.unreliability == pytest.approx(native.unreliability, rel=2e-4)
+
+
+def test_two_parameters_with_an_inner_optimum():
+    ranges = {"failure_rate": {"min": 1e-4, "max": 1e-2}, "repair_rate": {"min": 0.05, "max": 5}}
+    problem = one({**ranges, "uses": {}, "total": {"cost": "0.01 / failure_rate + 20 * repair_rate"}}, max_units=1)
+    result = rapopt.solve(problem | {"limits": {"cost": 20}})
+    assert result.status == "optimal"
+    # The ratio of the rates is least when each takes half of the budget.
+    assert result.design[0].parameters == pytest.approx({"failure_rate": 1e-3, "repair_rate": 0.5}, rel=1e-3)
+
+
+def test_the_zoulfaghari_design_at_3000_by_hand():
+    problem = rapopt.load("zoulfaghari").with_limits(cost=3000)
+    reliability, totals = 1.0, dict.fromkeys(problem.limits, 0.0)
+    for entry, subsystem in zip(rapopt.solve(problem).design, problem.subsystems, strict=True):
+        units = entry.units["unit"]
+        reliability *= 1 - (1 - oracle.unit_reliability(entry.parameters, 1, 100)) ** units
+        for name, text in subsystem.components[0].total.items():
+            totals[name] += eval(
+                text.replace("^", "**"), {"exp": math.exp, "n": units, "mission_time": 100, **entry.parameters}
+            )
+    assert all(totals[name] <= limit for name, limit in problem.limits.items())
+    assert reliability > 0.99961347
+
+
+def test_fifty_subsystems_keep_their_time_limit():
+    result = rapopt.solve(random_problem(1, 50), time_limit=2)
+    assert result.design
+    assert result.gap < 0.2
+
+
+def test_a_volume_discount():
+    problem = one({"reliability": 0.5, "uses": {}, "total": {"cost": "10 * n^0.5"}}, max_units=None) | {
+        "limits": {"cost": 30}
+    }
+    for method in ("exact", "milp"):
+        assert rapopt.solve(problem, method).design[0].units == {"c": 9}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["(x - 1)^2", "1 / (x - 3)", "x * exp(-x) + sqrt(x)", "-1 / log(x / 2)", "2^x - x^3", "(x - 1)^3 / x", "x^x"],
+)
+def test_intervals_hold_every_value(text):
+    formula = parse_formula(text)
+    with np.errstate(all="ignore"):
+        for low, high in itertools.combinations([0.0, 0.3, 1.0, 1.7, 2.0], 2):
+            bounds = formula({"x": Interval(np.array(low), np.array(high))}, Interval, Interval.point)
+            values = formula({"x": np.linspace(low, high, 50)[1:-1]}, np, np.float64)
+            assert not (values < bounds.low - 1e-12).any()
+            assert not (values > bounds.high + 1e-12).any()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os').system('x')",
+        "n.real",
+        "[n]",
+        "n if n else 1",
+        "abs(n)",
+        "lambda: 1",
+        "price * n",
+        "n +",
+        "(" * 300,
+    ],
+)
+def test_formulas_outside_the_whitelist_are_refused(text):
+    with pytest.raises(rapopt.InputError, match=r"subsystem 's', component 'c': total\.weight"):
+        rapopt.load(one({"reliability": 0.9, "total": {"weight": text}}))
+
+
+@pytest.mark.parametrize("text", ["5 - n", "sqrt(2 - n)"])
+def test_a_formula_that_gives_no_amount_is_named(text):
+    with pytest.raises(rapopt.InputError, match=r"total\.weight: the formula gives"):
+        rapopt.solve(one({"reliability": 0.9, "total": {"weight": text}}))
