@@ -16,7 +16,7 @@ from rapopt.io.problems import built_in_names, load
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.running import bench
 from rapopt.lab.tuning import Tuning, tune
-from rapopt.problem import Activity, Component, Crew, Life, Problem, Range, Structure, Subsystem, Switch
+from rapopt.problem import Activity, Block, Component, Copies, Crew, Life, Problem, Range, Structure, Subsystem, Switch
 from rapopt.report.saving import save
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
@@ -25,9 +25,11 @@ from rapopt.version import VERSION
 __version__ = VERSION
 __all__ = [
     "Activity",
+    "Block",
     "Bound",
     "Campaign",
     "Component",
+    "Copies",
     "Crew",
     "Evaluation",
     "Front",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rapopt.errors import InputError, InputWarning, unknown
+from rapopt.io.fault_trees import with_fault_tree
 from rapopt.io.files import read_data
 from rapopt.io.parts import WANTED, PartsTable, is_parts_header
 from rapopt.io.sheets import DataFrame, is_table, read_sheet
@@ -52,7 +53,7 @@ def load(
     {'cost': 130.0, 'weight': 180.0}
     """
     if isinstance(source, Problem):
-        if mission_time is None and max_units is None:
+        if mission_time is None and max_units is None and not (source.structure and source.structure.fault_tree):
             return source.with_limits(limits) if limits else source
         source = source.to_dict()
     notes: list[str] = []
@@ -72,6 +73,7 @@ def load(
         rows = read_sheet(table, is_parts_header, WANTED, notes, encoding, sheet)
         parts = PartsTable(rows, list(map(str, wanted)), data.get("mission_time"), decimal, notes)
         data["subsystems"] = _merged(parts.subsystems(), data.get("subsystems", []))
+    data, _ = with_fault_tree(data, path.parent if path else Path(), notes)
     try:
         problem = Problem.parse(data)
     except InputError as error:
@@ -97,6 +99,8 @@ def _read(source: Any, notes: list[str], encoding: str | None) -> tuple[dict[str
         raise InputError(
             f"{source}: there is no such file, and it is an {unknown('instance', source, built_in_names())}"
         )
+    if path.suffix.lower() == ".xml":
+        return {"name": path.stem, "structure": {"fault_tree": path.name}}, path
     data = {"table": path} if is_table(path) else read_data(path, notes, encoding)
     if not isinstance(data, dict):
         raise InputError(f"{path}: should hold a problem: a table with the key 'subsystems'")

@@ -25,7 +25,9 @@ def digest(data: Any) -> str:
 
 
 def problem_hash(problem: Problem) -> str:
-    return digest({key: value for key, value in problem.to_dict().items() if key not in ("name", "reference")})
+    return digest(
+        {key: value for key, value in problem.to_dict().items() if key not in ("name", "reference", "resource_units")}
+    )
 
 
 @functools.cache

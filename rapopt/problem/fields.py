@@ -98,7 +98,7 @@ def require_distinct(kind: str, names: Iterable[str]) -> None:
             raise ValueError(f"duplicate {kind} name {name!r}")
 
 
-_SINGULAR = {"subsystems": "subsystem", "components": "component", "activities": "activity"}
+_SINGULAR = {"subsystems": "subsystem", "components": "component", "activities": "activity", "blocks": "block"}
 _PLAIN_WORDS = {
     "missing": "is missing",
     "tuple_type": "should be a list",

@@ -1,7 +1,7 @@
 """The whole problem: subsystems, structure and limits."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -10,64 +10,12 @@ from pydantic import AfterValidator, Field, model_validator
 from rapopt.errors import InputError, unknown
 from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Positive, Record, require_distinct
 from rapopt.problem.formula import parse_formula
+from rapopt.problem.structure import Block, Structure, check_arrangement
 from rapopt.problem.subsystem import Subsystem
 
 FORMAT = 1
 MAX_SUBSYSTEMS = 200_000
 MAX_RESOURCES = 100
-SOURCE, SINK = "source", "sink"
-
-Path = Annotated[tuple[Name, ...], Field(min_length=1)]
-
-
-class Structure(Record):
-    """Minimal paths, or the arrows of a block diagram from `source` to `sink`."""
-
-    paths: Annotated[tuple[Path, ...], Field(min_length=1, max_length=100_000)] | None = None
-    edges: Annotated[tuple[tuple[Name, Name], ...], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.paths is None) == (self.edges is None):
-            raise ValueError("give either paths or edges")
-        return self
-
-    def check_against(self, names: list[str]) -> None:
-        known = set(names)
-        if self.edges:
-            for end in sorted(known & {SOURCE, SINK}):
-                raise ValueError(f"subsystem {end!r}: the name is taken by structure.edges; rename it")
-            known |= {SOURCE, SINK}
-        kind = "path" if self.paths else "edge"
-        for number, group in enumerate(self.paths or self.edges or (), 1):
-            for name in group:
-                if name not in known:
-                    raise ValueError(f"structure, {kind} {number}: {unknown('subsystem', name, sorted(known))}")
-        used = {name for path in self.paths for name in path} if self.paths else self._between_ends()
-        for name in names:
-            if name not in used:
-                raise ValueError(f"structure: subsystem {name!r} is on no path")
-
-    def _between_ends(self) -> set[str]:
-        edges = [(tail, head) for tail, head in self.edges or () if tail != SINK and head != SOURCE]
-        downstream = _reachable(SOURCE, edges)
-        if SINK not in downstream:
-            raise ValueError("structure.edges: there is no way from source to sink")
-        if (SOURCE, SINK) in edges:
-            raise ValueError("structure.edges: an edge from source straight to sink bypasses every subsystem")
-        return downstream & _reachable(SINK, [(head, tail) for tail, head in edges])
-
-
-def _reachable(start: str, edges: list[tuple[str, str]]) -> set[str]:
-    following: dict[str, list[str]] = {}
-    for tail, head in edges:
-        following.setdefault(tail, []).append(head)
-    seen, waiting = {start}, [start]
-    while waiting:
-        fresh = set(following.get(waiting.pop(), ())) - seen
-        seen |= fresh
-        waiting += fresh
-    return seen
 
 
 class _Limits(Record):
@@ -83,14 +31,19 @@ class Problem(Record):
     objective: Literal["reliability", "mttf"] = "reliability"
     limits: Amounts = NOTHING
     subsystems: Annotated[tuple[Subsystem, ...], Field(min_length=1, max_length=MAX_SUBSYSTEMS)]
+    blocks: Annotated[tuple[Block, ...], Field(max_length=MAX_SUBSYSTEMS)] = ()
     structure: Structure | None = None
+    resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = NOTHING  # only shown, never converted
     reference: Annotated[dict[str, Any], AfterValidator(FrozenDict)] = NOTHING
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
         """Every resource that something uses, limited or not."""
-        tables = (table for subsystem in self.subsystems for table in subsystem.resource_tables())
-        return tuple(dict.fromkeys(resource for table in tables for resource in table))
+        return tuple(dict.fromkeys(resource for _, table in self._resource_tables() for resource in table))
+
+    def _resource_tables(self) -> Iterator[tuple[Subsystem | Block, Mapping[str, object]]]:
+        yield from ((subsystem, table) for subsystem in self.subsystems for table in subsystem.resource_tables())
+        yield from ((block, block.uses) for block in self.blocks)
 
     @cached_property
     def _reading_notes(self) -> tuple[str, ...]:
@@ -148,8 +101,10 @@ class Problem(Record):
         require_distinct("subsystem", names)
         if len(self.resources) > MAX_RESOURCES:
             raise ValueError(f"there are {len(self.resources)} resources; rapopt takes {MAX_RESOURCES}")
-        if self.structure:
-            self.structure.check_against(names)
+        check_arrangement(names, self.blocks, self.structure)
+        if self.blocks and (self.objective == "mttf" or self.subsystems[0].paid_by_the_hour):
+            what = "objective 'mttf'" if self.objective == "mttf" else "crew.hourly_cost"
+            raise ValueError(f"blocks can't go with {what}, which is for problems of one subsystem")
         if self.objective == "mttf" and len(names) > 1:
             raise ValueError(
                 "objective 'mttf' is for problems of one subsystem; maximise reliability instead, "
@@ -181,11 +136,11 @@ class Problem(Record):
         """A misspelt resource would escape its limit. A real one is numbered, or stands beside its near twin."""
         if resource[-1].isdigit() and limited[-1].isdigit():
             return
-        users = [(s, table) for s in self.subsystems for table in s.resource_tables() if resource in table]
+        users = [(owner, table) for owner, table in self._resource_tables() if resource in table]
         if len(users) <= 2 and not any(limited in table for _, table in users):
             raise ValueError(
-                f"subsystem {users[0][0].name!r}: resource {resource!r} looks like a misspelling of {limited!r}; "
-                f"correct it, or give {limited} = 0 beside it"
+                f"{type(users[0][0]).__name__.lower()} {users[0][0].name!r}: resource {resource!r} "
+                f"looks like a misspelling of {limited!r}; correct it, or give {limited} = 0 beside it"
             )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rapopt.problem import Problem
-from rapopt.problem.problem import SINK, SOURCE
+from rapopt.problem.structure import SINK, SOURCE
 from rapopt.results.allocation import Allocation
 
 MOST_BLOCKS = 150

@@ -8,7 +8,7 @@ import numpy as np
 
 from rapopt.arrays import Array
 from rapopt.errors import TooLargeError
-from rapopt.problem.problem import SINK, SOURCE, Structure
+from rapopt.problem.structure import SINK, SOURCE, Structure
 from rapopt.structure.diagram import FAILED, WORKS, Diagram
 
 MAX_STEPS = 150_000  # for each order tried
