@@ -16,7 +16,7 @@ _TOLERANCE = 1e-8
 def has_lifetime(model: SubsystemModel, choice: Choice, repaired: bool = False) -> bool:
     """A bare reliability says nothing of other times; with repair and no crew, the measure is availability."""
     used = [component for component, count in zip(model.components, choice.counts, strict=True) if count]
-    return all(c.reliability is None and (repaired or model.spec.crew or c.repairs_per_hour is None) for c in used)
+    return all(c.bare_key is None and (repaired or model.spec.crew or c.repairs_per_hour is None) for c in used)
 
 
 def _losses(model: SubsystemModel, choice: Choice, missions: Array) -> Array:

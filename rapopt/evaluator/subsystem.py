@@ -13,6 +13,7 @@ from rapopt.evaluator.choices import Choice, Choices, Parameter
 from rapopt.evaluator.intervals import Interval
 from rapopt.problem import Activity, Range, Subsystem, Switch
 from rapopt.problem.formula import parse_formula
+from rapopt.problem.measures import Measured
 from rapopt.reliability.active import active_loss
 from rapopt.reliability.crew import Workshop
 from rapopt.reliability.laws import Stages, law_of, repaired_hazard
@@ -23,11 +24,18 @@ _UNIT_RATE = Stages((1.0,))
 
 
 class SubsystemModel:
-    def __init__(self, subsystem: Subsystem, resources: Sequence[str], mission_time: float | None) -> None:
+    def __init__(
+        self,
+        subsystem: Subsystem,
+        resources: Sequence[str],
+        mission_time: float | None,
+        measure: Measured | None = None,
+    ) -> None:
+        self.measure = measure
         self.spec = subsystem
         self.resources = resources
         self.mission_time = mission_time or 1.0
-        self.components = components = subsystem.components
+        self.components = components = [component.over(self.mission_time) for component in subsystem.components]
         self.mixes = subsystem.mixing and len(components) > 1
         self.unit_uses = self._amounts([component.uses for component in components])
         # Each activity with the component that it belongs to, or None for the whole subsystem.
@@ -37,10 +45,14 @@ class SubsystemModel:
         for index, component in enumerate(components):
             self.activities += [(index, activity) for activity in component.activities]
             self.formulas += [(index, resources.index(name), text) for name, text in component.total.items()]
-            for name in ("reliability", "failure_rate", "repair_rate"):
+            for name in (component.bare_key or "failure_rate", "repair_rate"):
                 span = getattr(component, name)
                 if type(span) is Range:
-                    ends = (span.max, span.min) if name == "failure_rate" else (span.min, span.max)
+                    ends = (
+                        (span.max, span.min)
+                        if name in ("failure_rate", "unreliability", "unavailability")
+                        else (span.min, span.max)
+                    )
                     self.parameters.append(Parameter(index, name, *ends))
         self._assessed: dict[Choice, tuple[float, list[float]]] = {}
 
@@ -174,9 +186,11 @@ class SubsystemModel:
         time = self.mission_time if missions is None else self.mission_time * missions
         for index, component in enumerate(self.components):
             stretch = hazards[:, index]
-            if component.reliability is not None:
+            if key := component.bare_key:
+                chance = self.setting(index, key, options)
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    hazard = np.where(stretch > 0, -np.log(self.setting(index, "reliability", options)) * stretch, 0)
+                    hazard = -np.log1p(-chance) if key.startswith("un") else -np.log(chance)
+                    hazard = np.where(stretch > 0, hazard * stretch, 0)
             elif (rate := self.setting(index, "failure_rate", options)) is not None:
                 hazard = rate * stretch * time
                 if (repairs := self.setting(index, "repair_rate", options)) is not None:

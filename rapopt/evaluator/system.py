@@ -22,7 +22,9 @@ class System:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.resources = problem.resources
-        self.models = [SubsystemModel(s, self.resources, problem.mission_time) for s in problem.subsystems]
+        self.models = [
+            SubsystemModel(s, self.resources, problem.mission_time, problem.measure) for s in problem.subsystems
+        ]
         self.continuous = any(model.parameters for model in self.models)
         self.simulated = problem.subsystems[0].paid_by_the_hour
         # The parts that are not plain series; every other subsystem is in series with them.

@@ -1,31 +1,44 @@
 """Components, their lives, and the activities that improve them."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from rapopt.errors import unknown
+from rapopt.problem.documented import Documented
 from rapopt.problem.fields import (
     NOTHING,
     Amount,
     Amounts,
+    Count,
     FrozenDict,
     Name,
     Number,
     Positive,
     Probability,
-    Record,
     require_distinct,
 )
 from rapopt.problem.formula import parse_formula
 
 MAX_STAGES = 100
-LIFE_KEYS = ("reliability", "failure_rate", "mtbf", "fit", "life")
+BARE_KEYS = ("reliability", "unreliability", "availability", "unavailability")  # a chance, and nothing about time
+LIFE_KEYS = ("reliability", "failure_rate", "mtbf", "fit", "life", *BARE_KEYS[1:])
 FIT = 1e-9  # failures per hour
+SMALLEST_DIVISOR = 1e-150  # its reciprocal stays finite when multiplied by any time and any count
 
 
-class Range(Record):
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST_DIVISOR:
+        raise ValueError(f"{value:.3g} is too small to divide by; the least is {SMALLEST_DIVISOR:g}")
+    return value
+
+
+Divisor = Annotated[Positive, AfterValidator(_not_tiny)]
+
+
+class Range(Documented):
     """A continuous decision, anywhere from `min` to `max`."""
 
     min: Amount
@@ -44,7 +57,7 @@ Rate = Annotated[Annotated[Amount, Tag("<number>")] | Ranged, number_or_range]
 Reliability = Annotated[Annotated[Probability, Tag("<number>")] | Ranged, number_or_range]
 
 LAW_PARAMETERS = {
-    "exponential": [{"rate"}, {"scale"}],
+    "exponential": [{"rate"}, {"scale"}, {"reliability"}],
     "erlang": [{"rate", "shape"}, {"scale", "shape"}],
     "gamma": [{"rate", "shape"}, {"scale", "shape"}],
     "hypoexponential": [{"rates"}],
@@ -53,17 +66,26 @@ LAW_PARAMETERS = {
 }
 
 
-class Life(Record):
-    """The law of a unit's time to failure, in hours."""
+class Life(Documented):
+    """The law of a unit's time to failure, in hours, with one set of its parameters.
+
+    Attributes:
+        law: "exponential" takes `rate`, `scale` or `reliability` (at the mission time).
+            "erlang" and "gamma" take `shape`, with `rate` or `scale`.
+            "hypoexponential" takes `rates`, one for each stage.
+            "weibull" takes `scale` and `shape`.
+            "lognormal" takes `sigma`, with `mu` (of ln hours) or `median`.
+    """
 
     law: Literal["exponential", "erlang", "gamma", "hypoexponential", "weibull", "lognormal"]
     rate: Amount | None = None
-    rates: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=10)] | None = None
-    scale: Positive | None = None
-    shape: Positive | None = None
+    rates: Annotated[tuple[Divisor, ...], Field(min_length=1, max_length=10)] | None = None
+    scale: Divisor | None = None
+    shape: Divisor | None = None
     mu: Annotated[Number, Field(ge=-60, le=60)] | None = None
-    median: Positive | None = None
-    sigma: Positive | None = None
+    median: Divisor | None = None
+    sigma: Divisor | None = None
+    reliability: Annotated[Number, Field(gt=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _fits_law(self) -> Self:
@@ -76,8 +98,15 @@ class Life(Record):
         return self
 
 
-class Activity(Record):
-    """An optional upgrade that multiplies failure rates by `1 - reduction`."""
+class Activity(Documented):
+    """An optional upgrade that multiplies failure rates by `1 - reduction`.
+
+    Attributes:
+        name: as it is shown in a design.
+        reduction: from 0 to 1.
+        per_unit: amounts of resources for each unit that it reaches.
+        fixed: amounts that are paid once.
+    """
 
     name: Name
     reduction: Probability
@@ -85,24 +114,82 @@ class Activity(Record):
     fixed: Amounts = NOTHING
 
 
-class Component(Record):
-    """A kind of unit that a subsystem may be built from."""
+class Component(Documented):
+    """A kind of unit that a subsystem may be built from. Give exactly one key for its life.
+
+    Attributes:
+        name: as it is shown in a design.
+        reliability, unreliability: its life, as the chance of lasting the mission, or of not lasting it.
+        availability, unavailability: its life, as the long-run share of time up, or down.
+        failure_rate, mtbf, fit: its life, as failures an hour, hours to failure, or failures in 1e9 hours.
+        life: its life, as a `Life`.
+        repair_rate, mttr: repairs an hour, or hours to repair.
+        uses: amounts of resources for each unit.
+        total: for a resource, a formula for all `n` units together.
+        activities: optional upgrades of its units.
+        common_cause: the share of its failure rate that fails all its units at once; by default the subsystem's.
+        dormancy: a warm spare's failure rate as a share of a running unit's; by default the subsystem's.
+        capacity: what one unit gives towards the subsystem's `demand`.
+        stock: the most units of it in this subsystem.
+        per_repair: amounts of resources for each repair.
+
+    A chance, `failure_rate` and `repair_rate` may be a `Range`, which makes them decisions.
+    """
 
     name: Name
     reliability: Reliability | None = None
     failure_rate: Rate | None = None
-    mtbf: Positive | None = None
+    mtbf: Divisor | None = None
     fit: Amount | None = None
     life: Life | None = None
     repair_rate: Rate | None = None
-    mttr: Positive | None = None
+    mttr: Divisor | None = None
     uses: Amounts = NOTHING
     total: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = NOTHING
     activities: tuple[Activity, ...] = ()
+    unreliability: Reliability | None = None
+    availability: Reliability | None = None
+    unavailability: Reliability | None = None
+    common_cause: Probability | None = None
+    dormancy: Probability | None = None
+    capacity: Divisor | None = None
+    stock: Count | None = None
+    per_repair: Amounts = NOTHING
+
+    @property
+    def bare_key(self) -> str | None:
+        """The key of its life, if that is only a chance."""
+        if self.reliability is not None:
+            return "reliability"
+        if self.unreliability is not None:
+            return "unreliability"
+        if self.availability is not None:
+            return "availability"
+        return None if self.unavailability is None else "unavailability"
+
+    @property
+    def exponential(self) -> bool:
+        return self.bare_key is None if self.life is None else self.life.law == "exponential"
+
+    @property
+    def repairable(self) -> bool:
+        return self.mttr is not None or self.repair_rate is not None
+
+    @property
+    def in_hours(self) -> bool:
+        """Whether its life is given in hours, not as a chance."""
+        return self.bare_key is None if self.life is None else self.life.reliability is None
+
+    def over(self, mission_time: float) -> Self:
+        """The same, with a rate beside the reliability of an exponential life."""
+        if self.life is None or self.life.reliability is None:
+            return self
+        rate = abs(math.log(self.life.reliability)) / mission_time
+        return self.model_copy(update={"life": self.life.model_copy(update={"rate": rate})})
 
     @property
     def constant_rate(self) -> float | Range | None:
-        """Failures per hour, however they were given; None unless the life is exponential."""
+        """Failures per hour, however they were given; None unless the life is exponential and in hours."""
         if self.life is not None:
             if self.life.law != "exponential":
                 return None
@@ -116,10 +203,12 @@ class Component(Record):
         return self.repair_rate if self.mttr is None else 1 / self.mttr
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, float | Range]:
         """What a formula may name, beside `n` and `mission_time`."""
         values = {key: value for key, value in self.life or () if key not in ("law", "rates")}
-        values |= {"reliability": self.reliability, "mtbf": self.mtbf, "fit": self.fit, "mttr": self.mttr}
+        if key := self.bare_key:
+            values[key] = getattr(self, key)
+        values |= {"mtbf": self.mtbf, "fit": self.fit, "mttr": self.mttr}
         values |= {"failure_rate": self.constant_rate, "repair_rate": self.repairs_per_hour}
         return {key: value for key, value in values.items() if value is not None}
 
@@ -128,12 +217,15 @@ class Component(Record):
         given = [key for key in LIFE_KEYS if getattr(self, key) is not None]
         if len(given) != 1:
             raise ValueError(f"give exactly one of {', '.join(LIFE_KEYS)}; found {' and '.join(given) or 'none'}")
-        if isinstance(self.reliability, Range) and self.reliability.max > 1:
-            raise ValueError(f"reliability.max should be at most 1, not {self.reliability.max:g}")
+        life = getattr(self, given[0])
+        if type(life) is Range and given[0] in BARE_KEYS and life.max > 1:
+            raise ValueError(f"{given[0]}.max should be at most 1, not {life.max:g}")
         if self.repair_rate is not None and self.mttr is not None:
             raise ValueError("give repair_rate or mttr, not both")
-        if self.repairs_per_hour is not None and self.constant_rate is None:
-            raise ValueError("repair_rate and mttr need a constant failure rate: failure_rate, mtbf or fit")
+        if given[0] in BARE_KEYS and self.repairable:
+            raise ValueError(
+                f"repair_rate and mttr need a constant failure rate: failure_rate, mtbf or fit, not {given[0]}"
+            )
         if self.activities:
             require_distinct("activity", (activity.name for activity in self.activities))
         for resource, text in self.total.items():

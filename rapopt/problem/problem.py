@@ -8,8 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rapopt.errors import InputError, unknown
-from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Positive, Record, require_distinct
-from rapopt.problem.formula import parse_formula
+from rapopt.problem.component import Divisor
+from rapopt.problem.documented import Documented
+from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, require_distinct
+from rapopt.problem.measures import Measure, Measured, Survey, check_measure
+from rapopt.problem.redundant import redundant_names
 from rapopt.problem.structure import Block, Structure, check_arrangement
 from rapopt.problem.subsystem import Subsystem
 
@@ -22,12 +25,28 @@ class _Limits(Record):
     limits: Amounts
 
 
-class Problem(Record):
-    """A redundancy allocation problem. Its fields are the keys of a problem file."""
+class Problem(Documented):
+    """A redundancy allocation problem. Its fields are the keys of a problem file.
+
+    Attributes:
+        name: as it is shown in results.
+        mission_time: hours.
+        measure: "reliability", "availability" or "point_availability"; `measured` is the one in force.
+        objective: "reliability" maximises the measure, and "mttf" the mean life of a single subsystem.
+        limits: the most of each resource. One without a limit is only counted.
+        subsystems: in series, unless `blocks` or `structure` place them.
+        blocks: groups of subsystems and of other blocks.
+        structure: paths, a block diagram or a fault tree.
+        resource_units: for a resource, the unit that is shown beside it.
+        reference: free notes, which no solver reads.
+
+    `defaults` may be given too: subsystem keys, for the subsystems that lack them.
+    """
 
     format: Literal[1] = 1
     name: str = "problem"
-    mission_time: Positive | None = None
+    mission_time: Divisor | None = None
+    measure: Measure | None = None
     objective: Literal["reliability", "mttf"] = "reliability"
     limits: Amounts = NOTHING
     subsystems: Annotated[tuple[Subsystem, ...], Field(min_length=1, max_length=MAX_SUBSYSTEMS)]
@@ -50,10 +69,31 @@ class Problem(Record):
         """Not a field: the same problem from another file is equal, and has the same hash in a store."""
         return ()
 
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey.of(self.subsystems)
+
+    @property
+    def measured(self) -> Measured:
+        """The measure in force: `measure`, or else what the subsystems' keys imply."""
+        return self.measure or self._survey.implied_measure
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings that the problem may not say what was meant."""
+        return tuple(self._survey.doubts(self.measure))
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Assumptions behind its figures."""
+        if not (self._survey.repaired or self._survey.crewed or self._survey.tested):
+            return ()
+        return tuple(self._survey.remarks(self.measured, *redundant_names(self.blocks, self.structure)))
+
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was ignored, guessed or doubted in the input. Every result repeats it."""
-        return self._reading_notes
+        """What was ignored, guessed, doubted or assumed. Every result repeats it."""
+        return tuple(dict.fromkeys([*self._reading_notes, *self.doubts, *self.remarks]))
 
     def with_notes(self, notes: Iterable[str]) -> Self:
         noted = self.model_copy()
@@ -79,7 +119,7 @@ class Problem(Record):
 
     @model_validator(mode="before")
     @classmethod
-    def _apply_defaults(cls, data: Any) -> Any:
+    def _apply_defaults(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
         data = dict(data)
@@ -110,13 +150,15 @@ class Problem(Record):
                 "objective 'mttf' is for problems of one subsystem; maximise reliability instead, "
                 "and `rapopt evaluate` will give the design's MTTF"
             )
+        measure = self.measure or ("availability" if self._survey.bare_availability else None)
+        if self.objective == "mttf" and measure not in (None, "reliability"):
+            raise ValueError(f"objective 'mttf' is about the first failure, so it can't go with measure {measure!r}")
         for subsystem in self.subsystems:
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")
-            if self.mission_time is None:
-                _check_timeless(subsystem)
+            check_measure(subsystem, measure, self.mission_time)
         self._check_limits()
-        return self
+        return self if measure == self.measure else self.model_copy(update={"measure": measure})
 
     def _unused(self, resource: str) -> str:
         return f"limits: nothing uses {resource!r} ({unknown('resource', resource, self.resources)})"
@@ -144,16 +186,7 @@ class Problem(Record):
             )
 
 
-def _with_defaults(entry: Any, defaults: Mapping[str, Any]) -> Any:
+def _with_defaults(entry: object, defaults: Mapping[str, object]) -> object:
     if isinstance(entry, Subsystem):
         entry = {key: getattr(entry, key) for key in entry.model_fields_set}
     return {**defaults, **entry} if isinstance(entry, Mapping) else entry
-
-
-def _check_timeless(subsystem: Subsystem) -> None:
-    for component in subsystem.components:
-        timed_formula = any("mission_time" in parse_formula(text).names for text in component.total.values())
-        if component.reliability is None or timed_formula:
-            raise ValueError(
-                f"mission_time is missing, and subsystem {subsystem.name!r}, component {component.name!r} needs it"
-            )
