@@ -4,12 +4,14 @@ import gc
 import os
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rapopt.cli import designing, research, starting
+from rapopt.cli.groups import with_groups
 from rapopt.errors import InputWarning, RapoptError
+from rapopt.io.ledger import inputs_protected
 from rapopt.report.tables import printable
 from rapopt.version import VERSION
 
@@ -26,7 +28,7 @@ for command in (
     *(research.bench, research.tune),
     *(starting.init, starting.generate, starting.instances, starting.solvers),
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _print_version(asked: bool) -> None:
@@ -52,7 +54,7 @@ def _tell(kind: str, message: object) -> None:
         print(f"{kind}: {printable(line)}", file=sys.stderr)
 
 
-def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     _tell("note" if issubclass(category, InputWarning) else "warning", message)
 
 
@@ -63,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal can't show is no reason to fail
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), inputs_protected():
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", InputWarning)
             app(arguments, prog_name="rapopt")

@@ -1,155 +1,155 @@
-"""The options that commands share, and the reading of their values."""
+"""The flags that commands share. A group is a dataclass: a new field is a flag of every command that takes it."""
 
-import json
-from decimal import Decimal, InvalidOperation
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
-from rapopt.api.sweep import MAX_POINTS
-from rapopt.errors import InputError
+from rapopt.cli.values import decimal_of, pairs, read_params
+from rapopt.heuristics.run import Algorithm
 from rapopt.io.problems import load
+from rapopt.lab.identity import resolve
 from rapopt.problem import Problem
 
-_PANEL: dict[str, Any] = {"rich_help_panel": "Problem"}
-_OUT: dict[str, Any] = {"rich_help_panel": "Output"}
-_PROBLEM_HELP = "A TOML, JSON, CSV, TSV or xlsx file, or a built-in name."
+# The panels of --help.
+PROBLEM, READING, GOAL, SEARCH, RUNNING, OUTPUT = "Problem", "Reading", "Goal", "Search", "Running", "Output"
+_PROBLEM_HELP = "A TOML, JSON or Open-PSA XML file, a CSV, TSV, xlsx, xls or ods table, or a built-in name."
+
+
+def flag(panel: str | None, metavar: str | None, text: str, *names: str) -> OptionInfo:
+    """Without `names`, the flag is named after its argument."""
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
 
 Source = Annotated[str, Argument(metavar="PROBLEM", help=_PROBLEM_HELP)]
 Sources = Annotated[list[str] | None, Argument(metavar="PROBLEM...", help=_PROBLEM_HELP)]
-Limits = Annotated[
-    list[str] | None,
-    Option("--limit", metavar="NAME=VALUE", help="Set a limit; NAME=none lifts it. Repeatable.", **_PANEL),
-]
-MissionTime = Annotated[float | None, Option(metavar="HOURS", help="Set the mission time.", **_PANEL)]
-MaxUnits = Annotated[int | None, Option(metavar="N", help="The most units in each subsystem that sets none.", **_PANEL)]
-DecimalMark = Annotated[
-    str | None, Option(metavar="point|comma", help="A table's decimal mark, where it is in doubt.", **_PANEL)
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The file's encoding, such as cp1251, if the guess is wrong.", **_PANEL)
-]
-SheetName = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.", **_PANEL)]
-
-Json = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.", **_OUT)]
-Outputs = Annotated[
-    list[Path] | None,
-    Option("--output", "-o", metavar="FILE", help="Write a file; its extension gives the format. Repeatable.", **_OUT),
-]
-
-Method = Annotated[
-    str,
-    Option(
-        metavar="NAME", help="auto, exact, milp, minlp, enumerate, local, ga, sa, memetic, ipso, or MODULE:FUNCTION."
-    ),
-]
+Json = Annotated[bool, flag(OUTPUT, None, "Print one JSON value, and nothing else, on standard output.", "--json")]
+Force = Annotated[bool, flag(OUTPUT, None, "Replace the file if it is there.", "--force")]
 Solver = Annotated[
-    str | None,
-    Option(metavar="NAME|PATH", help="highs, scip, bonmin, couenne, a name that Pyomo knows, or an .nl program."),
+    str | None, flag(SEARCH, "NAME|PATH", "highs, scip, bonmin, couenne, a name that Pyomo knows, or an .nl program.")
 ]
 Gap = Annotated[
     float | None,
-    Option(metavar="G", help="The relative gap that counts as optimal. Default 1e-6; 1e-4 with continuous parameters."),
+    flag(SEARCH, "G", "The relative gap that counts as optimal. Default 1e-6; 1e-4 with continuous parameters."),
 ]
-Minimize = Annotated[
-    str | None, Option(metavar="RESOURCE", help="Use least of this resource, while reaching --target.")
-]
-Target = Annotated[float | None, Option(metavar="R", help="The reliability to reach, with --minimize.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop then, with the best so far.")]
-Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
-Jobs = Annotated[int, Option(metavar="N", help="How many cores to use.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler (extra 'cluster').")]
-Params = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A heuristic's setting. Repeatable.")]
-WarmStart = Annotated[
-    str | None, Option(metavar="METHOD|FILE", help="Start from this heuristic's design, or a saved one.")
-]
+Params = Annotated[list[str] | None, flag(SEARCH, "NAME=VALUE", "A heuristic's setting. Repeatable.", "--param")]
+TimeLimit = Annotated[float | None, flag(SEARCH, "SECONDS", "Stop then, with the best so far.")]
+Seed = Annotated[int, flag(RUNNING, "N", "The seed of the random numbers.")]
 Vary = Annotated[
     list[str] | None,
-    Option(metavar="NAME=START:STOP[:STEP]", help="A limit's values, ends included; or NAME=A,B,C. Repeatable."),
+    flag(GOAL, "NAME=START:STOP[:STEP]", "A limit's values, ends included; or NAME=A,B,C. Repeatable."),
 ]
-Over = Annotated[str | None, Option(metavar="A,B", help="The resources to trade against reliability. Default: all.")]
-NoLimits = Annotated[bool, Option("--no-limits", help="Lift every limit.")]
-Evaluations = Annotated[int | None, Option(metavar="N", help="Each run's budget of evaluations.")]
-StorePath = Annotated[
-    Path | None, Option(metavar="PATH", help="Keep each finished run here, and skip those that it holds.")
-]
+Over = Annotated[str | None, flag(GOAL, "A,B", "The resources to trade against reliability. Default: all.")]
+NoLimits = Annotated[bool, flag(PROBLEM, None, "Lift every limit.", "--no-limits")]
 
 
-def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not name or not value:
-            raise InputError(f"{flag} should be NAME=VALUE, not {text!r}")
-        if found.setdefault(name, value) != value:
-            raise InputError(f"{flag} {name} is given twice")
-    return found
-
-
-def decimal_of(flag: str, text: str) -> Decimal:
-    try:
-        if (value := Decimal(text)).is_finite() and abs(value.adjusted()) < 300:
-            return value
-    except InvalidOperation:
-        pass
-    raise InputError(f"{flag}: {text!r} is not a plain number, such as 1200 or 45.5")
-
-
-def read_params(texts: list[str] | None) -> dict[str, Any]:
-    def value_of(text: str) -> Any:
-        try:
-            return json.loads(text.lower()) if text.isalpha() else float(text) if not text.isdigit() else int(text)
-        except ValueError:
-            return text
-
-    return {
-        name.replace("-", "_") if "." not in name else name: value_of(text)
-        for name, text in pairs("--param", texts).items()
-    }
-
-
-def read_vary(texts: list[str] | None) -> dict[str, list[float]]:
-    """Steps are taken in decimal, so that 0.1:0.3:0.1 ends on 0.3."""
-    values = {}
-    for name, text in pairs("--vary", texts).items():
-        numbers = [decimal_of(f"--vary {name}", part) for part in text.split(":" if ":" in text else ",")]
-        if ":" in text:
-            start, stop, step = (*numbers, Decimal(1 if numbers[1] >= numbers[0] else -1))[:3]
-            if len(numbers) > 3 or not step or not 0 <= (stop - start) / step < MAX_POINTS:
-                raise InputError(
-                    f"--vary {name}: should be START:STOP or START:STOP:STEP, "
-                    f"with a step that leads there in under {MAX_POINTS:,} values"
-                )
-            numbers = [start + step * place for place in range(int((stop - start) / step) + 1)]
-        values[name] = list(map(float, numbers))
-    return values
-
-
-def read_problem(
-    source: str,
-    limit: list[str] | None,
-    mission_time: float | None,
-    max_units: int | None,
-    reading: tuple[str | None, str | None, str | None],
-    resources: Any = (),
-    vary: dict[str, list[float]] | None = None,
-) -> Problem:
-    """`reading` is the decimal mark, the encoding and the sheet."""
-    limits = {
-        name: None if text.lower() in ("none", "inf") else float(decimal_of(f"--limit {name}", text))
-        for name, text in pairs("--limit", limit).items()
-    }
-    limits |= {name: values[0] for name, values in (vary or {}).items()}
-    named = [name.strip() for text in resources if text for name in text.split(",") if name.strip() != "reliability"]
-    decimal, encoding, sheet = reading
-    return load(
-        source,
-        mission_time=mission_time,
-        limits=limits,
-        max_units=max_units,
-        resources=named,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
+@dataclass(frozen=True)
+class ProblemFlags:
+    limit: Annotated[list[str] | None, flag(PROBLEM, "NAME=VALUE", "Set a limit; NAME=none lifts it. Repeatable.")] = (
+        None
     )
+    mission_time: Annotated[float | None, flag(PROBLEM, "HOURS", "Set the mission time.")] = None
+    max_units: Annotated[int | None, flag(PROBLEM, "N", "The most units in each subsystem that sets none.")] = None
+    decimal: Annotated[str | None, flag(READING, "point|comma", "A table's decimal mark, where it is in doubt.")] = None
+    encoding: Annotated[str | None, flag(READING, "NAME", "The file's encoding, if the guess is wrong.")] = None
+    sheet: Annotated[str | None, flag(READING, "NAME", "The workbook's sheet.")] = None
+
+    def load(
+        self, source: str, resources: Iterable[str | None] = (), vary: dict[str, list[float]] | None = None
+    ) -> Problem:
+        """`resources` and `vary` come from other flags that name resources, which a table must then supply."""
+        limits = {
+            name: None if text.lower() in ("none", "inf") else float(decimal_of(f"--limit {name}", text))
+            for name, text in pairs("--limit", self.limit).items()
+        }
+        limits |= {name: values[0] for name, values in (vary or {}).items()}
+        named = [name.strip() for text in resources if text for name in text.split(",")]
+        same = {name: value for name, value in vars(self).items() if name != "limit"}
+        return load(source, limits=limits, resources=[name for name in named if name != "reliability"], **same)
+
+
+class GoalKeywords(TypedDict):
+    minimize: str | None
+    target: float | None
+
+
+@dataclass(frozen=True)
+class GoalFlags:
+    minimize: Annotated[str | None, flag(GOAL, "RESOURCE", "Use least of this resource, while reaching --target.")] = (
+        None
+    )
+    target: Annotated[float | None, flag(GOAL, "R", "The reliability to reach, with --minimize.")] = None
+
+    @property
+    def resources(self) -> list[str | None]:
+        """Those that the goal needs counted."""
+        return [self.minimize]
+
+    def keywords(self) -> GoalKeywords:
+        return {"minimize": self.minimize, "target": self.target}
+
+
+class SearchKeywords(TypedDict):
+    method: str | Algorithm
+    solver: str | None
+    gap: float | None
+    warm_start: str | None
+    params: dict[str, object]
+    time_limit: float | None
+
+
+@dataclass(frozen=True)
+class SearchFlags:
+    method: Annotated[
+        str,
+        flag(SEARCH, "NAME", "auto, exact, milp, minlp, enumerate, local, ga, sa, memetic, ipso, or MODULE:FUNCTION."),
+    ] = "auto"
+    solver: Solver = None
+    gap: Gap = None
+    warm_start: Annotated[
+        str | None, flag(SEARCH, "METHOD|FILE", "Start from this heuristic's design, or a saved one.")
+    ] = None
+    param: Params = None
+    time_limit: TimeLimit = None
+
+    def keywords(self) -> SearchKeywords:
+        return {
+            "method": resolve(self.method),
+            "solver": self.solver,
+            "gap": self.gap,
+            "warm_start": self.warm_start,
+            "params": read_params(self.param),
+            "time_limit": self.time_limit,
+        }
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    seed: Seed = 0
+    jobs: Annotated[int, flag(RUNNING, "N", "How many cores to use.")] = 1
+
+
+@dataclass(frozen=True)
+class ClusterFlags(RunFlags):
+    scheduler: Annotated[str | None, flag(RUNNING, "ADDRESS", "Run on this Dask scheduler (extra 'cluster').")] = None
+
+
+@dataclass(frozen=True)
+class TrialFlags:
+    evaluations: Annotated[int | None, flag(SEARCH, "N", "Each run's budget of evaluations.")] = None
+    time_limit: Annotated[float | None, flag(SEARCH, "SECONDS", "Each run's budget of time.")] = None
+    store: Annotated[
+        Path | None, flag(RUNNING, "PATH", "Keep each finished run here, and skip those that it holds.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    as_json: Json = False
+    output: Annotated[
+        list[Path] | None,
+        flag(OUTPUT, "FILE", "Write a file; its extension gives the format. Repeatable.", "--output", "-o"),
+    ] = None

@@ -2,23 +2,35 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
+from rapopt.cli.options import OutputFlags
 from rapopt.errors import InputError
 from rapopt.io.files import suffix_among
+from rapopt.io.ledger import enter_input, enter_output
 from rapopt.parallel import ProgressHook, dask_executor
 from rapopt.report.saving import SUFFIXES, json_pieces, save
 
+Item = TypeVar("Item")
 
-def check_outputs(outputs: Sequence[Path] | None, kind: type, *inputs: Any) -> None:
-    for path in outputs or ():
+
+def check_outputs(out: OutputFlags, kind: type, *inputs: str | Path | None) -> None:
+    """Before the work. Files that rapopt reads are protected as it does so; `inputs` are those opened elsewhere."""
+    for source in filter(None, inputs):
+        enter_input(source)
+    for path in out.output or ():
         suffix_among(path, SUFFIXES[kind])
-        if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
-            raise InputError(f"{path}: is also an input, which would be lost; choose another name")
+        enter_output(path)
+
+
+def check_new(paths: Iterable[Path], force: bool) -> None:
+    for path in paths:
+        if os.path.exists(path) and not force:
+            raise InputError(f"{path}: is already there; choose another name, or add --force")
 
 
 def executor_at(scheduler: str | None) -> AbstractContextManager[Executor | None]:
@@ -56,21 +68,16 @@ def working(label: str) -> Iterator[ProgressHook | None]:
 
 
 def deliver(
-    item: Any,
-    show: Callable[[Any], None],
-    as_json: bool,
-    outputs: Sequence[Path] | None,
-    compare: Any = None,
-    **extra: Any,
+    item: Item, show: Callable[[Item], None], out: OutputFlags, compare: Path | None = None, **extra: object
 ) -> None:
     """The answer is printed even if a file can't be written, and the files are written even if nobody reads it."""
     try:
-        if outputs:
+        if out.output:
             with working("writing"):
-                for path in outputs:
+                for path in out.output:
                     save(item, path, compare=compare)
     finally:
-        if as_json:
+        if out.as_json:
             sys.stdout.writelines(json_pieces(item, **extra))
         else:
             show(item)

@@ -2,15 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import rapopt
 from rapopt.cli import options as o
 from rapopt.cli import terminal
-from rapopt.cli.running import check_outputs, deliver, working
-from rapopt.errors import InputError
+from rapopt.cli.running import check_new, check_outputs, deliver, working
 from rapopt.io.files import suffix_among, write_files
 from rapopt.report import example
 from rapopt.report.saving import to_toml
@@ -18,8 +17,8 @@ from rapopt.report.saving import to_toml
 
 def init(
     file: Annotated[Path, Argument(metavar="[FILE]", help="A .toml, .csv or .xlsx file.")] = Path("problem.toml"),
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The same as FILE.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace the file if it is there.")] = False,
+    output: Annotated[Path | None, o.flag(o.OUTPUT, "FILE", "The same as FILE.", "--output", "-o")] = None,
+    force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
     """Write a commented example to start from.
@@ -28,12 +27,13 @@ def init(
     """
     path = output or file
     suffix = suffix_among(path, example.SUFFIXES)
-    if path.exists() and not force:
-        raise InputError(f"{path}: is already there; choose another name, or add --force")
+    check_new([path], force)
     write_files({path: example.example_file(suffix)})
     command = f"rapopt solve {path}" + f" {example.TABLE_FLAGS}" * (suffix != ".toml")
     deliver(
-        {"file": str(path), "next": command}, lambda _: terminal.say(f"Wrote {path}. Next: {command}"), as_json, None
+        {"file": str(path), "next": command},
+        lambda _: terminal.say(f"Wrote {path}. Next: {command}"),
+        o.OutputFlags(as_json),
     )
 
 
@@ -46,21 +46,30 @@ def generate(
     budget: Annotated[float, Option(metavar="B", help="Each limit, for each subsystem.")] = 16.0,
     mixing: Annotated[bool, Option("--mixing", help="Let subsystems mix components.")] = False,
     seed: o.Seed = 0,
-    as_json: o.Json = False,
-    output: o.Outputs = None,
+    *,
+    out: o.OutputFlags,
+    force: o.Force = False,
 ) -> None:
     """Make a seeded random problem, as TOML or JSON.
 
     Example: rapopt generate --subsystems 1000 --seed 1 --output large.json
     """
-    check_outputs(output, rapopt.Problem)
-    shape: dict[str, Any] = {"components": components, "resources": resources, "max_units": max_units}
-    problem = rapopt.generate(subsystems if size is None else size, **shape, budget=budget, mixing=mixing, seed=seed)
+    check_outputs(out, rapopt.Problem)
+    check_new(out.output or (), force)
+    problem = rapopt.generate(
+        subsystems if size is None else size,
+        components=components,
+        resources=resources,
+        max_units=max_units,
+        budget=budget,
+        mixing=mixing,
+        seed=seed,
+    )
 
     def show(_: object) -> None:
-        print(f"Wrote {', '.join(map(str, output))}.\n" if output else to_toml(problem), end="")
+        print(f"Wrote {', '.join(map(str, out.output))}.\n" if out.output else to_toml(problem), end="")
 
-    deliver(problem, show, as_json, output)
+    deliver(problem, show, out)
 
 
 def instances(
@@ -72,13 +81,17 @@ def instances(
     Example: rapopt instances coit-liu > mine.toml
     """
     if name:
-        return deliver(rapopt.load(name), lambda problem: print(to_toml(problem), end=""), as_json, None)
+        return deliver(rapopt.load(name), lambda problem: print(to_toml(problem), end=""), o.OutputFlags(as_json))
     listed = [
         {"name": problem.name, "subsystems": len(problem.subsystems), "limits": problem.limits, **problem.reference}
         for problem in map(rapopt.load, rapopt.built_in_names())
     ]
     keys = ["name", "subsystems", "optimum", "published", "summary"]
-    deliver(listed, lambda rows: terminal.table(keys, ([row.get(key) for key in keys] for row in rows)), as_json, None)
+    deliver(
+        listed,
+        lambda rows: terminal.table(keys, ([row.get(key) for key in keys] for row in rows)),
+        o.OutputFlags(as_json),
+    )
 
 
 def solvers(as_json: o.Json = False) -> None:
@@ -96,4 +109,4 @@ def solvers(as_json: o.Json = False) -> None:
         terminal.table(["solver", "found", "proves", "how to get it"], rows)
         terminal.say("--solver also takes the path of any .nl program, and any other name that Pyomo knows.")
 
-    deliver([dataclasses.asdict(solver) for solver in found], show, as_json, None)
+    deliver([dataclasses.asdict(solver) for solver in found], show, o.OutputFlags(as_json))

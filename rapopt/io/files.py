@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rapopt.errors import InputError, TooLargeError
+from rapopt.io.ledger import enter_input, enter_output
 
 MAX_BYTES = 500_000_000
 _MARKS = (
@@ -25,6 +26,7 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp93
 
 
 def read_bytes(path: Path) -> bytes:
+    enter_input(path)
     try:
         with path.open("rb") as stream:
             data = stream.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
@@ -125,6 +127,8 @@ def suffix_among(path: Path, suffixes: Sequence[str]) -> str:
 
 def write_files(files: Mapping[Path, bytes]) -> None:
     """Each is written beside its place, and all are moved in only when all are whole."""
+    for path in files:
+        enter_output(path)
     drafts: dict[Path, Path] = {}
     try:
         for path, data in files.items():

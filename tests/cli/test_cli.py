@@ -87,7 +87,7 @@ def test_no_design_exits_with_1(cli):
 def test_bad_arguments_exit_with_2(cli, line):
     ran = cli(line)
     assert (ran.status, ran.out) == (2, "")
-    assert ran.err.startswith("error: ")
+    assert ran.err.splitlines()[-1].startswith("error: ")
 
 
 @pytest.mark.parametrize("name", ["activities", "zoulfaghari", "fyffe-mixing"])
@@ -95,7 +95,8 @@ def test_saved_results_can_be_evaluated(cli, name):
     solved = cli(f"solve {name} --json -o r.json -o r.csv -o r.xlsx").json
     for suffix in ("json", "csv", "xlsx"):
         scored = cli(f"evaluate {name} r.{suffix} --json")
-        assert (scored.json["reliability"], scored.json["feasible"], scored.err) == (solved["reliability"], True, "")
+        assert (scored.json["reliability"], scored.json["feasible"]) == (solved["reliability"], True)
+        assert scored.json["notes"] == solved["notes"]
     assert "cost" in cli(f"evaluate {name} r.json --limit cost=50 --json").json["violations"]
 
 
