@@ -10,6 +10,10 @@ from contextlib import contextmanager
 from rapopt.errors import InputError
 
 
+class OutOfTime(Exception):
+    """Ends work that has nothing to show until it is whole."""
+
+
 class Clock:
     def __init__(self, limit: float | None = None, parent: "Clock | None" = None) -> None:
         if limit is not None and not limit >= 0:
@@ -17,7 +21,7 @@ class Clock:
         self._start = time.perf_counter()
         self._limit = math.inf if limit is None else limit
         self._parent = parent
-        self._interrupted = False
+        self._interrupted = self._outlasts = False
 
     @property
     def elapsed(self) -> float:
@@ -29,8 +33,8 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        own = 0.0 if self._interrupted else max(self._limit - self.elapsed, 0.0)
-        return own if self._parent is None else min(own, self._parent.remaining)
+        own = 0.0 if self.interrupted else max(self._limit - self.elapsed, 0.0)
+        return own if self._parent is None or self._outlasts else min(own, self._parent.remaining)
 
     @property
     def expired(self) -> bool:
@@ -41,6 +45,10 @@ class Clock:
         """Why work has to stop, or None while it may go on."""
         return "interrupted" if self.interrupted else "time limit" if self.expired else None
 
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
     def interrupt(self) -> None:
         self._interrupted = True
         if self._parent is not None:
@@ -49,6 +57,12 @@ class Clock:
     def share(self, fraction: float) -> "Clock":
         """A clock for a step that may take this part of the time left."""
         return Clock(self.remaining * fraction, self)
+
+    def at_least(self, seconds: float, fraction: float = 1.0) -> "Clock":
+        """As `share`, but with this long even where the time is up. Ctrl-C stops it all the same."""
+        clock = Clock(max(self.remaining * fraction, seconds), self)
+        clock._outlasts = True
+        return clock
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

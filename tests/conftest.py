@@ -1,3 +1,5 @@
+import dataclasses
+import importlib
 import json
 from collections import namedtuple
 
@@ -26,3 +28,14 @@ def cli(capfd, tmp_path, monkeypatch):
         return Ran(ended.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Changes an engine's settings, so that small problems reach the strategies that large ones need."""
+
+    def change(engine, **settings):
+        module = importlib.import_module(f"rapopt.exact.{engine}.settings")
+        monkeypatch.setattr(module, "SETTINGS", dataclasses.replace(module.SETTINGS, **settings))
+
+    return change

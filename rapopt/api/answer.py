@@ -40,6 +40,7 @@ def answer(
     clock = Clock(limit and limit - min(MOST_REPORTING_SHARE * limit, reporting), parent)
     with clock.catching_interrupts():
         cache = cache or MenuCache(System(problem))
+        cache.keep_to(clock)
         plan.check(also=("race",) * cache.system.simulated)
         outcome = run_plan(plan, cache, goal, clock, _start(plan, cache, goal, clock))
         outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)

@@ -5,7 +5,7 @@ from rapopt.arguments import number
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
-from rapopt.exact.engine import Bounding, find_bounds
+from rapopt.exact.bounds import Bounding, find_bounds
 from rapopt.exact.longest_life import longest_life
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
@@ -44,6 +44,8 @@ def bound(
 
 def _bounding(system: System, goal: Goal, clock: Clock) -> Bounding:
     if not (system.simulated or goal.mttf):
-        return find_bounds(MenuCache(system), goal, clock)
+        cache = MenuCache(system)
+        cache.keep_to(clock)
+        return find_bounds(cache, goal, clock)
     outcome = free_repair_bound(system, goal) if system.simulated else longest_life(system, goal, clock)
     return Bounding({"relaxation": outcome.bound}, infeasible=outcome.infeasible)

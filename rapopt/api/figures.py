@@ -10,6 +10,7 @@ from rapopt.evaluator.system import System
 from rapopt.menus.naming import describe
 from rapopt.reliability.probability import failure_of
 from rapopt.results.allocation import Allocation
+from rapopt.results.blocks import BlockEntry, block_entries
 from rapopt.simulation.repair_fund import RepairFund
 from rapopt.tolerances import tidy
 
@@ -21,6 +22,7 @@ class Figures(TypedDict, total=False):
     unreliability: float
     uses: dict[str, float]
     design: list[Allocation]
+    blocks: list[BlockEntry]
     mttf: float | None
     standard_error: float
     standard_errors: dict[str, float]
@@ -31,7 +33,10 @@ def exact_figures(system: System, design: Design) -> Figures:
     loss = float(system.loss(losses))
     failure, failures, birnbaum = float(failure_of(loss)), failure_of(losses), system.birnbaum(losses)
     criticality = np.minimum(birnbaum * failures / failure, 1) if failure else np.zeros(len(losses))
-    figures = zip(system.models, design, failures.tolist(), birnbaum.tolist(), criticality.tolist(), strict=True)
+    count = len(system.problem.subsystems)
+    figures = zip(
+        system.models[:count], design, failures.tolist(), birnbaum.tolist(), criticality.tolist(), strict=False
+    )
     entries = [
         Allocation(
             describe(model, choice),
@@ -43,7 +48,13 @@ def exact_figures(system: System, design: Design) -> Figures:
         for model, choice, own, importance, share in figures
     ]
     totals = dict(zip(system.resources, map(tidy, uses.tolist()), strict=True))
-    return Figures(reliability=math.exp(-loss), unreliability=failure, uses=totals, design=entries)
+    return Figures(
+        reliability=math.exp(-loss),
+        unreliability=failure,
+        uses=totals,
+        design=entries,
+        blocks=block_entries(system, design, losses),
+    )
 
 
 def estimated_figures(system: System, design: Design, budget: float, seed: int, lifetimes: int, jobs: int) -> Figures:

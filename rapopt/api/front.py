@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from rapopt.arguments import number, seed_of, whole
-from rapopt.arrays import Array
-from rapopt.clock import Clock
+from rapopt.arrays import Floats, Ints
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError, TooLargeError, unknown
 from rapopt.evaluator.system import System
-from rapopt.exact.pareto import OutOfTime, best_points
+from rapopt.exact.series.frontier import best_points, ranks
 from rapopt.fronts.epsilon import epsilon_front
 from rapopt.fronts.exact import exact_front
 from rapopt.fronts.nsga2 import heuristic_front
 from rapopt.heuristics.run import Algorithm, name_of
 from rapopt.io.problems import ProblemSource, load
-from rapopt.menus.table import MenuCache
+from rapopt.menus.table import MenuCache, NoTimeToList
 from rapopt.methods.plan import Plan
 from rapopt.parallel import ProgressHook
 from rapopt.problem import Problem
 from rapopt.results.front import Found, Front
+from rapopt.tolerances import TIE
 
 METHODS = ("auto", "exact", "epsilon", "nsga2")
 NATIVE = "native"
@@ -47,7 +48,7 @@ def objectives_of(problem: Problem, over: str | Sequence[str] | None) -> list[st
     return names
 
 
-def _budgets(system: System, names: Sequence[str], at: Mapping[str, Iterable[float]]) -> dict[int, Array]:
+def _budgets(system: System, names: Sequence[str], at: Mapping[str, Iterable[float]]) -> dict[int, Floats]:
     for name in at:
         if name not in names:
             raise InputError(f"at: {unknown('objective', name, names)}")
@@ -102,24 +103,25 @@ def front(
         )  # fmt: skip
 
     with clock.catching_interrupts():
+        cache.keep_to(clock)
         if heuristic:
             found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
         elif method == "epsilon" or system.continuous or solver or model is not None or at:
-            by_default = not solver and (method == "auto" or system.continuous or bool(system.networks))
+            by_default = not solver and (method == "auto" or system.continuous or system.nested)
             found = by_epsilon(model is None and (solver == NATIVE or by_default))
         else:
             try:
                 found = exact_front(cache, goal, columns, clock.share(0.7))
                 if points and not found.proved and method == "auto":
                     found = by_epsilon(native=True)
-            except OutOfTime:
+            except (OutOfTime, NoTimeToList):
                 found = by_epsilon(native=True)
             except TooLargeError:
-                if not system.networks:
+                if not system.nested:
                     raise
                 found = by_epsilon(native=True)
-    rows = np.arange(len(found.loss))
-    amounts = _rounded(found.uses[:, columns].T)
+    rows: Ints = np.arange(len(found.loss))
+    amounts = np.array([ranks(found.uses[:, column], TIE) for column in columns])  # sums in any order are equal
     if found.method != "exact" and len(rows):
         rows = best_points(amounts, found.loss)
     rows = rows[np.lexsort(amounts[::-1, rows])]
@@ -128,12 +130,6 @@ def front(
         rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
         found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
     return Front.of(problem, system, names, found, rows, seed, clock.elapsed)
-
-
-def _rounded(amounts: Array) -> Array:
-    """Equal totals that were summed in another order become equal again."""
-    digits = 11 - np.floor(np.log10(np.maximum(amounts.max(axis=1, initial=0, keepdims=True), 1e-200)))
-    return np.rint(amounts * 10.0**digits)
 
 
 def _check(method: str | Algorithm, system: System, for_epsilon: bool, has_params: bool) -> None:

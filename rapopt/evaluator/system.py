@@ -2,22 +2,30 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property, reduce
+from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Design
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Problem
-from rapopt.structure.compile import compile_structure
-from rapopt.structure.diagram import Diagram, single
+from rapopt.structure.compile import Compiled, compile_structure, counted_blocks
+from rapopt.structure.flatten import flattened
+from rapopt.structure.modules import Series
+from rapopt.structure.tree import Tree
 from rapopt.tolerances import with_tolerance
 
 
 class System:
-    """Everything about a problem that does not depend on its limits."""
+    """Everything about a problem that does not depend on its limits.
+
+    `models` has one for each subsystem, and then one for each block with copies or uses of its own. A design has a
+    choice for each of them, and they are the leaves of `tree`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -25,47 +33,56 @@ class System:
         self.models = [
             SubsystemModel(s, self.resources, problem.mission_time, problem.measure) for s in problem.subsystems
         ]
+        self.models += [CopiesModel(block, self.resources) for block in counted_blocks(problem.blocks)]
         self.continuous = any(model.parameters for model in self.models)
         self.simulated = problem.subsystems[0].paid_by_the_hour
-        # The parts that are not plain series; every other subsystem is in series with them.
-        self.networks: list[Diagram] = []
-        self.in_series = np.ones(len(self.models), bool)
-        if problem.structure:
-            modules = compile_structure(problem.structure, tuple(s.name for s in problem.subsystems))
-            self.networks = [module for module in modules if len(module.members) > 1]
-            for network in self.networks:
-                self.in_series[network.members] = False
+        self.copied = any(block.copies for block in problem.blocks)
+        self._compiled: Compiled | None = None
+        if problem.structure or problem.blocks:
+            names = tuple(subsystem.name for subsystem in problem.subsystems)
+            self._compiled = compile_structure(names, problem.blocks, problem.structure)
+        # Whether it is anything but a plain series.
+        self.nested = bool(self._compiled) and (len(self.tree.modules) > 1 or not isinstance(self.tree.root, Series))
 
     @cached_property
-    def diagram(self) -> Diagram:
-        """The whole system as one diagram."""
-        modules = [*map(single, np.flatnonzero(self.in_series).tolist()), *self.networks]
-        return reduce(lambda rest, module: module.in_series_with(rest), reversed(modules))
+    def tree(self) -> Tree:
+        count = len(self.models)
+        return self._compiled.tree if self._compiled else Tree(Series(tuple(range(count))), count)
 
-    def loss(self, losses: Array) -> Array:
-        """The system's loss from its subsystems', which are along the last axis."""
-        if not self.networks:
-            return losses.sum(axis=-1)
-        series = losses[..., self.in_series].sum(axis=-1)
-        return series + sum(network.loss(losses[..., network.members]) for network in self.networks)
+    @property
+    def diagram(self) -> SimpleNamespace:  # goes, with the next two, when nothing uses them
+        members, diagram = flattened(self.tree)
+        return SimpleNamespace(members=members, if_up=diagram.if_up, if_down=diagram.if_down)
 
-    def birnbaum(self, losses: Array) -> Array:
-        """For each subsystem, the chance that the system works if it does and fails if it doesn't."""
-        network_losses = [float(network.loss(losses[network.members])) for network in self.networks]
-        modules = np.concatenate([network_losses, losses[self.in_series]])
-        before, after = (np.append(0, np.cumsum(order))[:-1] for order in (modules, modules[::-1]))
-        others_work = np.exp(-(before + after[::-1]))
-        importance = np.empty(len(losses))
-        importance[self.in_series] = others_work[len(self.networks) :]
-        for network, others in zip(self.networks, others_work, strict=False):
-            if_up, if_down = network.flows(losses[network.members])
-            importance[network.members] = others * np.maximum(if_down - if_up, 0)
-        return importance
+    @property
+    def networks(self) -> list[SimpleNamespace]:
+        return [self.diagram] if self.nested else []
 
-    def assess(self, design: Design) -> tuple[Array, Array]:
-        """The loss of each subsystem, and the total of each resource."""
-        losses, uses = zip(*(m.assess(choice) for m, choice in zip(self.models, design, strict=True)), strict=True)
-        return np.array(losses), np.array([math.fsum(column) for column in zip(*uses, strict=True)])
+    @property
+    def in_series(self) -> np.ndarray:
+        return np.full(len(self.models), not self.nested)
+
+    def loss(self, losses: Floats) -> Floats:
+        """The system's loss from its models', which are along the last axis."""
+        return self.tree.loss(losses) if self.nested else losses.sum(axis=-1)
+
+    def totals(self, losses: Floats, uses: Floats) -> Floats:
+        """Each resource's total over all copies. `losses` ends in an axis of models; `uses` in that and resources."""
+        return (self.tree.multiples(losses)[..., None, :] @ uses)[..., 0, :]
+
+    def birnbaum(self, losses: Floats) -> Floats:
+        """For each subsystem, the slope of the system's reliability against its own, in every copy at once."""
+        return self.tree.importances(losses)
+
+    def block_losses(self, losses: Floats) -> dict[str, float]:
+        return self._compiled.block_losses(losses) if self._compiled else {}
+
+    def assess(self, design: Design) -> tuple[Floats, Floats]:
+        """The loss of each model, and the total of each resource."""
+        own, uses = zip(*(m.assess(choice) for m, choice in zip(self.models, design, strict=True)), strict=True)
+        losses = np.array(own)
+        columns = (np.array(uses).T * self.tree.multiples(losses)).tolist() if self.copied else zip(*uses, strict=True)
+        return losses, np.array([math.fsum(column) for column in columns])
 
     def goal(self, limits: Mapping[str, float], minimize: str | None = None, target: float | None = None) -> Goal:
         return Goal.of(self.problem.model_copy(update={"limits": limits}), minimize, target)

@@ -1,11 +1,11 @@
 """A series system as a multiple-choice knapsack: one row from each group, within the capacities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Array, group_starts
+from rapopt.arrays import Array, Floats, Ints, group_starts
 from rapopt.evaluator.goal import Goal
 from rapopt.reliability.probability import certain_failure
 from rapopt.tolerances import common_step, with_tolerance
@@ -45,6 +45,13 @@ class Knapsack:
         owners = self.owners[kept]
         parts = self.values[kept], self.weights.take(kept, axis=1), self.capacity, self.rows[kept]
         return Knapsack(owners, group_starts(owners), *parts, self.resources, self.steps)
+
+    def with_values(self, values: Floats) -> "Knapsack":
+        return replace(self, values=values)
+
+    def renumbered(self, rows: Ints) -> "Knapsack":
+        """Where the arrays that it was made from were these rows of others."""
+        return replace(self, rows=rows[self.rows])
 
     def fits(self, picks: Array) -> bool:
         return bool((self.weights[:, picks].sum(axis=1) <= self.capacity).all())

@@ -1,73 +1,99 @@
 """A goal as a sum over subsystems, so that a knapsack bounds it in any structure.
 
-In series the loss is such a sum. In a network the failure probability F is a sum of products, one for each way
-through the diagram, and Jensen's inequality gives ln F >= c + sum of (a ln q + b ln r) over the subsystems, for
-every design. The weights a and b come from a reference design, at which the two sides are equal.
+In series the loss is such a sum. Otherwise the chance of failure Q is a sum of products of the subsystems' chances,
+and Jensen's inequality gives ln Q >= c + sum of (a ln q + b ln r) over the subsystems, for every design. The
+weights a and b come from a reference design, at which the two sides are equal.
 """
 
 import math
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.exact.knapsack import Knapsack, make_knapsack
-from rapopt.reliability.probability import complement, failure_of
-from rapopt.tolerances import with_tolerance
+from rapopt.reliability.probability import complement
+from rapopt.structure.tree import Tree
+from rapopt.tolerances import VALUE_TOLERANCE, with_tolerance
 
-_EXTREME = 690.0  # -ln of a probability that is as good as zero
+EXTREME = 690.0  # -ln of the chance that stands for zero in a plane
+NEGLIGIBLE = 640.0  # -ln of a chance that is far over what that can add to Q, and still as good as zero
+REFERENCE_RANGE = (1e-30, 5.0)  # of a subsystem's loss; a plane that touches beyond it is useless elsewhere
+FIRST_REFERENCE = 0.05
+HUGE_LOSS = 1e6  # in series, stands for an infinite one
+
+
+def count_leaves(tree: Tree) -> Bools:
+    """Which leaves stand for a number of copies."""
+    counts = np.zeros(tree.leaves, bool)
+    counts[tree.counts] = True
+    return counts
+
+
+def first_reference(tree: Tree, best: Floats) -> Floats:
+    """`best` is each leaf's least loss, from which the numbers of copies are taken."""
+    return np.where(count_leaves(tree), best, FIRST_REFERENCE)
+
+
+def drawn_towards(tree: Tree, reference: Floats, losses: Floats, share: float) -> Floats:
+    """That share of the way, in logs. The numbers of copies stay."""
+    moved = np.clip(reference, *REFERENCE_RANGE) ** (1 - share) * np.clip(losses, *REFERENCE_RANGE) ** share
+    return np.where(count_leaves(tree), reference, moved)
+
+
+class Plane:
+    """It holds for designs with no more copies of any block than the reference has."""
+
+    def __init__(self, tree: Tree, reference: Floats) -> None:
+        reference = drawn_towards(tree, reference, reference, 0.0)
+        loss, self.failed, self.worked = tree.tangent(reference)
+        if (depth := float(complement(loss))) > NEGLIGIBLE:  # the slopes are lost too; a flat plane is still true
+            self.failed, self.worked, depth = 0 * self.failed, 0 * self.worked, EXTREME
+        self.constant = -depth - float(self.terms(np.arange(len(reference)), reference).sum())
+
+    def terms(self, owners: Ints, loss: Floats) -> Floats:
+        failed, worked = np.minimum(complement(loss), EXTREME), np.minimum(loss, EXTREME)
+        return -self.failed[owners] * failed - self.worked[owners] * worked
 
 
 class Linearised:
-    def __init__(self, system: System, goal: Goal, reference: Array) -> None:
-        self.goal, self.curved, self.constant = goal, bool(system.networks), 0.0
-        if self.curved:
-            diagram = system.diagram
-            reference = np.clip(reference, 1e-30, 5.0)
-            losses = reference[diagram.members]
-            failure = max(float(diagram.outlooks(losses)[0][2]), 1e-300)
-            if_up, if_down = diagram.flows(losses)
-            self.failed, self.worked = np.empty((2, len(reference)))
-            self.failed[diagram.members] = if_down * failure_of(losses) / failure
-            self.worked[diagram.members] = if_up * np.exp(-losses) / failure
-            self.constant = math.log(failure) - float(self.terms(np.arange(len(reference)), reference).sum())
-
-    def terms(self, owners: Array, loss: Array) -> Array:
-        if not self.curved:
-            return np.minimum(loss, 1e6)
-        return -self.failed[owners] * np.minimum(complement(loss), _EXTREME) - self.worked[owners] * np.minimum(
-            loss, _EXTREME
-        )
+    def __init__(self, system: System, goal: Goal, reference: Floats, worst: Floats) -> None:
+        """The uses are counted with the numbers of copies in `worst`, each leaf's greatest loss."""
+        self.goal, self.plane = goal, Plane(system.tree, reference) if system.nested else None
+        self.multiples = system.tree.multiples(worst) if system.copied else None
 
     def _sum_at(self, loss: float) -> float:
-        if not self.curved or math.isinf(loss):
+        if self.plane is None or math.isinf(loss):
             return loss
-        return -float(np.minimum(complement(loss), _EXTREME)) - self.constant
+        return -min(float(complement(loss)), NEGLIGIBLE) - self.plane.constant
 
     def sum_at(self, value: float) -> float:
         """The knapsack's value that corresponds to a value of the goal."""
-        return self._sum_at(value) if self.goal.minimize is None else value
+        if self.goal.minimize is not None:
+            return value
+        return self._sum_at(value) + VALUE_TOLERANCE * (self.plane is not None)
 
     def value_at(self, total: float) -> float:
-        if not self.curved or self.goal.minimize is not None or total == math.inf:
+        if self.plane is None or self.goal.minimize is not None or total == math.inf:
             return total
-        exponent = max(-total - self.constant + 1e-12, 1e-12)
-        return float(complement(exponent)) if exponent < _EXTREME - 50 else 0.0
+        exponent = max(-total - self.plane.constant + VALUE_TOLERANCE, VALUE_TOLERANCE)
+        return float(complement(exponent)) if exponent < NEGLIGIBLE else 0.0
 
-    def columns(self, owners: Array, loss: Array, uses: Array) -> tuple[Array, Array]:
+    def columns(self, owners: Ints, loss: Floats, uses: Floats) -> tuple[Floats, Floats]:
         """The knapsack's values and uses. To minimise a resource, the loss's terms are the last use."""
-        terms = self.terms(owners, loss)
+        terms = np.minimum(loss, HUGE_LOSS) if self.plane is None else self.plane.terms(owners, loss)
+        uses = uses if self.multiples is None else uses * self.multiples[owners, None]
         if self.goal.minimize is None:
             return terms, uses
         return uses[:, self.goal.minimize], np.column_stack([uses, terms])
 
-    def knapsack(self, owners: Array, loss: Array, uses: Array, exact: bool = False) -> Knapsack | None:
+    def knapsack(self, owners: Ints, loss: Floats, uses: Floats, exact: bool = False) -> Knapsack | None:
         limits = with_tolerance(self.goal.limits)
         if self.goal.minimize is not None:
-            limits = np.append(limits, self._sum_at(self.goal.most_loss) + 1e-12 * self.curved)
+            limits = np.append(limits, self._sum_at(self.goal.most_loss) + VALUE_TOLERANCE * (self.plane is not None))
         return make_knapsack(owners, *self.columns(owners, loss, uses), limits, exact)
 
-    def worth(self, prices: Array, owners: Array, loss: Array, uses: Array) -> Array:
+    def worth(self, prices: Floats, owners: Ints, loss: Floats, uses: Floats) -> Floats:
         values, amounts = self.columns(owners, loss, uses)
         return values + np.minimum(amounts, 1e150) @ prices

@@ -14,6 +14,7 @@ from rapopt.arrays import Array, undominated
 from rapopt.clock import Clock
 
 CHILDREN_AT_ONCE = 30_000  # small enough to stay in the processor's cache
+ENTRIES_AT_ONCE = 400_000  # likewise, where states are long
 _WORTH_FILTERING = 0.93  # dominance is mostly skipped while it keeps more than this share
 
 
@@ -32,6 +33,7 @@ class Layer(NamedTuple):
 class Stages(Protocol):
     sizes: list[int]  # the number of options at each stage
     root: Array
+    comparable: bool  # whether a state with no more in any row is sure to end no worse
 
     def expand(self, stage: int, states: Array, cutoff: float) -> Layer:
         """The children whose bound is under the cutoff. After the last stage a bound is the value itself."""
@@ -82,7 +84,11 @@ def search(
             found.unseen = min(found.unseen, *(float(entry.bounds.min()) for entry in unfinished))
             break
         count = len(children.bounds)
-        if count > 8 and (filtering or count < 300 or (len(children.states) <= 4 and stage % 6 == 0)):
+        if (
+            stages.comparable
+            and count > 8
+            and (filtering or count < 300 or (len(children.states) <= 4 and stage % 6 == 0))
+        ):
             children = children.take(np.flatnonzero(undominated(children.states.T)))
             filtering = len(children.bounds) < _WORTH_FILTERING * count and len(children.states) <= 8
         if count:
@@ -91,7 +97,7 @@ def search(
 
 
 def _expand(stages: Stages, stage: int, states: Array, cutoff: float, clock: Clock) -> Layer | None:
-    parts, step = [], max(CHILDREN_AT_ONCE // stages.sizes[stage], 1)
+    parts, step = [], max(min(CHILDREN_AT_ONCE, ENTRIES_AT_ONCE // len(states)) // stages.sizes[stage], 1)
     for first in range(0, states.shape[1], step):
         if clock.expired:
             return None

@@ -1,28 +1,34 @@
 """All subsystems' menus side by side, with their losses and uses."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats, Ints
+from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel, losses_of
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import ADVICE, list_options, rooms
+from rapopt.menus.listing import ADVICE, least_uses, list_options, plain_options, rooms
 
 MAX_OPTIONS = 5_000_000
+LISTING_SHARE = 0.7  # of a time limit; the rest is for a design from what was listed
+LISTING_SECONDS = 0.25  # that listing gets whatever the limit, which is enough for any ordinary problem
+BATCH_SECONDS = 0.02  # batches of menus, or of a crew's options, grow until one takes this long
 
 
 class OptionFigures(NamedTuple):
     """Options as plain numbers, in order of subsystem."""
 
-    owners: Array
-    loss: Array
-    uses: Array
+    owners: Ints
+    loss: Floats
+    uses: Floats
 
 
 @dataclass(frozen=True)
@@ -31,23 +37,18 @@ class Menus:
 
     models: Sequence[SubsystemModel]
     menus: Sequence[Choices]
-    starts: Array
-    loss: Array
-    uses: Array
+    starts: Ints
+    loss: Floats
+    uses: Floats
 
     @classmethod
-    def of(cls, system: System, menus: Sequence[Choices]) -> "Menus":
-        pairs = list(zip(system.models, menus, strict=True))
-        return cls(
-            system.models,
-            menus,
-            np.cumsum([0, *(menu.size for menu in menus)]),
-            np.concatenate(losses_of(pairs)),
-            np.concatenate([model.uses(menu) for model, menu in pairs]),
-        )
+    def of(cls, system: System, menus: Sequence[Choices], losses: Sequence[Floats]) -> "Menus":
+        uses = [model.uses(menu) for model, menu in zip(system.models, menus, strict=True)]
+        starts = np.cumsum([0, *(menu.size for menu in menus)])
+        return cls(system.models, menus, starts, np.concatenate(losses), np.concatenate(uses))
 
     @cached_property
-    def owners(self) -> Array:
+    def owners(self) -> Ints:
         return np.repeat(np.arange(len(self.menus)), np.diff(self.starts))
 
     @property
@@ -57,7 +58,7 @@ class Menus:
     def span(self, subsystem: int) -> slice:
         return slice(self.starts[subsystem], self.starts[subsystem + 1])
 
-    def design(self, rows: Array) -> list[Choice]:
+    def design(self, rows: Ints) -> list[Choice]:
         offsets = (rows - self.starts[:-1]).tolist()
         design = [menu.choice(offset) for menu, offset in zip(self.menus, offsets, strict=True)]
         for model, choice, loss, uses in zip(
@@ -67,42 +68,122 @@ class Menus:
         return design
 
 
+class NoTimeToList(TooLargeError):
+    """The time ran out. The menus that were not reached are cut down to their smallest options."""
+
+    def __init__(self, system: System, menus: Sequence[Choices], losses: Sequence[Floats]) -> None:
+        super().__init__("there was no time to list every option")
+        self._system, self._menus, self._losses = system, menus, losses
+
+    @cached_property
+    def listed(self) -> Menus:
+        models, done = self._system.models, len(self._losses)
+        menus = [*self._menus[:done], *map(_smallest, models[done:])]
+        return Menus.of(self._system, menus, [*self._losses, *_losses(models[done:], menus[done:])])
+
+    @cached_property
+    def stand_ins(self) -> OptionFigures:
+        """For bounds: a menu that was not reached has one option that never fails and uses the least."""
+        listed, done = self.listed, len(self._losses)
+        unreached = [model for model in listed.models[done:] if not isinstance(model, CopiesModel)]
+        before, after = slice(listed.starts[done]), slice(listed.starts[done + len(unreached)], None)
+        least = np.array([least_uses(model) for model in unreached]).reshape(len(unreached), listed.uses.shape[1])
+        stand_ins = done + np.arange(len(unreached)), np.zeros(len(unreached)), least
+        parts = zip(listed.rows, stand_ins, strict=True)
+        return OptionFigures(*(np.concatenate([real[before], made, real[after]]) for real, made in parts))
+
+
+def _smallest(model: SubsystemModel) -> Choices:
+    """The options that fit where nothing is to spare; for a block's copies, all."""
+    if isinstance(model, CopiesModel):
+        return list_options(model, np.full(len(model.resources), np.inf))
+    counts = np.eye(len(model.components), dtype=int) * model.spec.fewest_units
+    return plain_options(model, counts, "active" not in model.spec.strategy)
+
+
+def _losses(models: Sequence[SubsystemModel], menus: Sequence[Choices]) -> list[Floats]:
+    pairs = list(zip(models, menus, strict=True))
+    count = sum(not isinstance(model, CopiesModel) for model in models)
+    return [*losses_of(pairs[:count]), *(model.loss(menu) for model, menu in pairs[count:])]
+
+
+def _batches(total: int, clock: Clock) -> Iterator[slice]:
+    """Until the time is up."""
+    done, size = 0, 1
+    while done < total and not clock.expired:
+        began = clock.elapsed
+        yield slice(done, done + size)
+        done, size = done + size, size * 4 if clock.elapsed - began < BATCH_SECONDS / 4 else max(size // 2, 1)
+
+
 class MenuCache:
     """A system's menus, listed once and kept for every later question with limits no looser.
 
-    With `pruned`, a large menu may leave out options that another one beats. That keeps every optimum, but
-    not under a user's own constraints.
+    A large menu may leave out options that another one beats. That keeps every optimum, but not under a user's own
+    constraints. Listing raises TooLargeError; or NoTimeToList, once the clock from `keep_to` has run out.
     """
 
-    def __init__(self, system: System, pruned: bool = True) -> None:
-        self.system, self._pruned = system, pruned
-        self._limits: Array | None = None
+    def __init__(self, system: System) -> None:
+        self.system, self._clock = system, Clock()
+        self._limits: Floats | None = None
         self._menus: list[Choices] | TooLargeError = []
+        self._losses: list[Floats] = []
         self._table: Menus | None = None
 
-    def menus(self, limits: Array) -> list[Choices]:
+    def keep_to(self, clock: Clock) -> None:
+        self._clock = clock.at_least(LISTING_SECONDS, LISTING_SHARE)
+        if isinstance(self._menus, NoTimeToList):
+            self._limits = None
+
+    def menus(self, limits: Floats) -> list[Choices]:
         refused = isinstance(self._menus, TooLargeError)
         if self._limits is None or (limits != self._limits if refused else limits > self._limits).any():
+            self._limits, self._table, self._losses = limits, None, []
             try:
                 self._menus = self._list(limits)
             except TooLargeError as error:
                 self._menus = error
-            self._limits, self._table = limits, None
         if isinstance(self._menus, TooLargeError):
             raise self._menus
         return self._menus
 
-    def table(self, limits: Array) -> Menus:
+    def table(self, limits: Floats) -> Menus:
         menus = self.menus(limits)
-        self._table = self._table or Menus.of(self.system, menus)
+        if self._table is None:
+            self._score(menus)
+            if len(self._losses) < len(menus):
+                self._menus = NoTimeToList(self.system, menus, self._losses)
+                raise self._menus
+            self._table, self._losses = Menus.of(self.system, menus, self._losses), []
         return self._table
 
-    def _list(self, limits: Array) -> list[Choices]:
+    def _score(self, menus: Sequence[Choices]) -> None:
+        """Menus whose options are worked out one by one are taken in batches of their own."""
+        models = self.system.models
+        for batch in _batches(len(menus), self._clock):
+            for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), lambda p: _slow(p[0])):
+                pairs = list(group)
+                if not slow:
+                    self._losses += _losses(*zip(*pairs, strict=True))
+                for model, menu in pairs if slow else ():
+                    rows = _batches(menu.size if model.spec.crew else 1, self._clock)
+                    parts = [model.loss(menu.take(own) if model.spec.crew else menu) for own in rows]
+                    if sum(map(len, parts)) < menu.size:
+                        return
+                    self._losses.append(np.concatenate(parts))
+
+    def _list(self, limits: Floats) -> list[Choices]:
         menus, total, count = [], 0, len(self.system.models)
         for model, room in zip(self.system.models, rooms(self.system, limits), strict=True):
-            menus.append(list_options(model, room, self._pruned))
+            if self._clock.expired:
+                raise NoTimeToList(self.system, [], [])
+            menus.append(list_options(model, room, pruned=True))
             total += menus[-1].size
             # A long list that is far over the limit's pace is refused early.
             if total > MAX_OPTIONS * min(1, 0.1 + 3 * len(menus) / count):
                 raise TooLargeError(f"the menus would hold over {MAX_OPTIONS:,} options in all; {ADVICE}")
         return menus
+
+
+def _slow(model: SubsystemModel) -> bool:
+    return model.spec.crew is not None or model.spec.strategy != ("active",)

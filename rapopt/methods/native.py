@@ -6,26 +6,11 @@ from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, relative_gap
-from rapopt.exact.engine import Bounding, enumerate_designs, find_bounds, solve_exact
+from rapopt.exact.bounds import Bounding, find_bounds
+from rapopt.exact.engine import enumerate_designs, solve_exact
 from rapopt.heuristics.run import run_heuristic
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
-
-LARGE_NETWORK = 13  # subsystems
-
-
-def _large_network(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
-    """Its bounds are too weak to steer a beam well, so where a short search proves nothing, `local` goes next."""
-    system, gap = cache.system, plan.tolerance(cache.system.continuous)
-    first = solve_exact(cache, goal, clock.share(0.3), gap, start, effort=3)
-    value = system.score(first.design, goal)
-    if first.infeasible or (value is not None and relative_gap(value, first.bound) <= gap):
-        return first
-    local = dataclasses.replace(plan, method="local", params={"subsystems": 6, "tries": 150})
-    improved = with_heuristic(local, cache, goal, clock.share(0.4), first.design)
-    outcome = solve_exact(cache, goal, clock, gap, improved.design)
-    bound = max(outcome.bound, improved.bound, first.bound)
-    return dataclasses.replace(outcome, bound=bound, method="local+exact", start_accepted=first.start_accepted)
 
 
 def with_native_bound(outcome: Outcome, cache: MenuCache, goal: Goal, clock: Clock, gap: float) -> Outcome:
@@ -50,8 +35,6 @@ def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: De
     """With the method 'auto', `local` takes over where the menus can't be listed."""
     system = cache.system
     try:
-        if plan.method == "auto" and any(len(network.members) >= LARGE_NETWORK for network in system.networks):
-            return _large_network(plan, cache, goal, clock, start)
         return solve_exact(cache, goal, clock, plan.tolerance(system.continuous), start)
     except TooLargeError as error:
         if plan.method == "exact":

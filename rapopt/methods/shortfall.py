@@ -33,7 +33,9 @@ def _smallest(problem: Problem) -> Problem:
             most = subsystem.max_units or most + FORMULA_UNITS
         crew = subsystem.crew and subsystem.crew.model_copy(update={"hourly_cost": 0.0})  # what is left pays for that
         subsystems.append(subsystem.model_copy(update={"max_units": most, "crew": crew}))
-    return problem.model_copy(update={"subsystems": tuple(subsystems), "structure": None})
+    return problem.model_copy(
+        update={"subsystems": tuple(subsystems), "structure": None if not problem.blocks else problem.structure}
+    )
 
 
 def least_amounts(problem: Problem, clock: Clock, together: bool) -> dict[str, tuple[float, bool]]:

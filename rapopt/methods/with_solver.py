@@ -7,8 +7,9 @@ from rapopt.clock import Clock
 from rapopt.errors import SolverError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.exact.bounds import find_bounds
 from rapopt.exact.continuous.polish import polish
-from rapopt.exact.engine import find_bounds, solve_exact
+from rapopt.exact.engine import solve_exact
 from rapopt.menus.table import MenuCache
 from rapopt.methods.native import with_native_bound
 from rapopt.methods.plan import MODEL_METHODS, Plan

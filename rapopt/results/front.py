@@ -19,6 +19,7 @@ from rapopt.menus.naming import describe
 from rapopt.problem import Problem
 from rapopt.reliability.probability import failure_of
 from rapopt.results.allocation import Allocation, Entry, design_text
+from rapopt.results.blocks import BlockEntry, block_entries, copies_text
 from rapopt.results.indicators import indicators
 from rapopt.results.plain import html_table, jsonable, with_resources
 from rapopt.tolerances import tidy, with_tolerance
@@ -59,6 +60,7 @@ class Point(Entry):
     unreliability: float
     uses: dict[str, float]
     design: list[Allocation]
+    blocks: list[BlockEntry]  # only where the problem has blocks
 
 
 class _Points(Sequence[Point]):
@@ -79,13 +81,17 @@ class _Points(Sequence[Point]):
         return self._entries[owner][choice]
 
     def _at(self, rows: Array) -> list[Point]:
-        found, names = self._found, self._system.resources
+        found, system = self._found, self._system
+        names, count = system.resources, len(system.problem.subsystems)
         return [
             Point(
                 reliability=math.exp(-loss),
                 unreliability=-math.expm1(-loss),
                 uses=dict(zip(names, map(tidy, uses), strict=True)),
-                design=[self._entry(owner, choice) for owner, choice in enumerate(design)],
+                design=[self._entry(owner, choice) for owner, choice in enumerate(design[:count])],
+                **(
+                    {"blocks": block_entries(system, design, system.assess(design)[0])} if system.problem.blocks else {}
+                ),
             )
             for loss, uses, design in zip(
                 found.loss[rows].tolist(), found.uses[rows].tolist(), found.designs(rows), strict=True
@@ -212,7 +218,10 @@ class Front:
         uses = {name: list(map(tidy, self._amounts(name).tolist())) for name in self.problem.resources}
         columns = with_resources({"reliability": np.exp(-self._loss), "unreliability": failure_of(self._loss)}, uses)
         if designs:
-            columns = with_resources({"design": [design_text(point.design) for point in self]}, columns)
+            columns = with_resources(
+                {"design": [design_text(p.design) + copies_text(self.problem, p.get("blocks", ())) for p in self]},
+                columns,
+            )
             columns["design"] = columns.pop("design")
         return pd.DataFrame(columns)
 

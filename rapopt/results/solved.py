@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from rapopt.problem import Problem
 from rapopt.results.allocation import Allocation, design_rows
+from rapopt.results.blocks import BlockEntry, block_rows
 from rapopt.results.plain import html_table, jsonable, with_resources
 from rapopt.version import RESULT_FORMAT, VERSION
 
@@ -36,6 +37,7 @@ class _Scored(_Reported):
     unreliability: float | None = None
     uses: dict[str, float] = field(default_factory=dict)
     design: list[Allocation] = field(default_factory=list, repr=False)
+    blocks: list[BlockEntry] = field(default_factory=list, repr=False)
     mttf: float | None = None
     standard_error: float | None = None  # of the objective, where that is an estimate
     standard_errors: dict[str, float] = field(default_factory=dict, repr=False)  # of each estimate
@@ -44,7 +46,7 @@ class _Scored(_Reported):
         """The design as a table, which `evaluate` can read back."""
         import pandas as pd
 
-        return pd.DataFrame(design_rows(self.design))
+        return pd.DataFrame([*design_rows(self.design), *block_rows(self.problem, self.blocks)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,207 +1,236 @@
-"""Compiles minimal paths or a block diagram to a decision diagram, in the best of a few orders."""
+"""Compiles blocks, paths and edges to one tree of modules, with a decision diagram only for what won't split."""
 
-from collections import deque
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.errors import TooLargeError
-from rapopt.problem.structure import SINK, SOURCE, Structure
-from rapopt.structure.diagram import FAILED, WORKS, Diagram
+from rapopt.problem.structure import Block, Structure, outermost_first
+from rapopt.reliability.probability import failure_of, loss_of
+from rapopt.structure.bdd import Builder, TooManySteps
+from rapopt.structure.modules import Child, Copied, Idle, Network, Parallel, Series, joined
+from rapopt.structure.networks import Edges, Paths
+from rapopt.structure.splitting import split
+from rapopt.structure.tree import Tree, inside_out, leaves_under
 
-MAX_STEPS = 150_000  # for each order tried
-STEPS_PER_ITEM = 12  # and this many more for each edge, or each subsystem named in a path
+MAX_STEPS = 400_000  # for each order of the variables that is tried: about a second
+STEPS_PER_VARIABLE = 30  # and this many more, so that long chains pass
+RIVAL_STEPS = 1000  # a later order gets as many steps as the best so far took, and these
 
-
-class _TooManySteps(Exception):
-    pass
-
-
-class _Builder:
-    """Reduced ordered binary decision diagrams of monotone functions (Bryant, 1986)."""
-
-    def __init__(self, order: Sequence[int], steps: int) -> None:
-        self.order = list(order)
-        self.layer_of = {member: layer for layer, member in enumerate(order)}
-        self.steps = steps
-        self.nodes = [(len(order), FAILED, FAILED), (len(order), WORKS, WORKS)]  # layer, if up, if down
-        self._unique: dict[tuple[int, int, int], int] = {}
-        self._combined: dict[tuple[int, int, int], int] = {}
-
-    def _spend(self, steps: int = 1) -> None:
-        self.steps -= steps
-        if self.steps < 0:
-            raise _TooManySteps
-
-    def node(self, layer: int, up: int, down: int) -> int:
-        if up == down:
-            return up
-        number = self._unique.setdefault((layer, up, down), len(self.nodes))
-        if number == len(self.nodes):
-            self.nodes.append((layer, up, down))
-        return number
-
-    def _branches(self, node: int, layer: int) -> tuple[int, int]:
-        return self.nodes[node][1:] if self.nodes[node][0] == layer else (node, node)
-
-    def combine(self, decisive: int, first: int, second: int) -> int:
-        """'Or' where WORKS is decisive, 'and' where FAILED is. A loop, because chains outrun Python's stack."""
-
-        def known(one: int, other: int) -> int | None:
-            one, other = min(one, other), max(one, other)
-            if decisive in (one, other):
-                return decisive
-            return other if one <= WORKS or one == other else self._combined.get((decisive, one, other))
-
-        waiting = [(first, second)]
-        while (result := known(first, second)) is None:
-            one, other = waiting[-1]
-            layer = min(self.nodes[one][0], self.nodes[other][0])
-            ups, downs = zip(self._branches(one, layer), self._branches(other, layer), strict=True)
-            if (up := known(*ups)) is None:
-                waiting.append(ups)
-            elif (down := known(*downs)) is None:
-                waiting.append(downs)
-            else:
-                self._spend()
-                self._combined[decisive, min(one, other), max(one, other)] = self.node(layer, up, down)
-                waiting.pop()
-        return result
-
-    def any_of(self, nodes: list[int]) -> int:
-        while len(nodes) > 1:
-            pairs = range(0, len(nodes) - 1, 2)
-            nodes = [self.combine(WORKS, nodes[i], nodes[i + 1]) for i in pairs] + nodes[2 * len(pairs) :]
-        return nodes[0] if nodes else FAILED
-
-    def layered(self, root: int) -> Diagram:
-        live, if_up, if_down = [root], [], []
-        for layer in range(len(self.order)):
-            self._spend(len(live))
-            slots = {FAILED: FAILED, WORKS: WORKS}
-            branches = [self._branches(node, layer) for node in (FAILED, WORKS, *live)]
-            if_up.append(np.array([slots.setdefault(up, len(slots)) for up, _ in branches]))
-            if_down.append(np.array([slots.setdefault(down, len(slots)) for _, down in branches]))
-            live = list(slots)[2:]
-        return Diagram(self.order, if_up, if_down)
+Build = Callable[[Builder, Mapping[str, int]], int]
 
 
-def _from_paths(paths: list[list[int]], builder: _Builder) -> int:
-    chains = []
-    for layers in sorted(sorted({builder.layer_of[member] for member in path}) for path in paths):
-        chain = WORKS
-        for layer in reversed(layers):
-            chain = builder.node(layer, chain, FAILED)
-        chains.append(chain)
-    return builder.any_of(chains)
+def counted_blocks(blocks: Sequence[Block]) -> list[Block]:
+    """The blocks whose number of copies is a leaf, after the subsystems: those with copies, or uses of their own."""
+    return [block for block in blocks if block.copies or block.uses]
 
 
-def _from_edges(following: dict[int, list[int]], source: int, sink: int, builder: _Builder) -> int:
-    """Whether each block leads to the sink; blocks on loops are gone over until nothing changes."""
-    leads = dict.fromkeys(builder.order, FAILED) | {sink: WORKS}
-    changed = True
-    while changed:
-        changed = False
-        for block in reversed(builder.order):
-            onward = builder.any_of([leads[head] for head in following[block]])
-            updated = builder.combine(FAILED, builder.node(builder.layer_of[block], WORKS, FAILED), onward)
-            changed, leads[block] = changed or updated != leads[block], updated
-    return builder.any_of([leads[head] for head in following[source]])
+@dataclass(frozen=True)
+class _Tangle:
+    """Blocks that share members: their functions in one diagram, over variables that are modules."""
+
+    builder: Builder
+    variables: Sequence[Child]
+    blocks: Mapping[str, int]
+
+    def losses(self, variables: Floats) -> dict[str, float]:
+        ups, downs, builder = np.exp(-variables).tolist(), failure_of(variables).tolist(), self.builder
+        works, fails, last = [0.0, 1.0], [1.0, 0.0], max(self.blocks.values()) + 1
+        for level, up, down in zip(builder.level[2:last], builder.up[2:], builder.down[2:], strict=False):
+            works.append(ups[level] * works[up] + downs[level] * works[down])
+            fails.append(ups[level] * fails[up] + downs[level] * fails[down])
+        return {name: float(loss_of(fails[node], works[node])) for name, node in self.blocks.items()}
 
 
-def _edge_orders(following: dict[int, list[int]], source: int, sink: int) -> list[list[int]]:
-    """Depth first suits parallel branches; breadth first suits ladders and grids."""
-    finished, seen, stack = [], {source, sink}, [(source, iter(following[source]))]
-    while stack:
-        head = next((head for head in stack[-1][1] if head not in seen), None)
-        if head is None:
-            finished.append(stack.pop()[0])
+class Compiled:
+    """A problem's tree, and the way to each of its blocks' own loss."""
+
+    def __init__(self, subsystems: Sequence[str], blocks: Sequence[Block], structure: Structure | None) -> None:
+        self._blocks = {block.name: block for block in blocks}
+        self._counts = {block.name: leaf for leaf, block in enumerate(counted_blocks(blocks), len(subsystems))}
+        self._modules: dict[str, Child] = {name: leaf for leaf, name in enumerate(subsystems)}
+        self._tangles: list[_Tangle] = []
+        held = {member for block in blocks for member in block.members}
+        placed = structure.placed if structure else set()
+        loose = [name for name in (*subsystems, *self._blocks) if name not in held and name not in placed]
+        named = [name for name in (*subsystems, *self._blocks) if name in placed]
+        independent = self._independent([*loose, *named])
+        for block in reversed(outermost_first(blocks)):
+            if block.name in independent:
+                self._modules[block.name] = self._block(block)
+        if structure is None:
+            body = self._gate("the blocks", loose, len(loose))
         else:
-            seen.add(head)
-            stack.append((head, iter(following[head])))
-    depth_first = finished[-2::-1]
-    distance, queue = {source: 0, sink: 0}, deque([source])
-    while queue:
-        tail = queue.popleft()
-        for head in following[tail]:
-            if head not in distance:
-                distance[head] = distance[tail] + 1
-                queue.append(head)
-    rank = {block: place for place, block in enumerate(depth_first)}
-    depth = dict.fromkeys(depth_first, 0)
-    for tail in depth_first:
-        for head in following[tail]:
-            if rank.get(head, -1) > rank[tail]:
-                depth[head] = max(depth[head], depth[tail] + 1)
-    return [depth_first, sorted(depth_first, key=depth.__getitem__), sorted(depth_first, key=distance.__getitem__)]
+            body = self._structure(structure, named, loose)
+        root = self._with_the_unseen(body, [*loose, *named])
+        leaves = len(subsystems) + len(self._counts)
+        self.tree = Tree(root if not isinstance(root, int) else Series((root,)), leaves)
+
+    def _independent(self, tops: Sequence[str]) -> set[str]:
+        """The blocks that share nothing with anything outside them, by Dutuit and Rauzy's times of visit."""
+        first: dict[str, int] = {}
+        last: dict[str, int] = {}
+        left: dict[str, int] = {}
+        waiting, time = [(name, False) for name in tops], 0
+        while waiting:
+            (name, leaving), time = waiting.pop(), time + 1
+            last[name] = time
+            if leaving:
+                left[name] = time
+            elif first.setdefault(name, time) == time and name in self._blocks:
+                waiting += [(name, True), *((member, False) for member in self._blocks[name].members)]
+        independent = set()
+        for name, end in left.items():  # each after its members
+            members = self._blocks[name].members
+            earliest, latest = min(first[member] for member in members), max(last[member] for member in members)
+            if first[name] < earliest and latest < end:
+                independent.add(name)
+            first[name], last[name] = min(first[name], earliest), max(last[name], latest)
+        return independent
+
+    def _block(self, block: Block) -> Child:
+        body = self._gate(f"block {block.name!r}", block.members, block.needed)
+        if block.copies is None:
+            return body
+        children = self._with_the_unseen(body, block.members), self._counts[block.name]
+        return Copied(children, block.copies.required, block.copies.max, block.common_cause)
+
+    def _with_the_unseen(self, body: Child, members: Sequence[str]) -> Child:
+        """Add what is paid for under these members but is not in the body: blocks' own uses, and what can't matter."""
+        seen, paid, idle = set(leaves_under(body)), [], []
+        names = dict.fromkeys(waiting := list(members))
+        for name in waiting:
+            block = self._blocks.get(name)
+            if block is None or block.copies:
+                module = self._modules[name]
+                if (module if block is None else self._counts[name]) not in seen:
+                    idle.append(module)
+                continue
+            paid += [self._counts[name]] if block.uses else []  # one copy, whose stand-in loss is 0
+            waiting += (fresh := [member for member in block.members if member not in names])
+            names |= dict.fromkeys(fresh)
+        return joined(Series, [body, *paid, *([Idle(tuple(idle))] if idle else [])])
+
+    def _variables(self, names: Iterable[str], rank: Callable[[str], float] | None = None) -> list[str]:
+        """The independent things under these names, depth first; with `rank`, a block's members are sorted by it."""
+        found: dict[str, None] = {}
+        waiting = list(names)[::-1]
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found[name] = None
+                if name not in self._modules:
+                    members = self._blocks[name].members
+                    waiting += (sorted(members, key=rank) if rank else members)[::-1]
+        return [name for name in found if name in self._modules]
+
+    def _gate(self, where: str, members: Sequence[str], required: int) -> Child:
+        if len(members) > required > 1:
+            return self._vote(where, members, required)
+        clusters = self._clusters(members)
+        parts = [self._vote(where, own, 1 if required == 1 else len(own)) for own in clusters]
+        return joined(Parallel if required == 1 else Series, parts)
+
+    def _clusters(self, members: Sequence[str]) -> list[list[str]]:
+        """The members in groups that share nothing with each other."""
+        holders: dict[str, list[str]] = {}
+        supports = {member: self._variables([member]) for member in members}
+        for member, support in supports.items():
+            for variable in support:
+                holders.setdefault(variable, []).append(member)
+        clusters, left = [], dict.fromkeys(members)
+        place = {member: number for number, member in enumerate(members)}
+        for start in members:
+            cluster = [start] if start in left else []
+            left.pop(start, None)
+            for member in cluster:
+                for other in (other for variable in supports[member] for other in holders.pop(variable, ())):
+                    if left.pop(other, False) is None:
+                        cluster.append(other)
+            clusters += [sorted(cluster, key=place.__getitem__)] if cluster else []
+        return clusters
+
+    def _vote(self, where: str, members: Sequence[str], required: int) -> Child:
+        if len(members) == 1 and members[0] in self._modules:
+            return self._modules[members[0]]
+        orders = [list(members)]
+        return self._through_a_diagram(where, orders, lambda builder, own: builder.at_least(required, [*own.values()]))
+
+    def _structure(self, structure: Structure, named: Sequence[str], loose: Sequence[str]) -> Child:
+        form = Paths(structure.paths, named) if structure.paths else Edges(structure)
+        if len(named) == 1:
+            return self._gate("structure", [*named, *loose], 1 + len(loose))
+
+        def build(builder: Builder, members: Mapping[str, int]) -> int:
+            own = form.build(builder, {name: node for name, node in members.items() if name not in outside})
+            return builder.at_least(1 + len(loose), [own, *(members[name] for name in loose)])
+
+        outside = set(loose)
+        return self._through_a_diagram("structure", [[*order, *loose] for order in form.orders()], build)
+
+    @cached_property
+    def _weights(self) -> Counter[str]:
+        """For each block, the number of ways down from it to a subsystem."""
+        weights: Counter[str] = Counter()
+        for block in reversed(outermost_first(list(self._blocks.values()))):
+            weights[block.name] = sum(weights[member] or 1 for member in block.members)
+        return weights
+
+    def _through_a_diagram(self, where: str, orders: Sequence[Sequence[str]], build: Build) -> Child:
+        """`orders` are of the members that `build` takes. The order that splits best is kept."""
+        tried: dict[tuple[str, ...], Sequence[str]] = {}
+        for members in orders:
+            tried.setdefault(tuple(self._variables(members)), members)
+            if any(member not in self._modules for member in members):
+                heavy_first = sorted(members, key=lambda name: -self._weights[name])
+                tried.setdefault(tuple(self._variables(heavy_first, lambda name: -self._weights[name])), members)
+        steps, found = float(MAX_STEPS + STEPS_PER_VARIABLE * len(next(iter(tried)))), []
+        for order, members in tried.items():
+            builder, variables = Builder(steps), [self._modules[name] for name in order]
+            functions = {name: builder.node(level) for level, name in enumerate(order)}
+            try:
+                root = build(builder, {name: self._function(builder, functions, name) for name in members})
+            except TooManySteps:
+                continue
+            steps = min(steps, steps - builder.steps + RIVAL_STEPS)
+            shared = {name: node for name, node in functions.items() if name not in self._modules}
+            found.append((split(builder, root, variables), _Tangle(builder, variables, shared)))
+        if not found:
+            raise TooLargeError(
+                f"{where}: too interwoven to compile in {MAX_STEPS:,} steps; merge blocks, or drop cross-ties"
+            )
+        module, tangle = min(found, key=lambda pair: _effort(pair[0]))
+        self._tangles += [tangle] if tangle.blocks else []
+        return module
+
+    def _function(self, builder: Builder, functions: dict[str, int], name: str) -> int:
+        if name not in functions:
+            block = self._blocks[name]
+            members = [self._function(builder, functions, member) for member in block.members]
+            functions[name] = builder.at_least(block.needed, members)
+        return functions[name]
+
+    def block_losses(self, losses: Floats) -> dict[str, float]:
+        """Each block's loss, with all its copies, from the leaves' losses."""
+        own = {name: self._modules[name] for name in self._blocks if name in self._modules}
+        if not self._blocks:
+            return {}
+        every = Tree(Idle((0, *own.values(), *(v for tangle in self._tangles for v in tangle.variables))), len(losses))
+        values = every.all_losses(losses[None])[:, 0]
+        found = {name: float(values[every.place(module)]) for name, module in own.items()}
+        for tangle in self._tangles:
+            found |= tangle.losses(values[[every.place(variable) for variable in tangle.variables]])
+        return {name: found[name] for name in self._blocks}
 
 
-def _groups(linked: Array) -> list[Array]:
-    """The connected components of a symmetric relation."""
-    groups, left = [], np.ones(len(linked), bool)
-    while left.any():
-        group = fresh = np.arange(len(linked)) == left.argmax()
-        while fresh.any():
-            fresh = linked[fresh].any(axis=0) & ~group
-            group = group | fresh
-        groups.append(np.flatnonzero(group))
-        left &= ~group
-    return groups
-
-
-def _modules_together(incidence: Array, members: Array) -> list[int]:
-    """An order that keeps modules in one piece. Parallel ones share no path; series ones are independent."""
-    paths = np.unique(incidence[:, members], axis=0).astype(float)
-    paths = paths[paths.any(axis=1)]
-    together = paths.T @ paths
-    for linked in (together > 0, together * len(paths) != np.outer(together.diagonal(), together.diagonal())):
-        if len(groups := _groups(linked)) > 1:
-            return [member for group in groups for member in _modules_together(incidence, members[group])]
-    return members.tolist()
-
-
-def _path_orders(paths: list[list[int]], count: int) -> list[list[int]]:
-    orders = [list(range(count)), list(dict.fromkeys(member for path in paths for member in path))]
-    if len(paths) * count <= 2_000_000 and count <= 1000:
-        incidence = np.zeros((len(paths), count), bool)
-        for row, path in zip(incidence, paths, strict=True):
-            row[path] = True
-        orders = [_modules_together(incidence, np.array(order)) for order in orders]
-    return orders
+def _effort(module: Child) -> tuple[int, int]:
+    networks = [inner for inner in inside_out([module]) if isinstance(inner, Network)]
+    return max((len(network.children) for network in networks), default=0), sum(n.diagram.size for n in networks)
 
 
 @lru_cache(maxsize=32)
-def compile_structure(structure: Structure, names: tuple[str, ...]) -> list[Diagram]:
-    """The structure's modules, which are in series with each other."""
-    index = {name: position for position, name in enumerate(names)}
-    build: Callable[[_Builder], int]
-    if structure.paths:
-        paths = [[index[name] for name in path] for path in structure.paths]
-        orders, build, items = (_path_orders(paths, len(names)), partial(_from_paths, paths), sum(map(len, paths)))
-    else:
-        source, sink = index[SOURCE], index[SINK] = -1, -2
-        following: dict[int, list[int]] = {block: [] for block in index.values()}
-        for tail, head in structure.edges or ():
-            if head != SOURCE:
-                following[index[tail]].append(index[head])
-        orders, build = _edge_orders(following, source, sink), partial(_from_edges, following, source, sink)
-        items = len(structure.edges or ())
-    steps, compiled = MAX_STEPS + min(STEPS_PER_ITEM * items, 10 * len(names) + MAX_STEPS), []
-    for order in dict.fromkeys(map(tuple, orders)):
-        builder = _Builder(order, steps)
-        try:
-            compiled.append(builder.layered(build(builder)).series_parts())
-            steps = min(steps, 2 * (steps - builder.steps) + 1000)
-        except _TooManySteps:
-            continue
-    if not compiled:
-        raise TooLargeError(
-            f"structure: too interwoven to compile in {MAX_STEPS:,} steps; merge blocks, or drop cross-ties"
-        )
-    return min(compiled, key=_effort)
-
-
-def _effort(modules: list[Diagram]) -> tuple[int, int]:
-    return max(len(module.members) for module in modules), sum(len(s) for module in modules for s in module.if_up)
+def compile_structure(subsystems: tuple[str, ...], blocks: tuple[Block, ...], structure: Structure | None) -> Compiled:
+    return Compiled(subsystems, blocks, structure)

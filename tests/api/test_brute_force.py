@@ -10,7 +10,6 @@ import pytest
 import samples
 
 import rapopt
-from rapopt.exact import discrete
 from rapopt.exact.series import search as series
 from rapopt.menus.naming import read_design
 
@@ -72,8 +71,7 @@ def test_networks(seed):
 
 
 @seeds(10)
-def test_networks_by_modules(seed, monkeypatch):
-    monkeypatch.setattr(discrete, "MODULES_FROM", 0)
+def test_networks_by_modules(seed):
     problem = samples.rational(seed, 5) | {
         "structure": {"paths": [["s0", "s2", "s3"], ["s1", "s2", "s3"], ["s0", "s2", "s4"], ["s1", "s2", "s4"]]}
     }
@@ -81,20 +79,18 @@ def test_networks_by_modules(seed, monkeypatch):
 
 
 @seeds(6)
-def test_the_depth_first_stage_proves_the_same(seed, monkeypatch):
+def test_the_depth_first_stage_proves_the_same(seed, tune):
     problem = rapopt.generate(25, resources=3, seed=seed)
     usual = rapopt.solve(problem, "milp" if seed == 0 else "exact", gap=0)
-    for name, value in {"FIRST_WIDTH": 1, "MAX_WIDTH": 3, "DEPTH_FIRST_WIDTH": 20, "FIRST_CORE": 2}.items():
-        monkeypatch.setattr(series, name, value)
+    tune("series", first_width=1, widest=3, depth_first_width=20, first_core=2)
     narrow = rapopt.solve(problem, gap=0)
     assert narrow.status == "optimal"
     assert narrow.unreliability == pytest.approx(usual.unreliability, rel=1e-9)
 
 
 @seeds(6)
-def test_deepening_proves_what_a_solver_proves(seed, monkeypatch):
-    monkeypatch.setattr(series, "DEEPEN_FROM", 0)
-    monkeypatch.setattr(series, "FIRST_WIDTH", 2)
+def test_deepening_proves_what_a_solver_proves(seed, tune):
+    tune("series", deepen_from=0, first_width=2)
     problem = rapopt.generate(30, seed=seed)
     exact, milp = (rapopt.solve(problem, method, gap=0) for method in ("exact", "milp"))
     assert exact.status == "optimal"

@@ -7,7 +7,7 @@ import samples
 
 import rapopt
 from rapopt.evaluator.goal import Outcome
-from rapopt.exact import pareto
+from rapopt.exact.series import frontier
 from rapopt.solvers import drive
 
 
@@ -97,7 +97,7 @@ def test_a_front_out_of_time_says_so(method):
 def test_a_thinned_front_keeps_its_guarantee(over, monkeypatch):
     problem = rapopt.generate(8, seed=2).without_limits()
     truth = rapopt.front(problem, over)
-    monkeypatch.setattr(pareto, "MAX_STORED_STATES", 2 * len(truth))
+    monkeypatch.setattr(frontier, "MAX_STORED_STATES", 2 * len(truth))
     thinned = rapopt.front(problem, over)
     assert not thinned.complete
     assert len(thinned) < len(truth)

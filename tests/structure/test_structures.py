@@ -9,6 +9,13 @@ import rapopt
 from rapopt.evaluator.system import System
 
 
+def outline(system, module=None):
+    module = system.tree.root if module is None else module
+    if isinstance(module, int):
+        return system.models[module].spec.name
+    return f"{type(module).__name__.lower()}({' '.join(sorted(outline(system, child) for child in module.children))})"
+
+
 def bridges(count, seed=0):
     edges, ends = [], ["source"]
     for first in range(1, 5 * count, 5):
@@ -48,7 +55,7 @@ def test_no_cancellation():
 
 def test_ten_bridges_are_split_and_proved():
     problem = rapopt.load(bridges(10))
-    assert [len(network.members) for network in System(problem).networks] == [5] * 10
+    assert [len(network.children) for network in System(problem).tree.networks] == [5] * 10
     result = rapopt.solve(problem)
     assert result.status == "optimal"
     assert rapopt.solve(problem, "local").reliability <= result.reliability * (1 + 1e-8) <= rapopt.bound(problem).bound
@@ -59,7 +66,7 @@ def test_modules_are_found_in_shuffled_paths():
     system = System(
         rapopt.load(blocks(dict.fromkeys("zamcxby", 0.9), paths=[sorted(path, key="xbzmayc".index) for path in paths]))
     )
-    assert (sorted(len(network.members) for network in system.networks), system.in_series.sum()) == ([3, 3], 1)
+    assert outline(system) == "series(m parallel(c series(a b)) parallel(series(y z) x))"
 
 
 def test_a_long_chain_needs_no_deep_stack():

@@ -52,10 +52,12 @@ class _Surface:
             slopes[:, own] = (values[1 : 1 + count] - values[1 + count :]).T / (above - below)[own]
             owners[own], first = owner, first + count
         loss = min(max(float(self.system.loss(self._losses)), 1e-300), 700)
-        if self.system.networks:
+        multiples = self.system.tree.multiples(self._losses)
+        slopes[:-1] *= multiples[owners]
+        if self.system.nested:
             slopes[-1] *= (self.system.birnbaum(self._losses) * np.exp(loss - self._losses))[owners]
         slopes[-1] /= loss
-        return np.append(self._uses.sum(axis=0), np.log(loss)), slopes
+        return np.append(multiples @ self._uses, np.log(loss)), slopes
 
     def design_at(self, point: Array) -> Design:
         design, first = list(self.design), 0

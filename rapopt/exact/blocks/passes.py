@@ -1,0 +1,128 @@
+"""The passes over a tree's steps: bounds going up, allowances going down, and designs going up again."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rapopt.arrays import Floats
+from rapopt.clock import Clock
+from rapopt.exact.blocks import settings
+from rapopt.exact.blocks.chain import Chain, prices_at
+from rapopt.exact.blocks.sieve import Sieve
+from rapopt.exact.blocks.staircase import Allowance, Staircase
+from rapopt.exact.blocks.steps import Dead, Listed, Pair, Repeat, Step, Web
+from rapopt.exact.designs import Budget, Designs
+from rapopt.structure.modules import Copied, Module, Network, Parallel, Series
+
+MOST_LISTED_PRODUCTS = 2e9  # in one step of a module that is listed whole: about half a minute
+
+
+def _steps_under(root: Step) -> list[Step]:
+    steps = [root]
+    for step in steps:
+        steps += step.parts
+    return steps[::-1]
+
+
+def _pairs(parts: Sequence[Step], least: Floats, room: Floats, parallel: bool) -> Step:
+    """The smallest parts first."""
+    joined, *others = sorted(parts, key=lambda part: part.leaves)
+    for done, part in enumerate(others, 1):
+        own = joined.least + part.least
+        joined = Pair((joined, part), own, room if done == len(others) else own + room * (1 + 1e-14) - least, parallel)
+    return joined
+
+
+def _step(budget: Budget, module: Module, parts: list[Step], place: int, chained: bool, clock: Clock) -> Step:
+    least, room = budget.least[place], budget.rooms[place]
+    if isinstance(module, Copied):
+        return Repeat(parts[:1], least, room, module, budget.leaves[budget.tree.place(module.children[1])])
+    if isinstance(module, Network):
+        web = Web(parts, least, room, module.diagram)
+        if len(parts) <= settings.SETTINGS.widest_network:
+            return web
+        return Listed((), least, room, every_design(web, budget, clock, math.inf))
+    if isinstance(module, Series) and (chained or len(parts) >= settings.SETTINGS.long_chain):
+        return Chain(parts, least, room)
+    return _pairs(parts, least, room, isinstance(module, Parallel))  # an idle module's losses are all 0
+
+
+def make_steps(budget: Budget, clock: Clock, chain_at_top: bool = False) -> Step:
+    """Raises TooLargeError where a wide network can't be listed, and Dead where nothing fits."""
+    steps: list[Step] = [
+        Listed((), budget.least[leaf], budget.rooms[leaf], own) for leaf, own in enumerate(budget.leaves)
+    ]
+    for place, module, children in budget.tree.upwards():
+        chained = chain_at_top and module is budget.tree.root
+        steps.append(_step(budget, module, [steps[child] for child in children], place, chained, clock))
+    return steps[-1]
+
+
+def every_design(root: Step, budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> Designs:
+    """All the undominated designs of a step. Raises Dead if none fits."""
+    listed: dict[Step, Designs] = {}
+    for step in _steps_under(root):
+        sieve = Sieve(step.room, budget.whole, clock, most_products)
+        listed[step] = step.designs([listed.pop(part) for part in step.parts], sieve)
+        if not len(listed[step]):
+            raise Dead
+    return listed[root]
+
+
+class Folding:
+    """The limits folded into one by weights, and every step's staircase under that. Raises Dead if nothing fits."""
+
+    def __init__(self, root: Step, fold: Floats, points: int, clock: Clock) -> None:
+        self.root, self.fold, self.points = root, fold, points
+        self.stairs: dict[Step, Staircase] = {}
+        for step in _steps_under(root)[:-1]:
+            clock.check()
+            self.stairs[step] = step.bound(self.of_parts(step), fold, points)
+            if not len(self.stairs[step].use):
+                raise Dead
+        if sum(stairs.use[0] for stairs in self.of_parts(root)) > root.folded_room(fold):
+            raise Dead
+        self.bound, self.weights = root.at_limit(self.of_parts(root), fold, points)
+
+    def of_parts(self, step: Step) -> list[Staircase]:
+        return [self.stairs[part] for part in step.parts]
+
+    def prices(self) -> Floats:
+        """The loss that one more of each weight saves, on the convex hull of the root's staircase about the limit."""
+        room = self.root.folded_room(self.fold)
+        wider = dataclasses.replace(self.root, room=1.1 * self.root.room)
+        hull = wider.bound(self.of_parts(self.root), self.fold, self.points).hull()
+        return self.fold * prices_at(hull, np.array([room]))[0]
+
+    def allowances(self, cutoff: float, clock: Clock) -> dict[Step, Allowance]:
+        room = self.root.folded_room(self.fold)
+        allowances = {self.root: Allowance.over(room, room, 1, lambda use: np.full(len(use), cutoff))}
+        for step in reversed(_steps_under(self.root)):
+            if step in allowances:
+                clock.check()
+                found = zip(step.parts, step.allow(allowances[step], self.of_parts(step), self.fold), strict=True)
+                allowances.update((part, own) for part, own in found if own is not None)
+        return allowances
+
+
+def designs_within(foldings: Sequence[Folding], cutoff: float, sieve: Sieve) -> list[Designs]:
+    """The best design that can beat the cutoff; or, of a chain at the top, those of each part. Else raises Dead."""
+    root, listed = foldings[0].root, dict[Step, Designs]()
+    allowances = [folding.allowances(cutoff, sieve.clock) for folding in foldings]
+    for step in _steps_under(root):
+        parts = [listed.pop(part) for part in step.parts]
+        own = dataclasses.replace(
+            sieve,
+            room=step.room,
+            allowances=[each[step] for each in allowances if step in each],
+            stairs=[folding.of_parts(step) for folding in foldings],
+            only_best=step is root,
+        )
+        if step is root and isinstance(step, Chain):
+            return step.narrowed(parts, own)
+        listed[step] = step.designs(parts, own)
+        if not len(listed[step]):
+            raise Dead
+    return [listed[root]]

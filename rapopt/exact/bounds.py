@@ -1,0 +1,139 @@
+"""True bounds without a search."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rapopt.arrays import Floats, group_starts
+from rapopt.clock import Clock, OutOfTime
+from rapopt.errors import TooLargeError
+from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.system import System
+from rapopt.exact.blocks.search import folded_bound
+from rapopt.exact.blocks.steps import Dead
+from rapopt.exact.continuous.search import BoxSearch
+from rapopt.exact.designs import CERTAIN, Budget, make_budget
+from rapopt.exact.discrete import solve_rows
+from rapopt.exact.knapsack import knapsack_for
+from rapopt.exact.lagrange import relax
+from rapopt.exact.linearise import Linearised, drawn_towards, first_reference
+from rapopt.exact.network import settings as network
+from rapopt.exact.network.search import walk_of
+from rapopt.menus.stand_ins import optimistic_rows
+from rapopt.menus.table import MenuCache, NoTimeToList, OptionFigures
+from rapopt.structure.diagram import FAILED
+from rapopt.tolerances import TIE
+
+REFERENCE_STEPS = 80  # of a plane towards the relaxed optimum, each shorter than the last
+GRID_CELLS = 4000  # of the walk's bound
+CONTINUOUS_GAP = 1e-3  # to which the root's boxes are refined
+
+
+@dataclass
+class Bounding:
+    """True lower bounds on the goal's value, by how they were got. An infinite one proves infeasibility."""
+
+    bounds: dict[str, float] = field(default_factory=dict)
+    prices: Floats | None = None  # the value saved by one more of each resource, at the relaxed optimum
+    infeasible: bool = False
+
+    @property
+    def best(self) -> float:
+        return math.inf if self.infeasible else max([0.0, *self.bounds.values()])
+
+
+def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
+    """Bounds without a search, also where the menus are too large to list."""
+    system = cache.system
+    try:
+        if system.continuous:
+            return _continuous_bounds(cache, goal, clock)
+        rows = cache.table(goal.limits).rows
+    except NoTimeToList as cut_short:
+        rows = cut_short.stand_ins
+    except TooLargeError:
+        rows = optimistic_rows(system, goal.limits)
+    return bounds_of_rows(system, rows, goal, clock)
+
+
+def _continuous_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
+    system = cache.system
+    search = BoxSearch(system, cache.menus(goal.limits), goal, clock, CONTINUOUS_GAP)
+    outcome = search.run(nodes=1)
+    bounding = bounds_of_rows(system, search.root_rows, goal, clock)
+    bounding.infeasible |= outcome.infeasible
+    bounding.bounds["lagrangian"] = max(outcome.bound, bounding.bounds.get("lagrangian", 0.0))
+    if search.root_prices is not None:
+        bounding.prices = _in_value(system, goal, search.root_prices, outcome.bound)
+    return bounding
+
+
+def _in_value(system: System, goal: Goal, prices: Floats, loss: float) -> Floats:
+    """Prices under a plane are in ln of the chance of failure."""
+    factor = math.expm1(min(loss, 50)) if system.nested and goal.minimize is None else 1.0
+    return prices[: len(goal.limits)] * factor
+
+
+def bounds_of_rows(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
+    if system.nested:
+        return _nested_bounds(system, rows, goal, clock)
+    knapsack = knapsack_for(goal, *rows)
+    if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=1e-9)).bound):
+        return Bounding(infeasible=True)
+    bounds = {"lagrangian": relaxation.bound, "relaxation": float(knapsack.least(knapsack.values).sum()) * (1 - TIE)}
+    return Bounding(bounds, knapsack.own_prices(relaxation.prices, len(goal.limits) + 1)[:-1])
+
+
+def _plane_bound(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
+    starts, bounding = group_starts(rows.owners), Bounding({"lagrangian": 0.0})
+    reference = first_reference(system.tree, np.minimum.reduceat(rows.loss, starts))
+    for done in range(REFERENCE_STEPS):
+        line = Linearised(system, goal, reference, np.maximum.reduceat(rows.loss, starts))
+        flat = line.knapsack(*rows)
+        if flat is None or math.isinf((relaxation := relax(flat, clock, tolerance=1e-5)).bound):
+            return Bounding(infeasible=True)
+        if (value := line.value_at(relaxation.bound)) >= bounding.bounds["lagrangian"]:
+            bounding.bounds["lagrangian"] = value
+            bounding.prices = _in_value(system, goal, flat.own_prices(relaxation.prices, len(goal.limits) + 1), value)
+        for share, picks in relaxation.mixture:
+            reference = drawn_towards(system.tree, reference, rows.loss[flat.rows[picks]], share / (3 + done / 3))
+        if clock.expired:
+            break
+    return bounding
+
+
+def _relaxation_bound(budget: Budget, clock: Clock) -> float:
+    """Each subsystem's best affordable option; or, in a narrow network, the walk's bound."""
+    tree = budget.tree
+    bound = float(tree.loss(np.array([options.loss.min() for options in budget.leaves]))) * (1 - TIE)
+    if (
+        tree.networks
+        and not tree.copied
+        and max(n.diagram.width for n in tree.networks) <= network.SETTINGS.widest_walk
+    ):
+        with contextlib.suppress(OutOfTime):
+            walk = walk_of(budget, FAILED)[1]
+            walk.tabulate(GRID_CELLS, clock)
+            bound = max(bound, walk.least_loss(walk.root_bound))
+    return bound
+
+
+def _nested_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
+    budget = make_budget(system.tree, rows, goal.limits)
+    if budget is None or (bounding := _plane_bound(system, rows, goal, clock.share(0.4))).infeasible:
+        return Bounding(infeasible=True)
+    if goal.minimize is not None:
+        bounding.bounds["surrogate"] = solve_rows(system, rows, goal, clock, 1e-3, rounds=0).bound
+        return Bounding(infeasible=True) if math.isinf(bounding.best) else bounding
+    try:
+        if folded := folded_bound(budget, clock):
+            if folded[0] > bounding.best:
+                bounding.prices = np.zeros(len(goal.limits))
+                bounding.prices[budget.resources] = folded[1] / budget.steps
+            bounding.bounds["surrogate"] = min(folded[0], CERTAIN / 2)
+    except Dead:
+        return Bounding(infeasible=True)
+    bounding.bounds["relaxation"] = _relaxation_bound(budget, clock)
+    return bounding
