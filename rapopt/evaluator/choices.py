@@ -1,11 +1,14 @@
 """What can be decided about one subsystem: one choice, or many as arrays."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Bools, Floats, Ints
+from rapopt.problem.subsystem import Strategy
+
+_NEAR_ONE = ("reliability", "availability")
 
 
 class Choice(NamedTuple):
@@ -17,51 +20,92 @@ class Choice(NamedTuple):
     repairers: int = 0
     parameters: tuple[float, ...] = ()
     reserve_percent: float = 0.0
+    warm: bool = False
+    test_interval: float = 0.0  # hours; 0 without proof tests
+
+    @property
+    def strategy(self) -> Strategy:
+        if self.warm:
+            return "warm"
+        return "cold" if self.cold else "active"
 
 
 Design = Sequence[Choice]
 
 
 class Choices(NamedTuple):
-    """The fields of `Choice` as arrays with a row per option."""
+    """The fields of `Choice` as arrays with a row per option. The last two are None where no option has them."""
 
-    counts: Array
-    cold: Array
-    activities: Array
-    repairers: Array
-    parameters: Array
+    counts: Ints
+    cold: Bools
+    activities: Bools
+    repairers: Ints
+    parameters: Floats
+    warm: Bools | None = None
+    test_interval: Floats | None = None
 
     @classmethod
     def of(cls, choices: Sequence[Choice]) -> "Choices":
-        counts, cold, activities, repairers, parameters, _ = zip(*choices, strict=True)
+        counts, cold, activities, repairers, parameters, _, warm, intervals = zip(*choices, strict=True)
         return cls(
-            np.array(counts), np.array(cold), np.array(activities, bool), np.array(repairers), np.array(parameters)
+            np.array(counts),
+            np.array(cold),
+            np.array(activities, bool),
+            np.array(repairers),
+            np.array(parameters),
+            np.array(warm) if any(warm) else None,
+            np.array(intervals) if any(intervals) else None,
         )
 
     @classmethod
+    def plain(cls, counts: Ints) -> "Choices":
+        """Active units, where there is nothing else to decide."""
+        size = len(counts)
+        return cls(counts, np.zeros(size, bool), np.zeros((size, 0), bool), np.zeros(size, int), np.zeros((size, 0)))
+
+    @classmethod
     def join(cls, parts: Sequence["Choices"]) -> "Choices":
-        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+        if len(parts) == 1:
+            return parts[0]
+        joined = cls(*map(np.concatenate, zip(*(part[:5] for part in parts), strict=True)))
+        if any(part.warm is not None for part in parts):
+            joined = joined._replace(warm=np.concatenate([part.is_warm for part in parts]))
+        if any(part.test_interval is not None for part in parts):
+            joined = joined._replace(test_interval=np.concatenate([part.intervals for part in parts]))
+        return joined
 
     @property
     def size(self) -> int:
         return len(self.cold)
 
-    def take(self, rows: Any) -> "Choices":
-        return Choices(*(field[rows] for field in self))
+    @property
+    def is_warm(self) -> Bools:
+        return np.zeros(self.size, bool) if self.warm is None else self.warm
+
+    @property
+    def intervals(self) -> Floats:
+        return np.zeros(self.size) if self.test_interval is None else self.test_interval
+
+    def take(self, rows: Ints | Bools | slice | list[int]) -> "Choices":
+        return Choices(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
 
     def find(self, choice: Choice) -> int | None:
         """The row with the same discrete decisions."""
         same = (self.counts == choice.counts).all(axis=1) & (self.activities == choice.activities).all(axis=1)
         same &= (self.cold == choice.cold) & (self.repairers == choice.repairers)
+        same &= (self.is_warm == choice.warm) & (self.intervals == choice.test_interval)
         return int(same.argmax()) if same.any() else None
 
-    def choice(self, row: Any) -> Choice:
+    def choice(self, row: int | np.integer) -> Choice:
         return Choice(
             tuple(self.counts[row].tolist()),
             bool(self.cold[row]),
             tuple(self.activities[row].tolist()),
             int(self.repairers[row]),
             tuple(self.parameters[row].tolist()),
+            0.0,
+            self.warm is not None and bool(self.warm[row]),
+            0.0 if self.test_interval is None else float(self.test_interval[row]),
         )
 
 
@@ -74,19 +118,19 @@ class Parameter(NamedTuple):
     best: float
 
     def _ends(self) -> tuple[float, float]:
-        return (1 - self.worst, 1 - self.best) if self.name == "reliability" else (self.worst, self.best)
+        return (1 - self.worst, 1 - self.best) if self.name in _NEAR_ONE else (self.worst, self.best)
 
-    def value(self, position: Any) -> Any:
+    def value(self, position: Floats) -> Floats:
         """Rates and failure probabilities are spread geometrically, unless their range reaches zero."""
         start, end = self._ends()
         moved = start * (end / start) ** position if start and end else start + (end - start) * position
-        value = 1 - moved if self.name == "reliability" else moved
+        value = 1 - moved if self.name in _NEAR_ONE else moved
         value = np.where(position >= 1, self.best, np.where(position <= 0, self.worst, value))
         return np.minimum(np.maximum(value, min(self.worst, self.best)), max(self.worst, self.best))
 
     def position(self, value: float) -> float:
         start, end = self._ends()
-        moved = 1 - value if self.name == "reliability" else value
+        moved = 1 - value if self.name in _NEAR_ONE else value
         if start == end:
             return 0.0
         return float(np.log(moved / start) / np.log(end / start) if start and end else (moved - start) / (end - start))

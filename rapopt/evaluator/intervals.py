@@ -1,18 +1,19 @@
 """Interval arithmetic over arrays, for true lower bounds of a resource formula over boxes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from rapopt.arrays import Bools, Floats
 
 
 @dataclass(slots=True)
 class Interval:
-    low: Any
-    high: Any
+    low: Floats
+    high: Floats
 
     @classmethod
-    def point(cls, value: Any) -> "Interval":
+    def point(cls, value: float | np.float64 | Floats) -> "Interval":
         exact = np.asarray(value, dtype=float)
         return cls(exact, exact)
 
@@ -53,17 +54,17 @@ class Interval:
     def sqrt(self) -> "Interval":
         return Interval(np.sqrt(np.maximum(self.low, 0)), np.sqrt(self.high))
 
-    def _corners(self, operation: Any, other: "Interval") -> "Interval":
+    def _corners(self, operation: np.ufunc, other: "Interval") -> "Interval":
         corners = [operation(mine, theirs) for mine in self._ends() for theirs in other._ends()]
         low = high = corners[0]
         for corner in corners[1:]:
             low, high = np.minimum(low, corner), np.maximum(high, corner)
         return Interval(low, high)
 
-    def _ends(self) -> tuple[Any, ...]:
+    def _ends(self) -> tuple[Floats, ...]:
         return (self.low,) if self.low is self.high else (self.low, self.high)
 
-    def _unless(self, unbounded: Any) -> "Interval":
+    def _unless(self, unbounded: Bools) -> "Interval":
         if not np.any(unbounded):
             return self
         return Interval(np.where(unbounded, -np.inf, self.low), np.where(unbounded, np.inf, self.high))

@@ -4,37 +4,44 @@ import math
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 
 _NEGLIGIBLE_LOSS = 32.0
-_TOLERANCE = 1e-8
+_AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is about the square of it
+_WIDEST_STEP = 0.5  # in ln t, of the first rule
+_SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
 
 
 def has_lifetime(model: SubsystemModel, choice: Choice, repaired: bool = False) -> bool:
-    """A bare reliability says nothing of other times; with repair and no crew, the measure is availability."""
+    """Whether the figure is a reliability at every time; or with `repaired`, at least a function of time.
+
+    A bare figure says nothing of other times, and a long-run one has no time in it.
+    """
+    if model.long_run or not model.in_hours:
+        return False
     used = [component for component, count in zip(model.components, choice.counts, strict=True) if count]
-    return all(c.bare_key is None and (repaired or model.spec.crew or c.repairs_per_hour is None) for c in used)
+    return all(c.bare_key is None and (repaired or model.first_failure or not c.repairable) for c in used)
 
 
-def _losses(model: SubsystemModel, choice: Choice, missions: Array) -> Array:
+def _losses(model: SubsystemModel, choice: Choice, missions: Floats) -> Floats:
     return model.loss(Choices.of([choice]).take(np.zeros(len(missions), int)), missions)
 
 
-def loss_over_time(system: System, design: Design, missions: Array) -> Array:
+def loss_over_time(system: System, design: Design, missions: Floats) -> Floats:
     """The system's loss at these multiples of the mission time."""
     columns = [_losses(model, choice, missions) for model, choice in zip(system.models, design, strict=True)]
     return system.loss(np.column_stack(columns))
 
 
 def mean_time_to_failure(system: System, design: Design) -> float | None:
-    """None where it is not defined. Exact for one subsystem with a crew; else the integral of the reliability."""
+    """The integral of the reliability, or None where there is none. Exact for one subsystem of like mended units."""
     if not all(map(has_lifetime, system.models, design)):
         return None
     first = system.models[0]
-    if len(design) == 1 and first.spec.crew:
+    if len(design) == 1 and np.count_nonzero(design[0].counts) == 1 and first.repairable @ design[0].counts:
         return first.workshop(design[0]).mttf()
 
     def loss_at(missions: float) -> float:
@@ -45,28 +52,31 @@ def mean_time_to_failure(system: System, design: Design) -> float | None:
         return 0.0
     # Bracket the time by which the reliability has fallen by a factor e, and the time by which it is gone.
     typical = 1.0
-    while loss_at(typical) > at_start + 1 and typical > 1e-100:
-        typical /= 4
-    while loss_at(2 * typical) < at_start + 1:
-        typical *= 2
-        if typical > 1e100:
-            return math.inf
+    while loss_at(typical) < at_start + 1 and typical < _LONGEST:
+        typical *= max(2, typical**0.1)
+    if typical >= _LONGEST:
+        return math.inf
+    while loss_at(typical) > at_start + 1 and typical > _SHORTEST:
+        typical /= 2
     end = 2 * typical
     while (loss := loss_at(end) - at_start) < _NEGLIGIBLE_LOSS + math.log(end / typical):
-        end *= 1.3 if loss > 4 else 2
-        if end > 1e30 * typical:
+        # A light tail ends abruptly, and a heavy one takes many powers of ten.
+        end *= max(1.3 if loss > 4 else 2, (end / typical) ** 0.1)
+        if end > _LONGEST:
             return math.inf
 
-    def area(steps: Array) -> float:
+    def area(steps: Floats) -> float:
         # Time falls away doubly exponentially to the left, so the trapezoid rule converges geometrically.
         missions = typical * np.exp(steps - np.exp(-steps) + 1)
         return float((np.exp(-loss_over_time(system, design, missions)) * missions * (1 + np.exp(-steps))).sum())
 
     low, high, count = -3.5, math.log(end / typical), 16
+    while (high - low) / count > _WIDEST_STEP:
+        count *= 2
     total = area(np.linspace(low, high, count + 1))
     while count < 4096:
         finer = area(low + (high - low) * (np.arange(count) + 0.5) / count)
-        settled = abs(finer - total) <= math.sqrt(_TOLERANCE) * 0.1 * total
+        settled = abs(finer - total) <= _AGREEMENT * total
         total, count = total + finer, count * 2
         if settled:
             break

@@ -1,29 +1,26 @@
 """The one evaluator of a subsystem: the loss and the uses of any number of options at once."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from rapopt.arrays import Array
-from rapopt.errors import InputError
-from rapopt.evaluator.choices import Choice, Choices, Parameter
+from rapopt.arrays import Floats, Ints
+from rapopt.errors import InputError, TooLargeError
+from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.intervals import Interval
-from rapopt.problem import Activity, Range, Subsystem, Switch
+from rapopt.evaluator.losses import Rows, option_losses, repair_counts
+from rapopt.evaluator.units import Units, own_and_shock
+from rapopt.problem import Range, Subsystem
 from rapopt.problem.formula import parse_formula
 from rapopt.problem.measures import Measured
 from rapopt.reliability.active import active_loss
-from rapopt.reliability.crew import Workshop
-from rapopt.reliability.laws import Stages, law_of, repaired_hazard
-from rapopt.reliability.standby import standby_loss
+from rapopt.reliability.crew import PERFECT_SWITCH, Workshop
 
-PERFECT_SWITCH = Switch()
-_UNIT_RATE = Stages((1.0,))
+BATCHED_UP_TO = 100  # options; a longer menu gains nothing by sharing a call with others
 
 
-class SubsystemModel:
+class SubsystemModel(Units):
     def __init__(
         self,
         subsystem: Subsystem,
@@ -31,51 +28,88 @@ class SubsystemModel:
         mission_time: float | None,
         measure: Measured | None = None,
     ) -> None:
-        self.measure = measure
-        self.spec = subsystem
+        super().__init__(subsystem, mission_time, measure)
         self.resources = resources
-        self.mission_time = mission_time or 1.0
-        self.components = components = [component.over(self.mission_time) for component in subsystem.components]
-        self.mixes = subsystem.mixing and len(components) > 1
-        self.unit_uses = self._amounts([component.uses for component in components])
-        # Each activity with the component that it belongs to, or None for the whole subsystem.
-        self.activities: list[tuple[int | None, Activity]] = [(None, a) for a in subsystem.activities]
-        self.parameters: list[Parameter] = []
-        self.formulas: list[tuple[int, int, str]] = []
-        for index, component in enumerate(components):
-            self.activities += [(index, activity) for activity in component.activities]
-            self.formulas += [(index, resources.index(name), text) for name, text in component.total.items()]
-            for name in (component.bare_key or "failure_rate", "repair_rate"):
-                span = getattr(component, name)
-                if type(span) is Range:
-                    ends = (
-                        (span.max, span.min)
-                        if name in ("failure_rate", "unreliability", "unavailability")
-                        else (span.min, span.max)
-                    )
-                    self.parameters.append(Parameter(index, name, *ends))
+        self.unit_uses = self._amounts([component.uses for component in self.components])
+        self.formulas = [
+            (index, resources.index(name), text)
+            for index, component in enumerate(self.components)
+            if component.total
+            for name, text in component.total.items()
+        ]
         self._assessed: dict[Choice, tuple[float, list[float]]] = {}
 
-    def _amounts(self, tables: Sequence[dict[str, float]]) -> Array:
+    def _amounts(self, tables: Sequence[Mapping[str, float]]) -> Floats:
         rows = [[table.get(resource, 0.0) for resource in self.resources] for table in tables]
         return np.array(rows).reshape(len(tables), len(self.resources))
 
     @cached_property
-    def activity_uses(self) -> tuple[Array, Array]:
+    def activity_uses(self) -> tuple[Floats, Floats]:
         """By activity and resource: what is paid for each unit, and what once."""
         activities = [activity for _, activity in self.activities]
         return self._amounts([a.per_unit for a in activities]), self._amounts([a.fixed for a in activities])
 
     @cached_property
-    def activity_reach(self) -> Array:
-        """By activity and component: whether the one acts on the other."""
-        columns = range(len(self.components))
-        rows = [[owner in (None, column) for column in columns] for owner, _ in self.activities]
-        return np.array(rows, bool).reshape(len(rows), len(columns))
+    def repairer_uses(self) -> Floats:
+        return self._amounts([self.spec.crew.uses if self.spec.crew else {}])[0]
 
     @cached_property
-    def repairer_uses(self) -> Array:
-        return self._amounts([self.spec.crew.uses if self.spec.crew else {}])[0]
+    def test_uses(self) -> Floats:
+        return self._amounts([self.spec.per_test])[0]
+
+    @cached_property
+    def repair_uses(self) -> Floats:
+        return self._amounts([component.per_repair for component in self.components])
+
+    @property
+    def least_unit_uses(self) -> Floats:
+        """By component and resource: what each unit is sure to use, with its tests as rare as may be."""
+        if not self.spec.per_test:
+            return self.unit_uses
+        return self.unit_uses + self.test_uses * (self.mission_time / self.spec.test_interval[-1])
+
+    @property
+    def beyond_closed_forms(self) -> str | None:
+        """The first of its features that the closed forms of the Pyomo models don't know, if it has any."""
+        varies = bool(self.activities or self.parameters)
+        features = {
+            "a crew": self.spec.crew,
+            "proof tests": self.spec.test_interval,
+            "a common cause": self.shares is not None,
+            "warm standby": "warm" in self.spec.strategy,
+            "a demand": self.spec.demand is not None,
+            "a stock": self.sized,
+            "per_repair": self.pays_for_repairs,
+            "repair up to the first failure": self.repaired and self.first_failure,
+            "repair of spares": self.repaired and self.spec.standby,
+            "long-run availability": varies and self.repaired and self.long_run,
+        }
+        for component in self.components if varies else ():
+            features[f"a bare {component.bare_key}"] = component.bare_key not in (None, "reliability")
+        return next((name for name, present in features.items() if present), None)
+
+    @property
+    def batch_key(self) -> Hashable | None:
+        """None unless it is plain: its loss is `active_loss` of fixed figures. Equal keys can share that call."""
+        spec = self.spec
+        if self.activities or self.parameters or spec.standby or spec.demand is not None or not self.independent:
+            return None
+        return len(self.components), spec.required, self.long_run, self.shares is None
+
+    @property
+    def costly(self) -> bool:
+        """Whether one option can take milliseconds, so that the clock should be read between a few."""
+        convolved = "cold" in self.spec.strategy and not all(component.exponential for component in self.components)
+        return convolved or self.solves_chains
+
+    def allows(self, choice: Choice) -> bool:
+        """Whether its counts and strategy are legal."""
+        mixed = sum(map(bool, choice.counts)) > 1
+        if min(choice.counts) < 0 or choice.strategy not in self.spec.strategy:
+            return False
+        if mixed and (choice.strategy != "active" or not self.mixes):
+            return False
+        return bool(self.sizes.allow(np.array([choice.counts]))[0])
 
     def assess(self, choice: Choice) -> tuple[float, list[float]]:
         """The loss and the uses of one choice."""
@@ -88,14 +122,17 @@ class SubsystemModel:
         """Keep what `loss` and `uses` gave for this choice in a batch, so that it is not worked out twice."""
         self._assessed.setdefault(choice, (loss, uses))
 
-    def at_positions(self, options: Choices, positions: Array) -> Choices:
-        values = np.empty(positions.shape)
-        for column, parameter in enumerate(self.parameters):
-            values[:, column] = parameter.value(positions[:, column])
-        return options._replace(parameters=values)
-
-    def uses(self, options: Choices, across: Array | None = None) -> Array:
+    def uses(self, options: Choices, across: Floats | None = None) -> Floats:
         """By option and resource. With `across`, a lower bound over the box up to those parameter values."""
+        totals = self.uses_before_repairs(options, across)
+        if self.pays_for_repairs and options.size:
+            # Repairs grow in number with both the failure rate and the repair rate.
+            slowest = options if across is None else options._replace(parameters=np.minimum(options.parameters, across))
+            totals += repair_counts(self, slowest) @ self.repair_uses
+        return totals
+
+    def uses_before_repairs(self, options: Choices, across: Floats | None = None) -> Floats:
+        """Without `per_repair`, which is the one use that an activity can lower."""
         totals = options.counts @ self.unit_uses
         if self.activities:
             per_unit, fixed = self.activity_uses
@@ -103,32 +140,29 @@ class SubsystemModel:
             totals += (options.activities * reached) @ per_unit + options.activities @ fixed
         if self.spec.crew:
             totals += options.repairers[:, None] * self.repairer_uses
-        with np.errstate(all="ignore"):
-            for component, resource, text in self.formulas:
+        if self.spec.per_test:
+            totals += (options.counts.sum(axis=1) * (self.mission_time / options.intervals))[:, None] * self.test_uses
+        for component, resource, text in self.formulas:
+            with np.errstate(all="ignore"):
                 totals[:, resource] += self._total(component, resource, text, options, across)
         return totals
 
-    @cached_property
-    def constants(self) -> list[dict[str, Any]]:
-        """For each component, the names that its formulas may use, with ranges where they are decisions."""
-        return [component.parameters | {"mission_time": self.mission_time} for component in self.components]
-
-    def _total(self, component: int, resource: int, text: str, options: Choices, across: Array | None) -> Array:
+    def _total(self, component: int, resource: int, text: str, options: Choices, across: Floats | None) -> Floats:
         formula, units = parse_formula(text), options.counts[:, component]
-        values = {name: np.float64(v) for name, v in self.constants[component].items() if type(v) is not Range}
-        named: dict[str, Any] = {**values, "n": units.astype(float)}
+        values = {name: np.float64(v) for name, v in self.constants[component].items() if not isinstance(v, Range)}
+        named: dict[str, Floats | np.float64] = {**values, "n": units.astype(float)}
         columns = {p.name: column for column, p in enumerate(self.parameters) if p.component == component}
         if across is not None and not formula.names.isdisjoint(columns):
-            named = {name: Interval.point(value) for name, value in named.items()}
+            spans = {name: Interval.point(value) for name, value in named.items()}
             for name, column in columns.items():
                 ends = options.parameters[:, column], across[:, column]
-                named[name] = Interval(np.minimum(*ends), np.maximum(*ends))
-            return np.where(units > 0, np.fmax(formula(named, Interval, Interval.point).low, 0), 0)
+                spans[name] = Interval(np.minimum(*ends), np.maximum(*ends))
+            return np.where(units > 0, np.fmax(formula(spans, Interval, Interval.point).low, 0), 0)
         named |= {name: options.parameters[:, column] for name, column in columns.items()}
         totals = np.where(units > 0, formula(named, np, np.float64), 0)
         if not (totals >= 0).all():
             row = int(np.argmin(totals >= 0))
-            point = ", ".join(f"{name} = {named[name][row]:g}" for name in ("n", *columns))
+            point = ", ".join(f"{name} = {np.asarray(named[name])[row]:g}" for name in ("n", *columns))
             raise InputError(
                 f"subsystem {self.spec.name!r}, component {self.components[component].name!r}, "
                 f"total.{self.resources[resource]}: the formula gives {totals[row]:g} at {point}; "
@@ -136,117 +170,60 @@ class SubsystemModel:
             )
         return totals
 
-    def loss(self, options: Choices, missions: Array | None = None) -> Array:
+    def loss(self, options: Choices, missions: Floats | None = None) -> Floats:
         """Each option's loss at the mission time, or at its own multiple of it."""
-        if self.spec.crew:
-            times = self.mission_time * (np.ones(options.size) if missions is None else missions)
-            return np.array([self.workshop(options.choice(row)).loss(times[row]) for row in range(options.size)])
-        if missions is None and not (self.activities or self.parameters):
-            hazards = self.plain_hazards
-        else:
-            hazards = self.unit_hazards(options, missions)
-        if "cold" not in self.spec.strategy:
-            return active_loss(options.counts, hazards, self.spec.required)
-        # Without spares the strategies are the same, and should tie exactly.
-        cold = options.cold & ((options.counts.sum(axis=1) > self.spec.required) | self.spec.switch.at_start)
-        losses = np.empty(options.size)
-        if not cold.all():
-            losses = active_loss(options.counts, hazards, self.spec.required)
-        for component in range(len(self.components)):
-            rows = np.flatnonzero(cold & (options.counts[:, component] > 0))
-            if len(rows):
-                lengths = np.ones(len(rows)) if missions is None else missions[rows]
-                losses[rows] = self._cold_loss(component, options.take(rows), lengths)
-        return losses
-
-    def stretch(self, options: Choices) -> Array:
-        """By option and component: what the chosen activities multiply the rates by."""
-        factors = np.ones(options.counts.shape)
-        for column, (_, activity) in enumerate(self.activities):
-            factors[options.activities[:, column, None] & self.activity_reach[column]] *= 1 - activity.reduction
-        return factors
-
-    def setting(self, component: int, name: str, options: Choices) -> Any:
-        """A component's reliability, failure_rate or repair_rate, given or decided; None if it has none."""
-        for column, parameter in enumerate(self.parameters):
-            if parameter[:2] == (component, name):
-                return options.parameters[:, column]
-        return self.constants[component].get(name)
-
-    @cached_property
-    def plain_hazards(self) -> Array:
-        given = [component.reliability for component in self.components]
-        if None not in given:
-            return np.array([[-math.log(value) if value else math.inf for value in given]])  # type: ignore[arg-type]
-        return self.unit_hazards(Choices.of([Choice((1,) * len(given))]))
-
-    def unit_hazards(self, options: Choices, missions: Array | None = None) -> Array:
-        """By option and component: the loss of one running unit."""
-        hazards = self.stretch(options)
-        time = self.mission_time if missions is None else self.mission_time * missions
-        for index, component in enumerate(self.components):
-            stretch = hazards[:, index]
-            if key := component.bare_key:
-                chance = self.setting(index, key, options)
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    hazard = -np.log1p(-chance) if key.startswith("un") else -np.log(chance)
-                    hazard = np.where(stretch > 0, hazard * stretch, 0)
-            elif (rate := self.setting(index, "failure_rate", options)) is not None:
-                hazard = rate * stretch * time
-                if (repairs := self.setting(index, "repair_rate", options)) is not None:
-                    hazard = repaired_hazard(hazard, repairs * time)
-            else:
-                law = law_of(component)
-                assert law is not None
-                hazard = law.hazard(stretch * time)
-            hazards[:, index] = hazard
-        return hazards
-
-    def _cold_loss(self, component: int, options: Choices, missions: Array) -> Array:
-        ages = self.stretch(options)[:, component] * missions * self.mission_time
-        law = law_of(self.components[component])
-        if law is None:
-            law, ages = _UNIT_RATE, ages * self.setting(component, "failure_rate", options)
-        # One complex number holds both times, so that equal pairs are worked out once.
-        distinct, inverse = np.unique(ages + 1j * missions, return_inverse=True)
-        spares = options.counts[:, component] - self.spec.required
         try:
-            table = standby_loss(
-                law, distinct.real, distinct.imag, self.spec.required, self.spec.switch, int(spares.max())
-            )
+            return option_losses(self, options, missions)
+        except TooLargeError as error:
+            raise TooLargeError(f"subsystem {self.spec.name!r}: {error}") from None
         except InputError as error:
-            name = self.components[component].name
-            raise InputError(f"subsystem {self.spec.name!r}, component {name!r}, life: {error}") from None
-        return table[inverse, spares]
+            raise InputError(f"subsystem {self.spec.name!r}, {error}") from None
 
     def workshop(self, choice: Choice) -> Workshop:
-        """The repair queue of a choice in a subsystem with a crew."""
-        options, component = Choices.of([choice]), int(np.argmax(choice.counts))
-        failure_rate = self.setting(component, "failure_rate", options) * self.stretch(options)[:, component]
+        """The repair queue of a choice of one repairable component."""
+        options, hour = Choices.of([choice]), np.array([1 / self.mission_time])
+        rows = Rows(self, options, *self.rates(options, hour))
+        units, required, dormancy, repairers, failures, repairs = (
+            field.item() for field in rows.queues(np.zeros(1, int))
+        )
+        switch = PERFECT_SWITCH if choice.strategy == "active" else self.spec.switch
         return Workshop(
-            units=sum(choice.counts),
-            required=self.spec.required,
-            cold=choice.cold,
-            repairers=choice.repairers,
-            failure_rate=float(failure_rate[0]),
-            repair_rate=float(np.ravel(self.setting(component, "repair_rate", options))[0]),
-            switch=self.spec.switch if choice.cold else PERFECT_SWITCH,
-            mission_time=self.mission_time,
+            units, required, dormancy, repairers, failures, repairs, switch, self.mission_time, float(rows.shock[0])
         )
 
 
-def losses_of(menus: Sequence[tuple[SubsystemModel, Choices]]) -> list[Array]:
-    """Each menu's losses. Plain active subsystems that share their unit counts go through in one batch."""
-    losses: dict[int, Array] = {}
-    alike: dict[tuple[int, int], list[int]] = {}
+class Alike:
+    """Plain subsystems with the same `batch_key`, which go through the formulas together."""
+
+    def __init__(self, models: Sequence[SubsystemModel]) -> None:
+        self.models, first = models, models[0]
+        exposures, recoveries = np.array([model.plain_rates for model in models]).swapaxes(0, 1)
+        shares = None if first.shares is None else np.array([model.shares for model in models])
+        self._own, self._shocks = own_and_shock(exposures, recoveries, shares, first.long_run)
+
+    def losses(self, counts: Ints) -> Floats:
+        """By subsystem and option, from counts by subsystem, option and component."""
+        size = counts.shape[1]
+        own, shocks = (None if part is None else part.repeat(size, axis=0) for part in (self._own, self._shocks))
+        assert own is not None
+        losses = active_loss(counts.reshape(own.shape), own, self.models[0].spec.required, shocks)
+        return losses.reshape(len(self.models), size)
+
+    @cached_property
+    def unit_uses(self) -> Floats:
+        return np.array([model.unit_uses for model in self.models])
+
+
+def losses_of(menus: Sequence[tuple[SubsystemModel, Choices]]) -> list[Floats]:
+    """Each menu's losses. Plain subsystems that share their unit counts go through in one batch."""
+    losses: dict[int, Floats] = {}
+    alike: dict[tuple[int, Hashable], list[int]] = {}
     for place, (model, menu) in enumerate(menus):
-        if model.activities or model.parameters or model.spec.crew or "cold" in model.spec.strategy or menu.size > 100:
-            losses[place] = model.loss(menu)
+        if menu.size <= BATCHED_UP_TO and (key := model.batch_key) is not None:
+            alike.setdefault((id(menu.counts), key), []).append(place)
         else:
-            alike.setdefault((id(menu.counts), model.spec.required), []).append(place)
-    for (_, required), places in alike.items():
-        counts = menus[places[0]][1].counts
-        hazards = np.concatenate([menus[place][0].plain_hazards for place in places]).repeat(len(counts), axis=0)
-        batch = active_loss(np.tile(counts, (len(places), 1)), hazards, required)
-        losses.update(zip(places, batch.reshape(len(places), -1), strict=True))
+            losses[place] = model.loss(menu)
+    for places in alike.values():
+        counts = np.tile(menus[places[0]][1].counts, (len(places), 1, 1))
+        losses.update(zip(places, Alike([menus[place][0] for place in places]).losses(counts), strict=True))
     return [losses[place] for place in range(len(menus))]

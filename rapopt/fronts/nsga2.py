@@ -95,7 +95,7 @@ def heuristic_front(
     params: Mapping[str, Any],
 ) -> Found:
     settings = read_settings(Settings if callable(method) else Nsga2Settings, name_of(method), params)
-    encoding, progress = Encoding(system, goal.limits), Progress(settings, clock)
+    encoding, progress = Encoding(system, goal.limits, clock), Progress(settings, clock)
     if callable(method):
         search = _Archiving(encoding, goal, progress, seed)
         search.over = over

@@ -1,149 +1,257 @@
 """One encoding for every heuristic: a matrix of genes, a row for each kind of decision and a column for each
-subsystem, flattened row by row. Any genes within their bounds are a design, so nothing needs repair.
+subsystem, flattened row by row. Any genes within their bounds are a legal design: counts that would pass a stock
+or miss a demand are read as the nearest that don't.
 """
 
 import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Bools, Floats, Ints
+from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import most_repairers, most_units, rooms
+from rapopt.menus.listing import most_repairers, most_units, rooms, strategies_of
 
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
 LOOKUP_EACH = 4096
+LOOKUP_TIME = 0.25  # of the time left
+COSTLY_AT_ONCE = 16  # options between two readings of the clock
+
+
+class _Spans(NamedTuple):
+    """How many values, or rows, each kind of gene has for one subsystem."""
+
+    components: int
+    fewest: int
+    most: int
+    strategies: int
+    repairers: tuple[int, int] | None
+    intervals: int
+    activities: int
+    parameters: int
+    further: int
+
+
+def _spans(model: SubsystemModel, most: int) -> _Spans:
+    spec = model.spec
+    return _Spans(
+        len(model.components),
+        spec.fewest_units if spec.demand is None else int(model.sizes.fewest_alone.min()),
+        most,
+        len(strategies_of(model)),
+        spec.crew and (spec.crew.min, int(most_repairers(model, np.array(most)))),
+        len(spec.test_interval),
+        len(model.activities),
+        len(model.parameters),
+        (most - 1) * model.mixes,
+    )
+
+
+def _most_in_all(model: SubsystemModel, room: Floats) -> int:
+    most = most_units(model, room)
+    if not (model.sized and model.mixes):
+        return int(most.max())
+    stocked = np.array([component.stock is not None for component in model.components])
+    return max(int(most[stocked].sum() + most[~stocked].max(initial=0)), int(model.sizes.smallest.sum()))
+
+
+class _Family:
+    """Subsystems whose genes are read alike, and which are scored in one call: plain ones, or any other by itself."""
+
+    def __init__(self, columns: list[int], models: list[SubsystemModel]) -> None:
+        self.columns, self.model = np.array(columns), models[0]
+        self.alike = Alike(models) if len(models) > 1 else None
+        self.recent: tuple[bytes, tuple[Floats, Floats]] | None = None
+
+    def score(self, options: Choices) -> tuple[Floats, Floats]:
+        """By subsystem and option. The options are in order of subsystem, with as many for each."""
+        if self.alike is None:
+            return self.model.loss(options)[None], self.model.uses(options)[None]
+        counts = options.counts.reshape(len(self.columns), -1, options.counts.shape[1])
+        return self.alike.losses(counts), counts @ self.alike.unit_uses
+
+
+def _families(models: Sequence[SubsystemModel], spans: list[_Spans]) -> list[_Family]:
+    members: dict[Hashable, list[int]] = {}
+    for column, (model, span) in enumerate(zip(models, spans, strict=True)):
+        key = None if model.formulas or model.sized or model.pays_for_repairs else model.batch_key
+        members.setdefault(column if key is None else (key, span), []).append(column)
+    return [_Family(columns, [models[column] for column in columns]) for columns in members.values()]
 
 
 class Encoding:
-    """Rows: the component, the unit count, and where they are decisions the strategy, the repairers, each
-    activity, each parameter's position from 0 to 1, and with mixing the component of each further unit.
+    """Rows: the component, the unit count, and where they are decisions the strategy, the repairers, the test
+    interval, each activity, each parameter's position from 0 to 1, and with mixing the component of each further unit.
     """
 
-    def __init__(self, system: System, limits: Array) -> None:
+    def __init__(self, system: System, limits: Floats, clock: Clock | None = None) -> None:
         self.system, models = system, system.models
-        most = [
-            model.spec.max_units or int(most_units(model, room).max())
-            for model, room in zip(models, rooms(system, limits), strict=True)
+        room = rooms(system, limits) if any(model.spec.max_units is None for model in models) else np.zeros(0)
+        spans = [
+            _spans(model, model.spec.max_units or _most_in_all(model, room[column]))
+            for column, model in enumerate(models)
         ]
+        distinct = set(spans)
         heights = {
-            "strategy": int(any(len(set(model.spec.strategy)) > 1 for model in models)),
-            "repairers": int(any(model.spec.crew for model in models)),
-            "activity": max(len(model.activities) for model in models),
-            "parameter": max(len(model.parameters) for model in models),
-            "further": max((units - 1) * model.mixes for model, units in zip(models, most, strict=True)),
+            "strategy": int(any(span.strategies > 1 for span in distinct)),
+            "repairers": int(any(span.repairers for span in distinct)),
+            "test_interval": int(any(span.intervals > 1 for span in distinct)),
+            "activity": max(span.activities for span in distinct),
+            "parameter": max(span.parameters for span in distinct),
+            "further": max(span.further for span in distinct),
         }
         self.kinds = ["component", "units", *(kind for kind, height in heights.items() for _ in range(height))]
         self.first = {kind: self.kinds.index(kind) if height else 0 for kind, height in heights.items()}
         self.shape = (len(self.kinds), len(models))
-        lower, upper = np.zeros(self.shape), np.zeros(self.shape)
-        for column, (model, units) in enumerate(zip(models, most, strict=True)):
-            lower[UNITS, column], upper[:2, column] = (model.spec.fewest_units, (len(model.components) - 1, units))
-            upper[self._rows("strategy", len(set(model.spec.strategy)) - 1), column] = 1
-            upper[self._rows("activity", len(model.activities)), column] = 1
-            upper[self._rows("parameter", len(model.parameters)), column] = 1
-            upper[self._rows("further", (units - 1) * model.mixes), column] = len(model.components) - 1
-            if model.spec.crew:
-                lower[self.first["repairers"], column] = model.spec.crew.min
-                upper[self.first["repairers"], column] = most_repairers(model, np.array(units))
+        bounds = {span: self._bounds(span) for span in distinct}
+        lower, upper = np.array([bounds[span] for span in spans]).transpose(1, 2, 0)
         self.lower, self.upper = lower.ravel(), upper.ravel()
         self.integer = np.repeat([kind != "parameter" for kind in self.kinds], len(models))
         self.free = self.upper > self.lower
-        self._recent: dict[int, tuple[bytes, tuple[Array, Array]]] = {}
-        self._tabulate(lower, upper)
+        self._families = _families(models, spans)
+        self._tabulate(lower, upper, (clock or Clock()).share(LOOKUP_TIME))
+        # Whether one genome can take long enough to matter to a time limit.
+        self.costly = any(family.model.costly for family in self._direct)
 
     def _rows(self, kind: str, count: int) -> slice:
         return slice(self.first[kind], self.first[kind] + count)
 
-    def _tabulate(self, lower: Array, upper: Array) -> None:
-        """Score in advance every column of genes that a small subsystem can have."""
-        spans = (upper - lower + 1).astype(int)
+    def _bounds(self, span: _Spans) -> Floats:
+        bounds = np.zeros((2, self.shape[0]))
+        lower, upper = bounds
+        lower[UNITS], upper[:2] = span.fewest, (span.components - 1, span.most)
+        upper[self._rows("strategy", span.strategies > 1)] = span.strategies - 1
+        upper[self._rows("test_interval", span.intervals > 1)] = span.intervals - 1
+        upper[self._rows("activity", span.activities)] = 1
+        upper[self._rows("parameter", span.parameters)] = 1
+        upper[self._rows("further", span.further)] = span.components - 1
+        if span.repairers:
+            bounds[:, self.first["repairers"]] = span.repairers
+        return bounds
+
+    def _tabulate(self, lower: Floats, upper: Floats, clock: Clock) -> None:
+        """Score in advance every column of genes that a small subsystem can have, while the time lasts."""
         longest = min(LOOKUP_EACH, LOOKUP_ENTRIES // self.shape[1])
         self._strides, self._offsets = np.zeros(self.shape), np.zeros(self.shape[1])
-        self._direct, tables, filled = [], [np.zeros((1, 1 + len(self.system.resources)))], 1
-        for column, model in enumerate(self.system.models):
-            size = math.prod(spans[:, column].tolist())
-            if model.parameters or size > longest:
-                self._direct.append(column)
+        self._direct: list[_Family] = []
+        tables, filled = [np.zeros((1, 1 + len(self.system.resources)))], 1
+        for family in self._families:
+            least = lower[:, family.columns[0]]
+            spans = (upper[:, family.columns[0]] - least + 1).astype(int)
+            size, table = math.prod(spans.tolist()), None
+            if size <= longest and not family.model.parameters and not clock.expired:
+                strides = size // np.cumprod(spans)
+                table = self._table_of(family, np.arange(size)[:, None] // strides % spans + least, clock)
+            if table is None:
+                self._direct.append(family)
                 continue
-            strides = self._strides[:, column] = size // np.cumprod(spans[:, column])
-            self._offsets[column] = filled - strides @ lower[:, column]
-            every = np.arange(size)[:, None] // strides % spans[:, column] + lower[:, column]
-            tables.append(np.column_stack(self._scored(column, every)))
-            filled += size
+            self._strides[:, family.columns] = strides[:, None]
+            self._offsets[family.columns] = filled - strides @ least + size * np.arange(len(family.columns))
+            tables.append(table)
+            filled += len(table)
         self._table = np.concatenate(tables).T.copy()
 
-    def options(self, column: int, genes: Array) -> Choices:
+    def _table_of(self, family: _Family, genes: Floats, clock: Clock) -> Floats | None:
+        options, parts = self.options(int(family.columns[0]), genes), []
+        step = COSTLY_AT_ONCE if family.model.costly and clock.remaining < math.inf else options.size
+        for first in range(0, options.size, step):
+            if first and clock.expired:
+                return None
+            rows = np.arange(first, min(first + step, options.size))
+            loss, uses = family.score(options.take(np.tile(rows, len(family.columns))))
+            parts.append(np.concatenate([loss[..., None], uses], axis=2).reshape(loss.size, -1))
+        return np.concatenate(parts)
+
+    def options(self, column: int, genes: Floats) -> Choices:
         """One subsystem's options from its genes, a row for each."""
         model, whole = self.system.models[column], genes.astype(int)
-        units, kinds = whole[:, UNITS], np.arange(len(model.components))
-        if len(set(model.spec.strategy)) > 1:
-            cold = whole[:, self.first["strategy"]] > 0
-        else:
-            cold = np.full(len(genes), model.spec.strategy[0] == "cold")
-        counts = (whole[:, COMPONENT, None] == kinds) * units[:, None]
-        if model.mixes and self.first["further"]:
-            slots = np.column_stack([whole[:, COMPONENT], whole[:, self.first["further"] :]])
-            rows, places = (np.arange(slots.shape[1]) < units[:, None]).nonzero()
-            mixed = np.bincount(rows * len(kinds) + slots[rows, places], minlength=counts.size).reshape(counts.shape)
-            counts = np.where(cold[:, None], counts, mixed)
+        strategies, intervals = strategies_of(model), model.spec.test_interval[::-1]
+        chosen = np.array(strategies)[whole[:, self.first["strategy"]] * (len(strategies) > 1)]
+        counts = self._counts(model, whole, alone=(chosen != "active") | (not model.mixes))
         activities = whole[:, self._rows("activity", len(model.activities))] > 0
         if model.activities:
             activities &= (counts > 0) @ model.activity_reach.T
         repairers = np.zeros(len(genes), int)
         if model.spec.crew:
-            repairers = np.minimum(whole[:, self.first["repairers"]], most_repairers(model, units))
+            repairers = np.minimum(whole[:, self.first["repairers"]], most_repairers(model, counts.sum(axis=1)))
         positions = genes[:, self._rows("parameter", len(model.parameters))]
-        return model.at_positions(Choices(counts, cold, activities, repairers, positions), positions)
+        warm = chosen == "warm" if "warm" in strategies else None
+        hours = np.array(intervals)[whole[:, self.first["test_interval"]] * (len(intervals) > 1)] if intervals else None
+        options = Choices(counts, chosen == "cold", activities, repairers, positions, warm, hours)
+        return model.at_positions(options, positions)
 
-    def measure(self, genomes: Array) -> tuple[Array, Array]:
+    def _counts(self, model: SubsystemModel, whole: Ints, alone: Bools) -> Ints:
+        units, kinds = whole[:, UNITS], np.arange(len(model.components))
+        counts = (whole[:, COMPONENT, None] == kinds) * units[:, None]
+        if model.mixes and self.first["further"]:
+            slots = np.column_stack([whole[:, COMPONENT], whole[:, self.first["further"] :]])
+            rows, places = (np.arange(slots.shape[1]) < units[:, None]).nonzero()
+            mixed = np.bincount(rows * len(kinds) + slots[rows, places], minlength=counts.size).reshape(counts.shape)
+            counts = np.where(alone[:, None], counts, mixed)
+        return model.sizes.nearest(counts, alone) if model.sized else counts
+
+    def measure(self, genomes: Floats) -> tuple[Floats, Floats]:
         """By genome: each subsystem's loss, and the total of each resource."""
         genes = genomes.reshape(len(genomes), *self.shape)
         entries = (np.einsum("grs,rs->gs", genes, self._strides) + self._offsets).astype(np.intp)
         found = self._table.take(entries, axis=1)
         losses, uses = found[0], found[1:].sum(axis=2).T
-        alike = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
-        for column in self._direct if len(genes) else ():
-            loss, own = (
-                self._alike(column, genes[0, :, column].tobytes())
-                if alike[column]
-                else self._scored(column, genes[:, :, column])
-            )
-            losses[:, column] = loss
-            uses += own
+        same = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
+        for family in self._direct if len(genes) else ():
+            own = genes[:, :, family.columns]
+            loss, spent = self._again(family, own[:1]) if same[family.columns].all() else self._scored(family, own)
+            losses[:, family.columns] = loss.T
+            uses += spent.sum(axis=0)
         return losses, uses
 
-    def _scored(self, column: int, genes: Array) -> tuple[Array, Array]:
-        model, options = self.system.models[column], self.options(column, genes)
-        return model.loss(options), model.uses(options)
+    def _family_options(self, family: _Family, genes: Floats) -> Choices:
+        return self.options(int(family.columns[0]), genes.transpose(2, 0, 1).reshape(-1, self.shape[0]))
 
-    def _alike(self, column: int, genes: bytes) -> tuple[Array, Array]:
+    def _scored(self, family: _Family, genes: Floats) -> tuple[Floats, Floats]:
+        return family.score(self._family_options(family, genes))
+
+    def _again(self, family: _Family, genes: Floats) -> tuple[Floats, Floats]:
         """Neighbours of one design share most of their columns, batch after batch."""
-        if column not in self._recent or self._recent[column][0] != genes:
-            self._recent[column] = genes, self._scored(column, np.frombuffer(genes)[None])
-        return self._recent[column][1]
+        if family.recent is None or family.recent[0] != genes.tobytes():
+            family.recent = genes.tobytes(), self._scored(family, genes)
+        return family.recent[1]
 
-    def legal(self, genomes: Array) -> Array:
+    def legal(self, genomes: Floats) -> Floats:
         """Rounded and brought within the bounds."""
         return np.minimum(np.maximum(np.where(self.integer, np.rint(genomes), genomes), self.lower), self.upper)
 
-    def random(self, rng: np.random.Generator, count: int) -> Array:
+    def random(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.lower + rng.random((count, len(self.lower))) * (self.upper - self.lower + self.integer)
         return np.where(self.integer, np.floor(drawn), drawn)
 
-    def design(self, genome: Array) -> list[Choice]:
-        genes = genome.reshape(1, *self.shape)
-        return [self.options(column, genes[:, :, column]).choice(0) for column in range(self.shape[1])]
+    def design(self, genome: Floats) -> list[Choice]:
+        genes, design = genome.reshape(1, *self.shape), {}
+        for family in self._families:
+            options = self._family_options(family, genes[:, :, family.columns])
+            choices = [options.choice(row) for row in range(options.size)]
+            design.update(zip(family.columns.tolist(), choices, strict=True))
+            if family.alike:
+                loss, uses = (part[:, 0].tolist() for part in family.score(options))
+                for model, *assessed in zip(family.alike.models, choices, loss, uses, strict=True):
+                    model.remember(*assessed)
+        return [design[column] for column in range(self.shape[1])]
 
-    def genome(self, design: Design) -> Array:
-        genes = np.zeros(self.shape)
+    def genome(self, design: Design) -> Floats:
+        genes, further_rows = np.zeros(self.shape), self.kinds.count("further")
         for column, (model, choice) in enumerate(zip(self.system.models, design, strict=True)):
             slots = np.repeat(np.arange(len(choice.counts)), choice.counts)
-            further = slots[1 : 1 + self.kinds.count("further") * model.mixes]
+            further = slots[1 : 1 + further_rows * model.mixes]
             genes[:2, column] = slots[0], len(slots)
             genes[self._rows("further", len(further)), column] = further
-            genes[self._rows("strategy", "strategy" in self.kinds), column] = choice.cold
+            if len(strategies := strategies_of(model)) > 1:
+                genes[self.first["strategy"], column] = strategies.index(choice.strategy)
+            if len(intervals := model.spec.test_interval[::-1]) > 1:
+                genes[self.first["test_interval"], column] = intervals.index(choice.test_interval)
             genes[self._rows("repairers", "repairers" in self.kinds), column] = choice.repairers
             genes[self._rows("activity", len(choice.activities)), column] = choice.activities
             positions = [p.position(value) for p, value in zip(model.parameters, choice.parameters, strict=True)]

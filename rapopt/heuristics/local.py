@@ -4,8 +4,6 @@ An exchange frees a few subsystems and chooses again for all of them at once, so
 Where a menu can't be listed, or is continuous, a sample around the present choice stands in for it.
 """
 
-import math
-
 import numpy as np
 
 from rapopt.arrays import Array
@@ -13,62 +11,19 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.goal import Goal
-from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
+from rapopt.heuristics.sampling import first_sample, vary
 from rapopt.heuristics.stopping import Progress, Settings, Times
-from rapopt.menus.listing import most_repairers, plain_options, rooms, unit_counts
+from rapopt.menus.listing import rooms
 from rapopt.menus.stand_ins import share_of_rows, short_menu
 from rapopt.menus.table import MenuCache, OptionFigures
-
-FIRST_SAMPLE = 60
 
 
 class LocalSettings(Settings):
     subsystems: Times = 8  # freed in one exchange
     tries: Times = 60  # exchanges in a row without gain, after which it stops
     sample: Times = 150  # options drawn for a freed subsystem that has no list
-
-
-def vary(model: SubsystemModel, options: Choices, rng: np.random.Generator) -> Choices:
-    """Each option with a unit or two added, removed or replaced, and its other decisions now and then changed."""
-    spec, size, kinds = model.spec, options.size, len(model.components)
-    counts, each, cold = options.counts.copy(), np.arange(size), options.cold
-    if len(set(spec.strategy)) > 1:
-        cold = cold ^ (rng.random(size) < 0.15)
-    for _ in range(2):
-        held = (rng.random(counts.shape) * (counts > 0)).argmax(axis=1)
-        counts[each, held] -= (rng.random(size) < 0.4) & (counts[each, held] > 0)
-        counts[each, rng.integers(kinds, size=size) if model.mixes else held] += rng.random(size) < 0.4
-    kind = np.where(rng.random(size) < 0.2, rng.integers(kinds, size=size), options.counts.argmax(axis=1))
-    units = counts.sum(axis=1)
-    counts = np.where((cold | (not model.mixes))[:, None], (kind[:, None] == np.arange(kinds)) * units[:, None], counts)
-    allowed = (units >= spec.fewest_units) & (units <= (spec.max_units or math.inf))
-    activities = options.activities ^ (rng.random(options.activities.shape) < 1.2 / (len(model.activities) + 1))
-    activities &= (counts > 0) @ model.activity_reach.T
-    repairers = options.repairers
-    if spec.crew:
-        repairers = np.clip(repairers + rng.integers(-1, 2, size), spec.crew.min, most_repairers(model, units))
-    positions = np.array(
-        [[p.position(v) for p, v in zip(model.parameters, row, strict=True)] for row in options.parameters]
-    )
-    positions = np.clip(positions + rng.normal(size=positions.shape) * 10 ** rng.uniform(-2.5, -0.3, (size, 1)), 0, 1)
-    return model.at_positions(Choices(counts, cold, activities, repairers, positions), positions).take(allowed)
-
-
-def _first_sample(model: SubsystemModel, room: Array, rng: np.random.Generator) -> Choices:
-    counts = unit_counts(model, room, mixed=False)
-    if model.spec.crew:
-        counts = counts[counts.sum(axis=1) <= model.spec.fewest_units + 20]
-    plain = Choices.join([plain_options(model, counts, strategy == "cold") for strategy in model.spec.strategy])
-    if not (model.parameters or model.activities):
-        return plain
-    drawn = plain.take(rng.integers(plain.size, size=FIRST_SAMPLE * (1 + 3 * bool(model.parameters))))
-    drawn = drawn._replace(
-        activities=(rng.random(drawn.activities.shape) < rng.random((drawn.size, 1)))
-        & ((drawn.counts > 0) @ model.activity_reach.T)
-    )
-    return Choices.join([plain, model.at_positions(drawn, rng.random(drawn.parameters.shape))])
 
 
 class _Exchanger:
@@ -99,7 +54,7 @@ class _Exchanger:
             present = Choices.of([self.design[owner]])
             menu = Choices.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
         else:
-            menu = _first_sample(model, self.rooms[owner], self.rng)
+            menu = first_sample(model, self.rooms[owner], self.rng)
         return menu, model.loss(menu), model.uses(menu)
 
     def adopt(self, design: Design | None) -> None:

@@ -82,7 +82,7 @@ def run_heuristic(
     elif method == "local":
         design = local_search(cache, goal, settings, progress, seed, start)
     else:
-        encoding = Encoding(system, goal.limits)
+        encoding = Encoding(system, goal.limits, clock)
         search = Search(encoding, goal, progress, seed, settings.penalty, start)
         with contextlib.suppress(BudgetSpent):
             if callable(method):

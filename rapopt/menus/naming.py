@@ -1,8 +1,11 @@
 """Designs by name, as users see them, to and from choices by position."""
 
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.choices import Choice
@@ -11,8 +14,18 @@ from rapopt.evaluator.system import System
 from rapopt.problem import Range
 from rapopt.problem.fields import MAX_UNITS
 
-DECISIONS = ("subsystem", "units", "strategy", "activities", "parameters", "repairers", "reserve_percent")
+DECISIONS = (
+    "subsystem",
+    "units",
+    "strategy",
+    "activities",
+    "parameters",
+    "repairers",
+    "reserve_percent",
+    "test_interval",
+)
 FIGURES = ("reliability", "unreliability", "uses", "birnbaum", "criticality")
+SPREADSHEET_ROUNDING = 1e-12
 
 
 def _label(model: SubsystemModel, component: int | None, name: str, qualified: bool) -> str:
@@ -31,7 +44,7 @@ def describe(model: SubsystemModel, choice: Choice) -> dict[str, Any]:
     entry: dict[str, Any] = {
         "subsystem": model.spec.name,
         "units": units,
-        "strategy": "cold" if choice.cold else "active",
+        "strategy": choice.strategy,
         "activities": [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen],
         "parameters": {
             _label(model, parameter.component, parameter.name, mixed): value
@@ -41,7 +54,18 @@ def describe(model: SubsystemModel, choice: Choice) -> dict[str, Any]:
     }
     if model.spec.crew:
         entry |= {"repairers": choice.repairers, "reserve_percent": choice.reserve_percent}
+    if model.spec.test_interval:
+        entry["test_interval"] = choice.test_interval
     return entry
+
+
+def option_label(model: SubsystemModel, choice: Choice) -> str:
+    """Such as `2xP-100 cold +coating`. A count leads each name, so labels differ."""
+    words = ["+".join(f"{count}x{c.name}" for c, count in zip(model.components, choice.counts, strict=True) if count)]
+    words += [choice.strategy] * (choice.strategy != "active")
+    words += [f"+{label}" for label, done in zip(activity_labels(model), choice.activities, strict=True) if done]
+    words += [f"{choice.repairers} repairers"] * bool(model.spec.crew)
+    return " ".join(words + [f"tested every {choice.test_interval:.15g} h"] * bool(model.spec.test_interval))
 
 
 def read_design(system: System, data: Any) -> list[Choice]:
@@ -100,11 +124,11 @@ def _read_choice(model: SubsystemModel, entry: Mapping[str, Any]) -> Choice:
     mixed = sum(map(bool, counts)) > 1
     strategy = entry.get("strategy")
     if strategy is None and len(set(spec.strategy)) > 1:
-        raise ValueError("strategy is missing; give 'active' or 'cold'")
+        raise ValueError(f"strategy is missing; give {' or '.join(map(repr, sorted(set(spec.strategy))))}")
     if strategy is not None and strategy not in spec.strategy:
         raise ValueError(f"strategy should be {' or '.join(map(repr, spec.strategy))}, not {strategy!r}")
-    cold = (strategy or spec.strategy[0]) == "cold"
-    if mixed and (cold or not spec.mixing):
+    strategy = strategy or spec.strategy[0]
+    if mixed and (strategy != "active" or not spec.mixing):
         raise ValueError("units of several components need mixing = true and the active strategy")
     chosen, values = entry.get("activities") or [], entry.get("parameters") or {}
     if not isinstance(chosen, list | tuple) or not isinstance(values, Mapping):
@@ -120,7 +144,26 @@ def _read_choice(model: SubsystemModel, entry: Mapping[str, Any]) -> Choice:
         parameters.append(_number(f"parameters.{name}", given.get(column, worst), min(worst, best), max(worst, best)))
     activities = tuple(column in done for column in range(len(model.activities)))
     repairers, reserve = _read_crew(model, entry)
-    return Choice(counts, cold, activities, repairers, tuple(parameters), reserve)
+    cold, warm, interval = strategy == "cold", strategy == "warm", _read_interval(model, entry.get("test_interval"))
+    return Choice(counts, cold, activities, repairers, tuple(parameters), reserve, warm, interval)
+
+
+def _read_interval(model: SubsystemModel, given: object) -> float:
+    intervals = model.spec.test_interval
+    if not intervals:
+        if given:
+            raise ValueError("it has no proof tests, so it takes no test_interval")
+        return 0.0
+    listed = ", ".join(f"{interval:g}" for interval in intervals)
+    if given is None:
+        if len(intervals) > 1:
+            raise ValueError(f"test_interval is missing; give one of {listed}")
+        return intervals[0]
+    hours = _number("test_interval", given, 0, math.inf)
+    for interval in sorted(intervals, key=lambda interval: abs(interval - hours))[:1]:
+        if math.isclose(interval, hours, rel_tol=SPREADSHEET_ROUNDING):
+            return interval
+    raise ValueError(f"test_interval should be one of {listed}, not {hours:g}")
 
 
 def _read_counts(model: SubsystemModel, units: Any) -> tuple[int, ...]:
@@ -135,6 +178,12 @@ def _read_counts(model: SubsystemModel, units: Any) -> tuple[int, ...]:
             raise ValueError(unknown("component", name, names))
     counts = tuple(_number(f"units.{name}", units.get(name, 0), 0, MAX_UNITS, whole=True) for name in names)
     _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or MAX_UNITS * len(names))
+    for component, count in zip(model.components, counts, strict=True) if model.sized else ():
+        if component.stock is not None and count > component.stock:
+            raise ValueError(f"units.{component.name} is {count}, over its stock of {component.stock}")
+    if model.sized and not model.sizes.allow(np.array([counts]))[0]:
+        capacity = sum((part.capacity or 0) * count for part, count in zip(model.components, counts, strict=True))
+        raise ValueError(f"its units' capacity ({capacity:g}) is under the demand ({model.spec.demand:g})")
     return counts
 
 

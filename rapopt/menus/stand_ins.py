@@ -4,27 +4,42 @@ Every real option is matched by a stand-in that has no more loss and uses no mor
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Array, undominated
+from rapopt.arrays import Floats, undominated
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
+from rapopt.evaluator.losses import chain_lengths, wear_and_delay
+from rapopt.evaluator.sizes import working_loss
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import every_mix, least_uses, list_options, most_units, plain_options, rooms, unit_counts
+from rapopt.evaluator.units import share_of
+from rapopt.menus.listing import (
+    every_mix,
+    least_uses,
+    list_options,
+    most_units,
+    options_of,
+    rooms,
+    strategies_of,
+    unit_counts,
+)
 from rapopt.menus.table import OptionFigures
-from rapopt.reliability.active import active_loss
+from rapopt.reliability.laws import down_loss
+from rapopt.reliability.proof_tests import tested_loss
 
 ROWS_IN_ALL = 600_000
 ROWS_EACH = 30_000
+LONGEST_CHAIN = 40  # states; a longer one stands in with no loss at all
 
 
 def share_of_rows(system: System) -> int:
     return max(min(ROWS_EACH, ROWS_IN_ALL // len(system.models)), 50)
 
 
-def short_menu(model: SubsystemModel, room: Array, longest: int) -> Choices | None:
+def short_menu(model: SubsystemModel, room: Floats, longest: int) -> Choices | None:
     """The subsystem's real menu, if it is no longer than that."""
     kinds, cap = len(model.components), model.spec.max_units
     if model.mixes and cap and math.comb(kinds + cap, kinds) > longest and longest < ROWS_EACH:
@@ -41,43 +56,66 @@ def _at_best(model: SubsystemModel, options: Choices) -> Choices:
 
 
 def _upgraded(model: SubsystemModel, options: Choices) -> Choices:
-    return _at_best(model, options)._replace(activities=np.ones(options.activities.shape, bool))
+    """With every activity, the most reliable parameters and the most frequent tests."""
+    options = _at_best(model, options)._replace(activities=np.ones(options.activities.shape, bool))
+    if model.spec.test_interval:
+        return options._replace(test_interval=np.full(options.size, model.spec.test_interval[0]))
+    return options
 
 
-def _merged_mixes(model: SubsystemModel, room: Array, longest: int) -> tuple[Array, Array]:
-    """Mixes of a few stand-in components, each with the best figures of a run of real ones."""
-    spec = model.spec
+def _own_figures(model: SubsystemModel) -> Floats:
+    """By component, the least wear and delay between tests; or else the least loss of a unit, and 0.
+
+    Shocks are left out, and a unit that is down at the end stands for one that has ever been. Both only help.
+    """
+    best = _upgraded(model, options_of(model, np.ones((1, len(model.components)), int)))
+    exposures, recoveries = model.rates(best)
+    exposures = share_of(exposures, 1 - model.common_causes)
+    if model.spec.test_interval:
+        return np.vstack(wear_and_delay(model, best, exposures, recoveries)).T
+    return np.vstack([down_loss(exposures, recoveries, model.long_run), np.zeros(exposures.shape)]).T
+
+
+def _merged_mixes(model: SubsystemModel, room: Floats, longest: int) -> tuple[Floats, Floats]:
+    """Mixes of a few stand-in components, each with the best figures of a run of real ones, and no end of stock."""
+    spec, sizes = model.spec, model.sizes
     most = spec.max_units or int(most_units(model, room).sum())
-    one_each = plain_options(model, np.ones((1, len(model.components)), int))
-    units = np.column_stack([model.unit_hazards(_upgraded(model, one_each))[0], model.unit_uses])
+    units = np.column_stack([-sizes.capacities, _own_figures(model), model.least_unit_uses])
     units = units[undominated(units)]
-    units = units[np.argsort(units[:, 0])]
+    units = units[np.lexsort((units[:, 1], units[:, 0]))]
     kinds = max(
         [1, *(kinds for kinds in range(1, min(len(units), 30) + 1) if math.comb(kinds + most, kinds) <= longest)]
     )
     merged = np.array([run.min(axis=0) for run in np.array_split(units, kinds)])
-    counts = every_mix(kinds, spec.fewest_units, most)
-    return active_loss(counts, merged[None, :, 0], spec.required), counts @ merged[:, 1:]
+    capacities, counts = -merged[:, 0].astype(np.int64), every_mix(kinds, spec.fewest_units, most)
+    counts = counts[counts @ capacities >= sizes.demand]
+    active = partial(working_loss, capacities=capacities, demand=sizes.demand)
+    if spec.test_interval:
+        wear, delay = (np.broadcast_to(merged[:, column], counts.shape) for column in (1, 2))
+        return tested_loss(counts, wear, delay, None, active), counts @ merged[:, 3:]
+    return active(counts, merged[None, :, 1], None), counts @ merged[:, 3:]
 
 
-def _stand_ins(model: SubsystemModel, room: Array, longest: int) -> list[tuple[Array, Array]]:
+def _stand_ins(model: SubsystemModel, room: Floats, longest: int) -> list[tuple[Floats, Floats]]:
     if (menu := short_menu(model, room, longest)) is not None:
         best = _at_best(model, menu)
         return [(model.loss(best), model.uses(menu, best.parameters))]
     if model.spec.crew:
         return [(np.zeros(1), least_uses(model)[None])]
     parts = []
-    for strategy in model.spec.strategy:
+    for strategy in strategies_of(model):
         if strategy == "active" and model.mixes:
             parts.append(_merged_mixes(model, room, longest))
         else:
-            plain = plain_options(model, unit_counts(model, room, mixed=False), strategy == "cold")
-            best = _upgraded(model, plain)
-            parts.append((model.loss(best), model.uses(plain, best.parameters)))
+            plain = options_of(model, unit_counts(model, room, mixed=False), strategy)
+            best, losses = _upgraded(model, plain), np.zeros(plain.size)
+            quick = chain_lengths(model, best) <= LONGEST_CHAIN
+            losses[quick] = model.loss(best.take(quick))
+            parts.append((losses, model.uses_before_repairs(plain, best.parameters)))
     return parts
 
 
-def optimistic_rows(system: System, limits: Array) -> OptionFigures:
+def optimistic_rows(system: System, limits: Floats) -> OptionFigures:
     longest = share_of_rows(system)
     parts = [
         (np.full(len(loss), owner), loss, uses)

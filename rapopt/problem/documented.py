@@ -4,6 +4,8 @@ import inspect
 import types
 from typing import TYPE_CHECKING, Annotated, Literal, Union, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from rapopt.problem.fields import Record
 
 if TYPE_CHECKING:
@@ -34,6 +36,10 @@ def _type_text(annotation: object) -> str:
     return "..." if annotation is ... else getattr(annotation, "__name__", str(annotation))
 
 
+def _default(field: FieldInfo) -> object:
+    return inspect.Parameter.empty if field.is_required() else field.get_default(call_default_factory=True)
+
+
 class _Signed(RecordMetaclass):
     @property
     def __signature__(cls) -> inspect.Signature:
@@ -43,9 +49,7 @@ class _Signed(RecordMetaclass):
                 inspect.Parameter(
                     name,
                     inspect.Parameter.KEYWORD_ONLY,
-                    default=inspect.Parameter.empty
-                    if field.is_required()
-                    else field.get_default(call_default_factory=True),
+                    default=_default(field),
                     annotation=_Text(_type_text(field.annotation)),
                 )
                 for name, field in cls.model_fields.items()

@@ -1,5 +1,6 @@
 """Subsystems, with their switches and repair crews."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, Self
 
@@ -129,6 +130,14 @@ class Subsystem(Documented):
         return self.required if self.min_units is None else self.min_units
 
     @property
+    def enough_units(self) -> int:
+        """Any design with more units stays legal without one of them."""
+        if self.demand is None:
+            return self.fewest_units
+        smallest = min(component.capacity or self.demand for component in self.components)
+        return max(self.fewest_units, math.ceil(min(self.demand / smallest, self.max_units or MAX_UNITS)))
+
+    @property
     def paid_by_the_hour(self) -> bool:
         return self.crew is not None and self.crew.hourly_cost > 0
 
@@ -229,4 +238,4 @@ class Subsystem(Documented):
 def _life_text(component: Component) -> str:
     if component.life:
         return f"a life of law {component.life.law!r}"
-    return f"only a bare {component.bare_key}"
+    return "only a reliability" if component.bare_key == "reliability" else f"only an {component.bare_key}"

@@ -4,20 +4,22 @@ import math
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats, Ints
 from rapopt.reliability.probability import log_factorials, upper_tails
 
 TAYLOR_TERMS = 18
+CELLS_AT_ONCE = 500_000  # of transition matrices in one batch, which then stays in the cache
+_FASTEST = 1e290  # events in the time; faster is as good as at once, and must not overflow
 
 
-def transitions(rates: Array, times: Array) -> Array:
-    """The transition matrix after each time; `rates[..., i, j]` leads from state i to j, with a zero diagonal.
+def transitions(rates: Floats) -> Floats:
+    """The transition matrix after a time of 1; `rates[..., i, j]` leads from state i to j, with a zero diagonal.
 
     A short uniformised step is squared up. Rows are normalised each time, which stops rounding errors from
     doubling, so stiff chains stay accurate.
     """
     size = rates.shape[-1]
-    scaled = rates * np.asarray(times, dtype=float)[..., None, None]
+    scaled = np.minimum(rates, _FASTEST)
     leaving = scaled.sum(axis=-1)
     fastest = leaving.max(axis=-1, keepdims=True)
     squarings = math.ceil(math.log2(max(float(fastest.max()), size))) + 1
@@ -31,7 +33,13 @@ def transitions(rates: Array, times: Array) -> Array:
     return matrix
 
 
-def mean_time_to_last_state(rates: Array) -> float:
+def batches(rows: Ints, states: int) -> list[Ints]:
+    """These rows, in batches whose chains of that size fit in memory together."""
+    step = max(CELLS_AT_ONCE // states**2, 1)
+    return [rows[first : first + step] for first in range(0, len(rows), step)]
+
+
+def mean_time_to_last_state(rates: Floats) -> float:
     """From the first state, by eliminating the others one by one (Grassmann, Taksar and Heyman's way)."""
     rates = rates[:-1].copy()
     holding = np.ones(len(rates))
@@ -47,9 +55,9 @@ def mean_time_to_last_state(rates: Array) -> float:
     return math.inf if math.isnan(mean) else mean
 
 
-def poisson(means: Array, count: int) -> Array:
+def poisson(means: Floats, count: int) -> Floats:
     """P(N = 0), ..., P(N = count - 1) and then P(N >= count), along a new last axis."""
-    means = np.asarray(means, dtype=float)[..., None]
+    means = np.minimum(means, _FASTEST)[..., None]
     largest = min(float(means.max(initial=0.0)), count)
     terms = np.arange(count + 24 + int(9 * math.sqrt(largest)))
     log_mean = np.log(np.maximum(means, 1e-320))

@@ -1,30 +1,33 @@
-"""Gamma, Weibull and lognormal lives, whose sums are found by numerical convolution.
+"""Lives whose sums are found by numerical convolution.
 
 The distribution of a sum of j lives is held as a spline of its logarithm over ln t, and the next one is
 integrated from it by tanh-sinh quadrature. So tiny probabilities and singular densities keep their digits.
+The upper tail is convolved on its own, since a heavy one holds much of the mean where 1 - F has no digits left.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-from scipy import special
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.errors import InputError
-from rapopt.reliability.probability import SWITCH_QUADRATURE, complement, loss_of, unit_quadrature
+from rapopt.reliability.probability import CERTAIN, SWITCH_QUADRATURE, unit_quadrature
+from rapopt.reliability.stages import Shape
 
 TOLERANCE = 1e-8  # relative, between two successive grids
 WORST_TOLERANCE = 1e-5
 DENSITIES = (12, 24, 48, 96, 192)
 SHARED_FROM, SHARED_SPAN = 8, 4.0  # times in one call; the range of ln t that one grid then serves
 NEGLIGIBLE = -120.0  # ln of a probability whose relative error no longer matters
+UNDERFLOW = -750.0
+FAR_TAIL = -7.0  # ln of the chance of one life's lasting, under which 1 - F would lose digits that matter
+DEGREE = 5
 
-LogCdf = Callable[[Array], Array]
+LogChance = Callable[[Floats], Floats]  # of x = ln (t / scale)
 
 
 @dataclass(frozen=True)
@@ -34,48 +37,66 @@ class SmoothLaw(ABC):
     scale: float
     shape: float
 
+    @property
     @abstractmethod
-    def log_cdf(self, x: Array) -> Array: ...
+    def mean(self) -> float: ...
 
     @abstractmethod
-    def log_density(self, x: Array) -> Array:
+    def log_cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_survival(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_density(self, x: Floats) -> Floats:
         """Of x itself, which is t times the density of t."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, size: Any) -> Array: ...
+    def sample(self, rng: np.random.Generator, size: Shape) -> Floats: ...
 
-    def _scaled(self, times: Any) -> Array:
-        return np.log(np.maximum(times, 1e-300)) - np.log(self.scale)
+    def _scaled(self, times: Floats) -> Floats:
+        return np.log(np.clip(times, 1e-300, 1e300)) - np.log(self.scale)
 
-    def hazard(self, times: Any) -> Any:
-        return np.where(times > 0, complement(-self.log_cdf(self._scaled(times))), 0.0)
+    def hazard(self, times: Floats) -> Floats:
+        return np.where(times > 0, 0.0 - self.log_survival(self._scaled(times)), 0.0)
 
-    def sums(self, ends: tuple[float, ...], count: int) -> tuple[list[LogCdf], int]:
+    def sums(self, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int]:
         """ln P(the sum of j lives <= t) for j = 1..count up to these x, and the quadrature that resolved it."""
         return _converged_sums(self, ends, count)
 
-    def _reached(self, ends: Array, count: int) -> Array:
-        """By end and j, ln P(the sum of j lives <= t). A curve over time shares a grid between nearby times."""
-        reached = np.empty((len(ends), count))
-        spans = np.floor(ends / SHARED_SPAN) if len(ends) > SHARED_FROM else ends
-        for span in np.unique(spans):
-            own = ends[spans == span]
-            reached[spans == span] = np.column_stack([cdf(own) for cdf in self.sums(tuple(own.tolist()), count)[0]])
-        return reached
+    def lasting_sums(self, ends: tuple[float, ...], count: int) -> list[LogChance]:
+        """ln P(the sum of j lives > t), likewise."""
+        return _converged_tails(self, ends, count)
 
-    def renewals(self, times: Array, most: int) -> Array:
+    def renewals(self, times: Floats, most: int) -> Floats:
         rows = np.zeros((len(times), most + 2))
         rows[:, 0] = np.exp(-self.hazard(times))
         ends = self._scaled(times)
-        failing = np.flatnonzero((rows[:, 0] < 1) | (self.log_cdf(ends) > -600))
-        if len(failing):
-            reached = np.maximum(np.minimum.accumulate(self._reached(ends[failing], most + 1), axis=1), -1e4)
-            rows[failing, 1:] = np.exp(reached) * -np.expm1(np.diff(reached, append=-np.inf))
+        failing = (times > 0) & ((rows[:, 0] < 1) | (self.log_cdf(ends) > -600))
+        # A curve over time shares a grid between nearby times.
+        spans = np.floor(ends / SHARED_SPAN) if len(ends) > SHARED_FROM else ends
+        for span in np.unique(spans[failing]):
+            own = failing & (spans == span)
+            rows[own, 1:] = self._failures(ends[own], most + 1)
         return rows
 
-    def settled(self, time: float, most: int) -> Array:
+    def _failures(self, ends: Floats, count: int) -> Floats:
+        """By end, the chance of 1, ..., count - 1 failures, and then of more."""
+        reached = np.column_stack([cdf(ends) for cdf in self.sums(tuple(ends.tolist()), count)[0]])
+        reached = np.maximum(np.minimum.accumulate(reached, axis=1), -CERTAIN)
+        masses = np.exp(reached) * -np.expm1(np.diff(reached, append=-np.inf))
+        far = self.log_survival(ends) < FAR_TAIL
+        # Where j + 1 lives are likely to be over, the chance of j failures is a difference of upper tails.
+        likely = far[:, None] & (reached > -0.1)
+        if (lives := int(likely.sum(axis=1).max())) > 1:
+            tails = self.lasting_sums(tuple(ends[far].tolist()), lives)
+            lasting = np.maximum.accumulate(np.exp(np.column_stack([tail(ends) for tail in tails])), axis=1)
+            masses[:, : lives - 1] = np.where(likely[:, 1:lives], np.diff(lasting), masses[:, : lives - 1])
+        return masses
+
+    def settled(self, time: float, most: int) -> Floats:
         # By parts, with G the sum's distribution: G(u) S(t - u) less the integral of G(v) f(t - v) up to u.
-        end = float(self._scaled(time))
+        end = float(self._scaled(np.array(time)))
         sums, density = self.sums((end,), most + 1)
         log_node, log_rest, _ = unit_quadrature(SWITCH_QUADRATURE)
         inner, inner_rest, inner_weight = unit_quadrature(max(density, 24))
@@ -83,68 +104,84 @@ class SmoothLaw(ABC):
         left = np.logaddexp(log_rest[:, None], log_node[:, None] + inner_rest)
         weight = self.log_density(end + left) - left + log_node[:, None] + inner_weight
         lasting = np.exp(-self.hazard(time * np.exp(log_rest)))
-        columns = [np.full(len(log_node), np.exp(-self.hazard(time)))]
-        for cdf in sums[:most]:
+        settled = np.zeros((len(log_node), most + 1))
+        settled[:, 0] = np.exp(-self.hazard(np.array(time)))
+        for lives, cdf in enumerate(sums[:most], 1):
+            if cdf(np.array(end)) < NEGLIGIBLE + sums[0](np.array(end)):
+                break
             ended = np.exp(cdf(end + earlier) + weight).sum(axis=1)
-            columns.append(np.maximum(np.exp(cdf(end + log_node)) * lasting - ended, 0))
-        return np.column_stack(columns)
+            settled[:, lives] = np.maximum(np.exp(cdf(end + log_node)) * lasting - ended, 0)
+        return settled
 
 
-class Weibull(SmoothLaw):
-    def hazard(self, times: Any) -> Any:
-        with np.errstate(over="ignore"):
-            return np.power(times / self.scale, self.shape)
+@dataclass(frozen=True)
+class _Curve:
+    """A spline over a grid. Before the grid begins, the distribution goes on as a power of t."""
 
-    def log_cdf(self, x: Array) -> Array:
-        power = np.minimum(self.shape * x, 700)
-        return np.where(power < -40, power, -complement(np.exp(power)))
+    spline: BSpline
+    points: Floats
+    slope: float
 
-    def log_density(self, x: Array) -> Array:
-        power = np.minimum(self.shape * x, 700)
-        return np.log(self.shape) + power - np.exp(power)
-
-    def sample(self, rng: np.random.Generator, size: Any) -> Array:
-        return self.scale * rng.weibull(self.shape, size)
+    def __call__(self, x: Floats) -> Floats:
+        start = self.points[0]
+        return np.minimum(self.spline(np.maximum(x, start)) + self.slope * np.minimum(x - start, 0), 0)
 
 
-class Lognormal(SmoothLaw):
-    def log_cdf(self, x: Array) -> Array:
-        return special.log_ndtr(x / self.shape)
+class _Grid:
+    """Points up to an end, at each of which one more life is added to a sum."""
 
-    def log_density(self, x: Array) -> Array:
-        return -0.5 * (x / self.shape) ** 2 - np.log(self.shape * np.sqrt(2 * np.pi))
+    def __init__(self, law: SmoothLaw, end: float, density: int) -> None:
+        reach = 6 + np.log1p(max(end - 10, 0) / 30)  # far enough back to hold the short lives of a heavy tail
+        self.law, self.points = law, end - 0.3 * np.sinh(np.linspace(reach, 0, 8 * density))
+        log_node, log_rest, log_weight = unit_quadrature(density)
+        self._weight = law.log_density(self.points[:, None] + log_node) - log_node + log_weight
+        self._remaining = self.points[:, None] + log_rest
+        self._before = np.minimum(self._remaining - self.points[0], 0)
+        # Every sum is read at the same places, so the splines' basis is worked out once.
+        knots = make_interp_spline(self.points, self.points, k=DEGREE).t
+        inside = np.clip(self._remaining, self.points[0], end).ravel()
+        self._basis = BSpline.design_matrix(inside, knots, DEGREE, extrapolate=True)
 
-    def sample(self, rng: np.random.Generator, size: Any) -> Array:
-        return self.scale * rng.lognormal(0, self.shape, size)
+    def _with_one_more(self, before: LogChance) -> Floats:
+        if isinstance(before, _Curve) and before.points is self.points:
+            terms = (self._basis @ before.spline.c).reshape(self._before.shape)
+            terms = np.minimum(terms + before.slope * self._before, 0)
+        else:
+            terms = before(self._remaining)
+        terms = terms + self._weight
+        peak = terms.max(axis=1)
+        return peak + np.log(np.exp(np.maximum(terms - peak[:, None], -700)).sum(axis=1))
+
+    def _curve(self, values: Floats) -> LogChance:
+        values = np.minimum(values, 0)
+        slope = max((values[1] - values[0]) / (self.points[1] - self.points[0]), 0.0)
+        return _Curve(make_interp_spline(self.points, values, k=DEGREE), self.points, slope)
+
+    def extend(self, sums: list[LogChance], count: int, floor: float) -> list[LogChance]:
+        """Up to `count` sums, or to the first whose ln is under the floor throughout."""
+        while len(sums) < count and sums[-1](self.points[-1]) > floor:
+            sums = [*sums, self._curve(self._with_one_more(sums[-1]))]
+        return sums
+
+    def tails(self, count: int) -> list[LogChance]:
+        tails: list[LogChance] = [self.law.log_survival]
+        first = self.law.log_survival(self.points)
+        while len(tails) < count:
+            tails.append(self._curve(np.logaddexp(first, self._with_one_more(tails[-1]))))
+        return tails
 
 
-class Gamma(SmoothLaw):
-    def log_cdf(self, x: Array) -> Array:
-        return -loss_of(special.gammaincc(self.shape, np.exp(x)), special.gammainc(self.shape, np.exp(x)))
-
-    def log_density(self, x: Array) -> Array:
-        return self.shape * x - np.exp(x) - special.gammaln(self.shape)
-
-    def sample(self, rng: np.random.Generator, size: Any) -> Array:
-        return rng.gamma(self.shape, self.scale, size)
-
-    def sums(self, ends: tuple[float, ...], count: int) -> tuple[list[LogCdf], int]:
-        return [Gamma(self.scale, self.shape * lives).log_cdf for lives in range(1, count + 1)], 48
-
-
-SMOOTH_LAWS: dict[str, Callable[[float, float], SmoothLaw]] = {
-    "weibull": Weibull,
-    "lognormal": Lognormal,
-    "gamma": Gamma,
-}
+def _never(x: Floats) -> Floats:
+    return np.full(np.shape(x), -CERTAIN)
 
 
 @lru_cache(maxsize=256)
-def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tuple[list[LogCdf], int]:
+def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int]:
     previous, end = np.full((count, len(ends)), np.inf), max(ends)
     for density in DENSITIES:
-        sums = _sums_on_grid(law, end, count, density)
-        values = np.maximum([cdf(np.array(ends)) for cdf in sums], NEGLIGIBLE)
+        sums = _Grid(law, end, density).extend([law.log_cdf], count, NEGLIGIBLE)
+        values = np.full(previous.shape, NEGLIGIBLE)
+        values[: len(sums)] = np.maximum([cdf(np.array(ends)) for cdf in sums], NEGLIGIBLE)
         error = float(np.abs(values - previous).max())
         if error < TOLERANCE:
             break
@@ -154,24 +191,19 @@ def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tupl
             f"a {type(law).__name__} life of shape {law.shape:g} is too sharp to convolve over "
             f"{np.exp(end):.3g} times its scale; use a gamma life of the same mean and variance"
         )
-    return sums, density
+    if len(sums) < count:
+        sums = _Grid(law, end, DENSITIES[1]).extend(sums, count, UNDERFLOW)
+    return sums + [_never] * (count - len(sums)), density
 
 
-def _sums_on_grid(law: SmoothLaw, end: float, count: int, density: int) -> list[LogCdf]:
-    grid = end - 0.3 * np.sinh(np.linspace(6, 0, 8 * density))
-    log_node, log_rest, log_weight = unit_quadrature(density)
-    weight = law.log_density(grid[:, None] + log_node) - log_node + log_weight
-    remaining = grid[:, None] + log_rest
-    sums: list[LogCdf] = [law.log_cdf]
-    while len(sums) < count:
-        terms = sums[-1](remaining) + weight
-        peak = terms.max(axis=1)
-        values = np.minimum(peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1)), 0)
-        sums.append(partial(_interpolated, make_interp_spline(grid, values, k=5), grid, values))
-    return sums
-
-
-def _interpolated(spline: Any, grid: Array, values: Array, x: Array) -> Array:
-    """Before the grid begins, the distribution goes on as a power of t."""
-    slope = max((values[1] - values[0]) / (grid[1] - grid[0]), 0.0)
-    return np.minimum(spline(np.maximum(x, grid[0])) + slope * np.minimum(x - grid[0], 0), 0)
+@lru_cache(maxsize=256)
+def _converged_tails(law: SmoothLaw, ends: tuple[float, ...], count: int) -> list[LogChance]:
+    """A tail's error counts in proportion to the time, as it does in a mean."""
+    previous, x = np.full((count, len(ends)), np.inf), np.array(ends)
+    for density in DENSITIES:
+        tails = _Grid(law, max(ends), density).tails(count)
+        values = np.exp([tail(x) for tail in tails])
+        if (np.abs(values - previous) <= TOLERANCE * (values + np.exp(-x))).all():
+            break
+        previous = values
+    return tails

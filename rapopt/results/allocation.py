@@ -32,9 +32,10 @@ class Allocation(Entry):
     criticality: float
     repairers: int  # this and the reserve are there only with a crew
     reserve_percent: float
+    test_interval: float  # hours; there only with proof tests
 
 
-def design_rows(design: Iterable[Allocation]) -> list[dict[str, Any]]:
+def design_rows(design: Iterable[Allocation]) -> list[dict[str, object]]:
     """A row for each subsystem and component. A subsystem's own figures stand on its first row."""
     rows = []
     for entry in design:
@@ -43,7 +44,7 @@ def design_rows(design: Iterable[Allocation]) -> list[dict[str, Any]]:
             if not place:
                 row["activities"] = "; ".join(entry.activities)
                 row["parameters"] = "; ".join(f"{name}={value!r}" for name, value in entry.parameters.items())
-                keys = ("repairers", "reserve_percent", "unreliability", "birnbaum", "criticality")
+                keys = ("repairers", "reserve_percent", "test_interval", "unreliability", "birnbaum", "criticality")
                 row = with_resources(row | {key: entry[key] for key in keys if key in entry}, entry.uses)
             rows.append(row)
     return rows
@@ -52,13 +53,15 @@ def design_rows(design: Iterable[Allocation]) -> list[dict[str, Any]]:
 def entry_text(entry: Allocation) -> str:
     """Such as `2 x P-100, cold, coating`."""
     words = [" + ".join(f"{count} x {name}" for name, count in entry.units.items())]
-    words += [*["cold"] * (entry.strategy == "cold"), *entry.activities]
+    words += [*[entry.strategy] * (entry.strategy != "active"), *entry.activities]
     words += [f"{name}={value:.7g}" for name, value in entry.parameters.items()]
     if "repairers" in entry:
         words += [
             f"{entry.repairers} repairers",
             *[f"reserve {entry.reserve_percent:g}%"] * bool(entry.reserve_percent),
         ]
+    if "test_interval" in entry:
+        words.append(f"tested every {entry.test_interval:g} h")
     return ", ".join(words)
 
 

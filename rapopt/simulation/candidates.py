@@ -9,7 +9,7 @@ from rapopt.arrays import Array
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Range
-from rapopt.reliability.crew import Workshop
+from rapopt.reliability.crew import Workshop, start_chance, switchover_chances
 from rapopt.simulation.repair_fund import RepairFund
 
 RESERVE_LEVELS = 11  # tried across a range
@@ -61,9 +61,9 @@ class Candidates:
             ceiling = exact(shop._replace(repairers=crews[shop._replace(repairers=0)]) if shop.repairers else shop)
             if self.mttf and shop.failure_rate:
                 repairs = max(self.fund.budget - cost, 0) * shop.repair_rate / self.fund.hourly_cost
-                lives, chance = shop.units - shop.required + 1 + repairs, shop.switchover_chances()[1]
+                lives, chance = shop.units - shop.required + 1 + repairs, switchover_chances(shop.switch)[1]
                 # The number of lives is random; their worth is concave in it, so its mean gives a bound.
                 worth = lives if chance == 1 else (1 - chance**lives) / (1 - chance)
-                ceiling = min(ceiling, shop.start_chance * worth / (shop.failure_rate * shop.required))
+                ceiling = min(ceiling, start_chance(shop.switch) * worth / (shop.failure_rate * shop.required))
             ceilings.append(ceiling)
         return np.array(ceilings)[self.option_of]

@@ -38,12 +38,15 @@ class _Genes:
         self.levels = sorted(set(levels))
         singles = (o._replace(counts=tuple(int(count > 0) for count in o.counts), repairers=0) for o in options)
         self.kinds = list(dict.fromkeys(singles))
+        self.components = np.array([kind.counts.index(1) for kind in self.kinds])
         self.lower = np.array([self.model.spec.fewest_units, crew.min, 0, 0])
         most = max(sum(option.counts) for option in options), max(option.repairers for option in options)
         self.upper = np.array([*most, len(self.levels) - 1, len(self.kinds) - 1])
 
     def legal(self, genomes: Array) -> Array:
         genomes = np.clip(genomes, self.lower, self.upper)
+        sizes, components = self.model.sizes, self.components[genomes[:, KIND]]
+        genomes[:, UNITS] = np.clip(genomes[:, UNITS], sizes.fewest_alone[components], sizes.stock[components])
         genomes[:, REPAIRERS] = np.minimum(genomes[:, REPAIRERS], most_repairers(self.model, genomes[:, UNITS]))
         return genomes
 

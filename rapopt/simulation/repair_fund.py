@@ -11,7 +11,7 @@ from rapopt.arrays import Array
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.subsystem import SubsystemModel
-from rapopt.reliability.crew import Workshop
+from rapopt.reliability.crew import Workshop, start_chance, switch_decay, switchover_chances
 
 
 class Estimate(NamedTuple):
@@ -28,8 +28,9 @@ class Estimate(NamedTuple):
 
 
 def kernel_row(shop: Workshop, fund: float = math.inf, reserve: float = 0.0, hourly_cost: float = 0.0) -> list[float]:
-    switching = [shop.start_chance, *shop.switchover_chances(), shop.switch_failure_rate]
-    return [*shop[:6], fund, reserve, hourly_cost, *switching]
+    switch = shop.switch
+    switching = [start_chance(switch), *switchover_chances(switch), switch_decay(switch) / shop.mission_time]
+    return [*shop[:6], fund, reserve, hourly_cost, *switching, shop.shock_rate]
 
 
 class RepairFund:

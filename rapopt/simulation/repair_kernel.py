@@ -38,17 +38,21 @@ def _exponential(state: Any) -> float:
 
 @_compiled
 def _lifetime(design: Array, key: Any, horizon: float, finishes: Array) -> float:
-    units, required, cold, repairers, failure_rate, repair_rate, fund, reserve, hourly_cost = design[:9]
-    weight, chance, later_chance, switch_rate = design[9:]
+    units, required, dormancy, repairers, failure_rate, repair_rate, fund, reserve, hourly_cost = design[:9]
+    weight, chance, later_chance, switch_rate, shock_rate = design[9:]
     failures, repairs, coins = _mix(key + np.uint64(1)), _mix(key + np.uint64(2)), _mix(key + np.uint64(3))
     now = area = last_switchover = 0.0
     down = waiting = busy = 0
     wear = _exponential(failures)  # what the running units have still to wear before one fails
+    shock_at = _exponential(_mix(key + np.uint64(4))) / shock_rate
     for _ in range(MAX_EVENTS):
-        rate = failure_rate * (required if cold else units - down)
+        wearing = required + dormancy * (units - down - required)
+        rate = failure_rate * wearing
         failure_at = now + wear / rate
         repaired_at = finishes[busy - 1] if busy else math.inf
         then = min(failure_at, repaired_at)
+        if shock_at < min(then, horizon):
+            return 0.0 if horizon < math.inf else area + weight * (shock_at - now)
         if then >= horizon:
             return weight if horizon < math.inf else math.inf
         area += weight * (then - now)
@@ -57,8 +61,13 @@ def _lifetime(design: Array, key: Any, horizon: float, finishes: Array) -> float
             down, busy = down - 1, busy - 1
             starts = waiting > 0 and fund > 0
         else:
-            weight *= chance * math.exp(switch_rate * (last_switchover - then)) if switch_rate else chance
-            chance, last_switchover = later_chance, then
+            was_running = True
+            if dormancy and wearing > required and (chance < 1 or switch_rate):
+                coins += _GOLDEN
+                was_running = math.exp(-_exponential(coins)) * wearing < required
+            if was_running:
+                weight *= chance * math.exp(switch_rate * (last_switchover - then)) if switch_rate else chance
+                chance, last_switchover = later_chance, then
             if weight < 0.05:  # Russian roulette ends faint lifetimes without bias
                 coins += _GOLDEN
                 weight = weight * 2 if _mix(coins) & np.uint64(1) else 0.0

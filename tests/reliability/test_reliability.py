@@ -11,7 +11,8 @@ from samples import one
 from scipy import integrate, stats
 
 import rapopt
-from rapopt.reliability.convolution import Gamma, SmoothLaw
+from rapopt.reliability.convolution import SmoothLaw
+from rapopt.reliability.smooth import Gamma
 
 
 def score(problem, units, **entry):

@@ -1,0 +1,212 @@
+"""How many units a subsystem can hold, and the lists of unit counts that could fit."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from rapopt.arrays import Bools, Floats, Ints, ramps, undominated
+from rapopt.errors import InputError, TooLargeError
+from rapopt.evaluator.choices import Choices
+from rapopt.evaluator.losses import chain_lengths
+from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.problem.fields import MAX_UNITS
+from rapopt.problem.subsystem import Strategy
+from rapopt.reliability.probability import CERTAIN, complement
+
+MAX_MENU = 500_000
+MAX_MENU_CELLS = 12_000_000  # options times components
+SMALL_MENU = 2_000  # listed whole from a shared template; larger ones are cut to the limits
+ADVICE = "lower max_units, or use the method 'auto' or 'local', which need no list"
+
+
+def options_of(model: SubsystemModel, counts: Ints, strategy: Strategy = "active") -> Choices:
+    """These unit counts with no activities, the smallest crew, the rarest tests and the least reliable parameters."""
+    size, spec = len(counts), model.spec
+    options = Choices(
+        counts,
+        np.full(size, strategy == "cold"),
+        np.zeros((size, len(model.activities)), bool),
+        np.full(size, spec.crew.min if spec.crew else 0),
+        np.zeros((size, len(model.parameters))),
+        np.ones(size, bool) if strategy == "warm" else None,
+        np.full(size, spec.test_interval[-1]) if spec.test_interval else None,
+    )
+    return model.at_positions(options, options.parameters) if model.parameters else options
+
+
+def check_size(model: SubsystemModel, size: float, most: int = MAX_MENU) -> None:
+    if size > most or size * len(model.components) > MAX_MENU_CELLS:
+        cause = "activities" if model.activities else "its choices"
+        cause = "mixing" if model.mixes else cause
+        raise TooLargeError(f"subsystem {model.spec.name!r}: too many options to list, from {cause}; {ADVICE}")
+
+
+def uses_by_size(model: SubsystemModel) -> Floats:
+    """By component, unit count and resource: the least use, over every value of the parameters."""
+    spec = model.spec
+    fewest = 1 if model.mixes else spec.fewest_units
+    options = options_of(model, _single_kinds(len(model.components), fewest, spec.max_units or MAX_UNITS))
+    best = model.at_positions(options, np.ones(options.parameters.shape))
+    return model.uses_before_repairs(options, best.parameters).reshape(len(model.components), -1, len(model.resources))
+
+
+def most_units(model: SubsystemModel, room: Floats, saturating: bool = True) -> Ints:
+    """For each component, how many units the subsystem could hold.
+
+    With `saturating`, a count that is too large is cut where more units gain nothing at the mission time.
+    """
+    spec, unit_uses = model.spec, model.least_unit_uses
+    if model.formulas and spec.max_units is None:
+        fits = np.all(uses_by_size(model) <= room, axis=2)
+        most = np.where(fits[:, -1], np.inf, MAX_UNITS - fits[:, ::-1].argmax(axis=1))
+        most = np.where(fits.any(axis=1), most, 0)
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = np.where(unit_uses > 0, room / unit_uses, np.inf).min(axis=1, initial=np.inf)
+    most = np.clip(np.floor(most), spec.fewest_units, spec.max_units or np.inf)
+    if model.sized:
+        # The smallest designs always stay, so that no menu is empty.
+        smallest = np.where(model.sizes.works_alone, model.sizes.fewest_alone, model.sizes.smallest)
+        stocks = [np.inf if component.stock is None else component.stock for component in model.components]
+        most = np.minimum(np.maximum(most, smallest), stocks)
+    if np.isinf(most).any():
+        raise InputError(
+            f"subsystem {spec.name!r}: max_units is missing, and no limit bounds the number of units of "
+            f"component {model.components[int(most.argmax())].name!r}"
+        )
+    if most.max() > MAX_UNITS and saturating:
+        most = np.where((most > MAX_UNITS) & _saturated(model), MAX_UNITS // 2, most)
+    if most.max() > MAX_UNITS:
+        raise InputError(
+            f"subsystem {spec.name!r}: max_units is missing, and the limits allow {most.max():,.0f} units, "
+            f"over the {MAX_UNITS:,} that rapopt takes; set max_units"
+        )
+    return most.astype(int)
+
+
+def _saturated(model: SubsystemModel) -> Bools:
+    """For each component, whether units beyond half the most that rapopt takes can gain nothing."""
+    kinds = len(model.components)
+    saturated = (model.sizes.fewest_alone <= MAX_UNITS // 2) & (not (model.formulas or model.spec.crew))
+    for strategy in model.spec.strategy if saturated.any() else ():
+        many, more = (options_of(model, np.eye(kinds, dtype=int) * n, strategy) for n in (MAX_UNITS // 2, MAX_UNITS))
+        if chain_lengths(model, many).any():
+            return np.zeros(kinds, bool)
+        saturated &= model.loss(many) <= np.maximum(model.loss(more) * (1 + 1e-14), 1e-100)
+    return saturated
+
+
+@lru_cache(maxsize=64)
+def _single_kinds(kinds: int, fewest: int, most: int) -> Ints:
+    return np.kron(np.eye(kinds, dtype=int), np.arange(fewest, most + 1)[:, None])
+
+
+@lru_cache(maxsize=64)
+def every_mix(kinds: int, fewest: int, most: int) -> Ints:
+    counts = np.zeros((1, 0), int)
+    for _ in range(kinds):
+        rows, added = ramps(most + 1 - counts.sum(axis=1))
+        counts = np.column_stack([added, counts[rows]])
+    return counts[counts.sum(axis=1) >= fewest]
+
+
+def _roomy(model: SubsystemModel, room: Floats) -> Floats:
+    """The room, or more where the smallest designs need it: they always stay, so that no menu is empty."""
+    units = int(model.sizes.smallest.sum()) if model.sized else model.spec.fewest_units
+    return np.maximum(room, units * model.least_unit_uses.max(axis=0) * (1 + 1e-9))
+
+
+def _affordable_mixes(model: SubsystemModel, room: Floats, most: Ints, longest: int) -> Ints:
+    # The unit count is one more resource.
+    sizes = np.column_stack([model.least_unit_uses, np.ones(len(most))])
+    lefts, counts = np.append(_roomy(model, room), model.spec.max_units or np.inf)[None], np.zeros((1, len(most)), int)
+    for kind, size in enumerate(sizes):
+        fitting = (lefts[:, size > 0] / size[size > 0]).min(axis=1) + 1e-9
+        lengths = np.clip(fitting, 0, most[kind]).astype(int) + 1
+        check_size(model, lengths.sum(), longest)
+        rows, added = ramps(lengths)
+        lefts, counts = lefts[rows] - added[:, None] * size, counts[rows]
+        counts[:, kind] = added
+    return counts[counts.sum(axis=1) >= model.spec.fewest_units]
+
+
+def _on_binary_grid(figures: Floats) -> Floats:
+    """Then sums don't depend on their order, so one mix is never kept twice."""
+    grain = 2.0 ** (np.frexp(np.abs(figures).max(axis=0))[1] - 44)
+    return np.rint(figures / grain) * grain
+
+
+def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
+    """Where each unit adds its own uses and ln of its chance of failure, beaten mixes go as units come."""
+    spec, kinds = model.spec, len(model.components)
+    alone = options_of(model, np.eye(kinds, dtype=int))
+    unit = np.column_stack([model.uses(alone), -np.minimum(complement(model.unit_hazards(alone)[0]), CERTAIN)])
+    useful, room = np.flatnonzero(undominated(unit)), np.maximum(room, spec.fewest_units * unit[:, :-1].max(axis=0))
+    unit = _on_binary_grid(unit)
+    counts, points, found, work = np.zeros((1, kinds), int), np.zeros((1, unit.shape[1])), [], 0
+    for units in range(1, (spec.max_units or int(most.sum())) + 1):
+        work += len(points) * len(useful)
+        check_size(model, work // 2)
+        parents, added = np.divmod(np.arange(len(points) * len(useful)), len(useful))
+        points = points[parents] + unit[useful[added]]
+        kept = np.flatnonzero((points[:, :-1] <= room * (1 + 1e-9)).all(axis=1))
+        kept = kept[undominated(points[kept])]
+        counts, points = counts[parents[kept]], points[kept]
+        counts[np.arange(len(kept)), useful[added[kept]]] += 1
+        if not len(kept):
+            break
+        found += [counts] if units >= spec.fewest_units else []
+    return np.vstack(found)
+
+
+def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
+    """With a common cause or a stock, only whole components add up, so beaten mixes go as components come."""
+    spec, kinds, room = model.spec, len(most), _roomy(model, room)
+    counts, points = np.zeros((1, kinds), int), np.zeros((1, len(room) + 1))
+    for kind in np.flatnonzero(most).tolist():
+        alone = options_of(model, np.outer(np.arange(1, most[kind] + 1), np.arange(kinds) == kind))
+        gains = -np.minimum(complement(model.loss(alone)), CERTAIN)
+        steps = np.vstack([np.zeros(len(room) + 1), np.column_stack([model.uses_before_repairs(alone), gains])])
+        parents, added = ramps(np.minimum(most[kind], model.sizes.most - counts.sum(axis=1)) + 1)
+        check_size(model, len(parents))
+        points, units = points[parents] + steps[added], counts.sum(axis=1)[parents] + added
+        kept = np.flatnonzero((points[:, :-1] <= room * (1 + 1e-9)).all(axis=1))
+        # Fewer units leave room under max_units, and more come nearer to min_units.
+        sizes = [units * (spec.max_units is not None), -np.minimum(units, spec.fewest_units)]
+        kept = kept[undominated(np.column_stack([points, *sizes])[kept])]
+        counts, points = counts[parents[kept]], points[kept]
+        counts[:, kind] = added[kept]
+    return counts[counts.sum(axis=1) >= spec.fewest_units]
+
+
+def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruned: bool) -> Ints:
+    """Where one working unit is enough and components fail independently, the logs of their failures add up."""
+    varies = model.activities or model.formulas or model.parameters
+    by_unit = model.shares is None and not model.sized
+    additive = (model.sizes.required == 1).all() and model.independent and not varies
+    if not (pruned and additive and (by_unit or not model.pays_for_repairs)):
+        return _affordable_mixes(model, room, most, MAX_MENU)
+    try:
+        return _affordable_mixes(model, room, most, 10 * SMALL_MENU)
+    except TooLargeError:
+        return (_efficient_by_unit if by_unit else _efficient_by_component)(model, room, most)
+
+
+def unit_counts(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool = False) -> Ints:
+    """The legal counts that could fit. Without `mixed` there are none where only a mix is legal."""
+    counts = _counts_in_range(model, room, mixed, pruned)
+    return counts[model.sizes.allow(counts)] if model.sized else counts
+
+
+def _counts_in_range(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool) -> Ints:
+    kinds, fewest, cap = len(model.components), model.spec.fewest_units, model.spec.max_units
+    if cap is not None and (math.comb(kinds + cap, kinds) if mixed else kinds * cap) <= SMALL_MENU:
+        return (every_mix if mixed else _single_kinds)(kinds, fewest, cap)
+    most = most_units(model, room)
+    if mixed:
+        return _mixes(model, room, most, pruned)
+    lengths = np.maximum(most - fewest + 1, 0)
+    check_size(model, lengths.sum())
+    kind, added = ramps(lengths)
+    return (kind[:, None] == np.arange(kinds)) * (fewest + added)[:, None]

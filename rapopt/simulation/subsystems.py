@@ -1,0 +1,202 @@
+"""Draws whether one subsystem is up: every life, shock, repair, test and switchover, with none of its formulas."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rapopt.arrays import Bools, Floats, Ints
+from rapopt.errors import TooLargeError
+from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.problem.subsystem import CAPACITY_TOLERANCE
+from rapopt.reliability.laws import Law, Stages, law_of, part_of
+from rapopt.simulation.repair_fund import kernel_row, simulate_rows
+
+FORGETTING = 40.0  # relaxation times, after which a chain's start leaves no trace in a double
+CYCLES = 50  # mean cycles of failure and repair that stand for the long run, where a life has a memory
+MAX_EVENTS = 200_000  # in one lifetime that is followed step by step
+
+Shape = tuple[int, ...]
+
+
+class _Kind(NamedTuple):
+    """The units of one component in a design."""
+
+    units: int
+    capacity: float
+    chance: float | None  # of being up, for a bare figure
+    law: Law | None
+    stretch: float
+    repair_rate: float | None
+    common_cause: float
+    dormancy: float
+
+
+def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
+    options, kinds = Choices.of([choice]), []
+
+    def setting(index: int, name: str) -> float | None:
+        value = model.setting(index, name, options)
+        return None if value is None else float(np.ravel(value)[0])
+
+    for index in np.flatnonzero(choice.counts).tolist():
+        component, chance, law = model.components[index], None, None
+        if key := component.bare_key:
+            figure = setting(index, key) or 0.0
+            chance = 1 - figure if key.startswith("un") else figure
+        else:
+            law = law_of(component) or Stages((setting(index, "failure_rate") or 0.0,))
+        stretch, repair_rate = float(model.stretch(options)[0, index]), setting(index, "repair_rate")
+        shared = float(model.common_causes[index]), float(model.dormancies[index]) * choice.warm
+        kinds.append(_Kind(choice.counts[index], component.capacity or 1.0, chance, law, stretch, repair_rate, *shared))
+    return kinds
+
+
+class Sampler:
+    def __init__(self, model: SubsystemModel, choice: Choice, rng: np.random.Generator) -> None:
+        self.model, self.choice, self.rng = model, choice, rng
+        self.kinds, self.end = _kinds(model, choice), model.mission_time
+        self.demand = (model.spec.demand or model.spec.required) * (1 - CAPACITY_TOLERANCE)
+        self.positions = math.ceil(self.demand / self.kinds[0].capacity)  # where there is one component
+
+    def works(self, count: int) -> Bools:
+        model, first, waits = self.model, self.kinds[0], self.choice.strategy != "active"
+        repaired = any(kind.repair_rate is not None for kind in self.kinds)
+        if repaired and model.first_failure:
+            return self._mix_lasts(count) if len(self.kinds) > 1 else self._queue_lasts(count)
+        if repaired and (waits or model.spec.crew):
+            return self._queue_is_up(count) & self._units_up(first, first.common_cause, (count,), None)
+        if waits:
+            return self._standby_lasts(count) & self._units_up(first, first.common_cause, (count,), None)
+        since_test = self.rng.random(count) * self.choice.test_interval if self.choice.test_interval else None
+        capacity = np.zeros(count)
+        for kind in self.kinds:
+            working = self._units_up(kind, 1 - kind.common_cause, (kind.units, count), since_test).sum(axis=0)
+            capacity += working * kind.capacity * self._units_up(kind, kind.common_cause, (count,), since_test)
+        return capacity >= self.demand
+
+    def _rate(self, kind: _Kind, share: float) -> float:
+        assert kind.law is not None
+        return share * kind.stretch / kind.law.mean
+
+    def _lives(self, kind: _Kind, share: float, shape: Shape) -> Floats:
+        assert kind.law is not None
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.model.long_run:
+                return kind.law.sample(self.rng, shape) / np.float64(kind.stretch * share)
+            return part_of(kind.law, share).sample(self.rng, shape) / np.float64(kind.stretch)
+
+    def _units_up(self, kind: _Kind, share: float, shape: Shape, since_test: Floats | None) -> Bools:
+        """Units, or shocks, that fail at this share of the component's rate and are independent of all else."""
+        if share == 0:
+            return np.ones(shape, bool)
+        if kind.chance is not None:
+            return self.rng.random(shape) < kind.chance ** (kind.stretch * share)
+        if kind.repair_rate == 0 and self.model.long_run:
+            return np.full(shape, self._rate(kind, share) == 0)
+        if since_test is not None:
+            return self._lives(kind, share, shape) > since_test + (1 / kind.repair_rate if kind.repair_rate else 0)
+        if not kind.repair_rate:
+            return self._lives(kind, share, shape) > self.end
+        left = self._horizons(kind, share, kind.repair_rate, math.prod(shape))
+        up, open_units = np.ones(len(left), bool), np.arange(len(left))
+        while len(open_units):
+            left[open_units] -= self._lives(kind, share, open_units.shape)
+            open_units = open_units[left[open_units] > 0]
+            left[open_units] -= self.rng.exponential(size=len(open_units)) / kind.repair_rate
+            up[open_units] = left[open_units] > 0
+            open_units = open_units[up[open_units]]
+        return up.reshape(shape)
+
+    def _horizons(self, kind: _Kind, share: float, repair_rate: float, count: int) -> Floats:
+        """A unit soon forgets its state, so a long mission is followed only near its end."""
+        rate = self._rate(kind, share)
+        if rate and not (isinstance(kind.law, Stages) and len(kind.law.rates) == 1):
+            return CYCLES * (1 / rate + 1 / repair_rate) * (1 + self.rng.random(count))
+        return np.full(count, min(FORGETTING / (rate + repair_rate), math.inf if self.model.long_run else self.end))
+
+    def _standby_lasts(self, count: int) -> Bools:
+        kind, switch, rng, end = self.kinds[0], self.model.spec.switch, self.rng, self.end
+        lives = self._lives(kind, 1 - kind.common_cause, (kind.units, count))
+        quality = rng.random(count)  # one draw settles a switch that is good or bad throughout, or its life
+
+        def switches(times: Floats) -> Bools:
+            if switch.model == "continuous":
+                return quality < switch.reliability ** (np.minimum(times, end) / end)
+            return (rng.random(count) if switch.model == "demand" else quality) < switch.reliability
+
+        works = switches(np.zeros(count)) if switch.at_start else np.ones(count, bool)
+        failures, columns = lives[: self.positions].copy(), np.arange(count)
+        for spare in lives[self.positions :]:
+            position = failures.argmin(axis=0)
+            when = np.minimum(failures[position, columns], 2 * end)
+            left = spare - kind.dormancy * when  # a waiting unit uses up its life more slowly
+            called = (when <= end) & (left > 0)
+            works &= ~called | switches(when)
+            failures[position, columns] += np.where(called, left, 0)
+        return works & (failures.min(axis=0) > end)
+
+    def _queue_lasts(self, count: int) -> Bools:
+        rows = np.array([kernel_row(self.model.workshop(self.choice))])
+        return self.rng.random(count) < simulate_rows(rows, int(self.rng.integers(2**62)), 0, count, self.end)[0]
+
+    def _queue_is_up(self, count: int) -> Bools:
+        kind, failed = self.kinds[0], np.arange(self.kinds[0].units + 1)
+        good, repairers = kind.units - failed, self.choice.repairers if self.model.spec.crew else kind.units
+        running = good if self.choice.strategy == "active" else np.minimum(good, self.positions)
+        failing = (running + kind.dormancy * (good - running)) * self._rate(kind, 1 - kind.common_cause)
+        mending = np.minimum(failed, repairers) * (kind.repair_rate or 0.0)
+        horizon = min(_settling_time(failing, mending), math.inf if self.model.long_run else self.end)
+
+        def rates(states: Ints) -> Floats:
+            return np.column_stack([failing[states[:, 0]], mending[states[:, 0]]])
+
+        ended = self._follow(np.zeros((count, 1), int), rates, horizon, lambda states: np.ones(len(states), bool))
+        return good[ended[:, 0]] >= self.positions
+
+    def _mix_lasts(self, count: int) -> Bools:
+        """A state counts each component's failed units, and then whether its shock is in force."""
+        kinds = self.kinds
+        lengths = np.array([kind.units for kind in kinds] + [1] * len(kinds))
+        failing = [self._rate(k, 1 - k.common_cause) for k in kinds] + [self._rate(k, k.common_cause) for k in kinds]
+        mending = [kind.repair_rate or 0.0 for kind in kinds] * 2
+
+        def rates(states: Ints) -> Floats:
+            return np.hstack([(lengths - states) * failing, states * mending])
+
+        def is_up(states: Ints) -> Bools:
+            good, calm = np.split(lengths - states, 2, axis=1)
+            return (good * calm) @ np.array([kind.capacity for kind in kinds]) >= self.demand
+
+        return is_up(self._follow(np.zeros((count, len(lengths)), int), rates, self.end, is_up))
+
+    def _follow(
+        self, states: Ints, rates: Callable[[Ints], Floats], horizon: float, goes_on: Callable[[Ints], Bools]
+    ) -> Ints:
+        """Event by event. `rates` are those of a rise in each column of the state, and then of a fall."""
+        left, followed, width = np.full(len(states), horizon), np.arange(len(states)), states.shape[1]
+        for _ in range(MAX_EVENTS):
+            wheel = np.cumsum(rates(states[followed]), axis=1)
+            with np.errstate(divide="ignore"):
+                left[followed] -= self.rng.exponential(size=len(followed)) / wheel[:, -1]
+            wheel, followed = wheel[left[followed] > 0], followed[left[followed] > 0]
+            events = (wheel > self.rng.random((len(followed), 1)) * wheel[:, -1:]).argmax(axis=1)
+            states[followed, events % width] += np.where(events < width, 1, -1)
+            followed = followed[goes_on(states[followed])]
+            if not len(followed):
+                return states
+        raise TooLargeError(
+            f"subsystem {self.model.spec.name!r}: a lifetime has over {MAX_EVENTS:,} failures and repairs, "
+            "too many to simulate"
+        )
+
+
+def _settling_time(failing: Floats, mending: Floats) -> float:
+    """After which a birth-death chain has forgotten its start, from the gap under its largest eigenvalue."""
+    if not failing[0]:
+        return 0.0
+    links = np.sqrt(failing[:-1]) * np.sqrt(mending[1:])
+    gap = float(np.linalg.eigvalsh(np.diag(failing + mending) - np.diag(links, -1))[1])
+    return (FORGETTING / 2 + len(failing)) / gap
