@@ -6,6 +6,7 @@ import numpy as np
 
 from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 
@@ -20,6 +21,8 @@ def has_lifetime(model: SubsystemModel, choice: Choice, repaired: bool = False) 
 
     A bare figure says nothing of other times, and a long-run one has no time in it.
     """
+    if isinstance(model, CopiesModel):
+        return True
     if model.long_run or not model.in_hours:
         return False
     used = [component for component, count in zip(model.components, choice.counts, strict=True) if count]

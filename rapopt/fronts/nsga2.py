@@ -2,11 +2,10 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from rapopt.arrays import Array, undominated
+from rapopt.arrays import Floats, undominated
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
@@ -19,16 +18,18 @@ from rapopt.heuristics.stopping import BudgetSpent, Chance, Progress, Settings
 from rapopt.reliability.probability import failure_of
 from rapopt.results.front import Found
 
+READING_SECONDS = 0.25  # past the time limit, to turn the last genomes into designs
+
 
 class Nsga2Settings(GeneticSettings):
     gene_mutation: Chance = 0.1
 
 
-def _objectives(scores: Scores, over: Sequence[int]) -> Array:
+def _objectives(scores: Scores, over: Sequence[int]) -> Floats:
     return np.column_stack([failure_of(scores.loss), scores.uses[:, over]])
 
 
-def _final_population(search: Search, over: Sequence[int], settings: Nsga2Settings, endless: bool) -> Array:
+def _final_population(search: Search, over: Sequence[int], settings: Nsga2Settings, endless: bool) -> Floats:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.config import Config
     from pymoo.core.infill import InfillCriterion
@@ -41,14 +42,14 @@ def _final_population(search: Search, over: Sequence[int], settings: Nsga2Settin
     crossed, mutated = 2 * round(settings.crossover * size / 2), round(settings.mutation * size)
 
     class Allocation(Problem):
-        def _evaluate(self, genomes: Array, out: dict[str, Array], *_: Any, **__: Any) -> None:
+        def _evaluate(self, genomes: Floats, out: dict[str, Floats], *_: object, **__: object) -> None:
             scores = search.evaluate(genomes)
             out["F"], out["G"] = _objectives(scores, over), scores.violation[:, None]
 
     class Breeding(InfillCriterion):
         """Roulette by rank, uniform crossover for one share of the offspring, and mutation for another."""
 
-        def do(self, _: Any, population: Any, *__: Any, **___: Any) -> Any:
+        def do(self, _: Problem, population: Population, *__: object, **___: object) -> Population:
             ranks = np.array([size if rank is None else rank for rank in population.get("rank")], dtype=float)
             parents = population.get("X")[roulette(search.rng, -np.log1p(ranks), crossed + mutated)]
             offspring = [
@@ -76,9 +77,9 @@ class _Archiving(Search):
     """For a user's algorithm: the undominated feasible genomes of all that it scored."""
 
     over: Sequence[int]
-    archive: Array | None = None
+    archive: Floats | None = None
 
-    def _count(self, genomes: Array, scores: Scores) -> None:
+    def _count(self, genomes: Floats, scores: Scores) -> None:
         super()._count(genomes, scores)
         rows = np.column_stack([_objectives(scores, self.over), genomes])[scores.feasible]
         rows = rows if self.archive is None else np.vstack([self.archive, rows])
@@ -92,7 +93,7 @@ def heuristic_front(
     over: Sequence[int],
     clock: Clock,
     seed: int,
-    params: Mapping[str, Any],
+    params: Mapping[str, object],
 ) -> Found:
     settings = read_settings(Settings if callable(method) else Nsga2Settings, name_of(method), params)
     encoding, progress = Encoding(system, goal.limits, clock), Progress(settings, clock)
@@ -104,6 +105,10 @@ def heuristic_front(
         genomes = np.zeros((0, 0)) if search.archive is None else search.archive[:, 1 + len(over) :]
     else:
         genomes = _final_population(Search(encoding, goal, progress, seed), over, settings, progress.restarts)
-    designs = [design for design in map(encoding.design, genomes) if system.score(design, goal) is not None]
+    designs, grace = [], clock.at_least(READING_SECONDS)
+    for design in map(encoding.design, genomes):
+        designs += [design] * (system.score(design, goal) is not None)
+        if designs and grace.expired and not clock.interrupted:
+            break
     reason = "found by a heuristic, so its points may be beaten"
     return Found.of(system, designs, name_of(method), reason=reason, proved=False, evaluations=progress.evaluations)

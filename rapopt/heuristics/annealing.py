@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.heuristics.genetic import PenalisedSettings
 from rapopt.heuristics.operators import swap_columns
 from rapopt.heuristics.search import Search
@@ -22,7 +22,7 @@ class AnnealingSettings(PenalisedSettings):
     levels: Times = 80
 
 
-def neighbours(search: Search, genome: Array, count: int) -> Array:
+def neighbours(search: Search, genome: Floats, count: int) -> Floats:
     """In one random row, either two subsystems swap their genes or one gene is drawn afresh."""
     free = np.flatnonzero(search.upper > search.lower)
     genes = free[search.rng.integers(len(free), size=count)] if len(free) else np.zeros(count, int)

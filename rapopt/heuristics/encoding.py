@@ -1,6 +1,6 @@
 """One encoding for every heuristic: a matrix of genes, a row for each kind of decision and a column for each
-subsystem, flattened row by row. Any genes within their bounds are a legal design: counts that would pass a stock
-or miss a demand are read as the nearest that don't.
+subsystem, flattened row by row. A block's copies are the units of one more column. Any genes within their bounds are
+a legal design: counts that would pass a stock or miss a demand are read as the nearest that don't.
 """
 
 import math
@@ -12,15 +12,16 @@ import numpy as np
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.evaluator.system import System
+from rapopt.heuristics.sampling import scored_in_time
 from rapopt.menus.listing import most_repairers, most_units, rooms, strategies_of
 
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
 LOOKUP_EACH = 4096
 LOOKUP_TIME = 0.25  # of the time left
-COSTLY_AT_ONCE = 16  # options between two readings of the clock
 
 
 class _Spans(NamedTuple):
@@ -79,7 +80,8 @@ class _Family:
 def _families(models: Sequence[SubsystemModel], spans: list[_Spans]) -> list[_Family]:
     members: dict[Hashable, list[int]] = {}
     for column, (model, span) in enumerate(zip(models, spans, strict=True)):
-        key = None if model.formulas or model.sized or model.pays_for_repairs else model.batch_key
+        apart = model.formulas or model.sized or model.pays_for_repairs or isinstance(model, CopiesModel)
+        key = None if apart else model.batch_key
         members.setdefault(column if key is None else (key, span), []).append(column)
     return [_Family(columns, [models[column] for column in columns]) for columns in members.values()]
 
@@ -157,15 +159,12 @@ class Encoding:
         self._table = np.concatenate(tables).T.copy()
 
     def _table_of(self, family: _Family, genes: Floats, clock: Clock) -> Floats | None:
-        options, parts = self.options(int(family.columns[0]), genes), []
-        step = COSTLY_AT_ONCE if family.model.costly and clock.remaining < math.inf else options.size
-        for first in range(0, options.size, step):
-            if first and clock.expired:
-                return None
-            rows = np.arange(first, min(first + step, options.size))
-            loss, uses = family.score(options.take(np.tile(rows, len(family.columns))))
-            parts.append(np.concatenate([loss[..., None], uses], axis=2).reshape(loss.size, -1))
-        return np.concatenate(parts)
+        options = self.options(int(family.columns[0]), genes)
+        if family.alike:
+            loss, uses = family.score(options.take(np.tile(np.arange(options.size), len(family.columns))))
+        else:
+            _, loss, uses = scored_in_time(family.model, options, clock)
+        return None if loss.size < options.size else np.column_stack([loss.ravel(), uses.reshape(loss.size, -1)])
 
     def options(self, column: int, genes: Floats) -> Choices:
         """One subsystem's options from its genes, a row for each."""
@@ -200,14 +199,13 @@ class Encoding:
         genes = genomes.reshape(len(genomes), *self.shape)
         entries = (np.einsum("grs,rs->gs", genes, self._strides) + self._offsets).astype(np.intp)
         found = self._table.take(entries, axis=1)
-        losses, uses = found[0], found[1:].sum(axis=2).T
+        losses, uses = found[0], found[1:]
         same = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
         for family in self._direct if len(genes) else ():
             own = genes[:, :, family.columns]
             loss, spent = self._again(family, own[:1]) if same[family.columns].all() else self._scored(family, own)
-            losses[:, family.columns] = loss.T
-            uses += spent.sum(axis=0)
-        return losses, uses
+            losses[:, family.columns], uses[:, :, family.columns] = loss.T, spent.T
+        return losses, self.system.totals(losses, uses.transpose(1, 2, 0)) if self.system.copied else uses.sum(axis=2).T
 
     def _family_options(self, family: _Family, genes: Floats) -> Choices:
         return self.options(int(family.columns[0]), genes.transpose(2, 0, 1).reshape(-1, self.shape[0]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.heuristics.operators import roulette, survivors, swap_columns, uniform_crossover
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.stopping import Chance, Settings, Size, Times
@@ -25,8 +25,8 @@ class GeneticSettings(PenalisedSettings):
 def evolve(
     search: Search,
     settings: GeneticSettings,
-    mutate: Callable[[Array], Array],
-    develop: Callable[[Array], tuple[Array, Array]],
+    mutate: Callable[[Floats], Floats],
+    develop: Callable[[Floats], tuple[Floats, Floats]],
 ) -> None:
     """Roulette parents give crossed and mutated offspring, and the fittest of all go on."""
     size = settings.population

@@ -4,20 +4,29 @@ An exchange frees a few subsystems and chooses again for all of them at once, so
 Where a menu can't be listed, or is continuous, a sample around the present choice stands in for it.
 """
 
+import math
+
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Ints
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.subsystem import losses_of
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
-from rapopt.heuristics.sampling import first_sample, vary
+from rapopt.heuristics.sampling import Scored, first_sample, scored_in_time, vary
 from rapopt.heuristics.stopping import Progress, Settings, Times
-from rapopt.menus.listing import rooms
+from rapopt.menus.listing import rooms, smallest_options
 from rapopt.menus.stand_ins import share_of_rows, short_menu
 from rapopt.menus.table import MenuCache, OptionFigures
+
+LISTING_SHARE, SAMPLING_SHARE = 0.3, 0.5  # of the time left, for short menus and for one exchange's samples
+FIRST_SHARE = 0.6  # of the time left, for each try at a first design
+POLISH_AFTER = 5  # exchanges without gain
+SMALLEST_GAIN = 1e-7  # relative; less doesn't count as progress
 
 
 class LocalSettings(Settings):
@@ -32,30 +41,42 @@ class _Exchanger:
         self.goal, self.settings, self.progress, self.rng = (goal, settings, progress, np.random.default_rng(seed))
         self.design: list[Choice] = []
         self.rooms = rooms(system, goal.limits)
-        self.listed: list[tuple[Choices, Array, Array] | None]
-        try:
-            table = cache.table(goal.limits)
-            self.listed = [
-                None if model.parameters else (menu, table.loss[table.span(owner)], table.uses[table.span(owner)])
-                for owner, (model, menu) in enumerate(zip(system.models, table.menus, strict=True))
-            ]
-        except TooLargeError:
-            longest = share_of_rows(system)
-            self.listed = []
-            for model, room in zip(system.models, self.rooms, strict=True):
-                menu = None if model.parameters or progress.clock.expired else short_menu(model, room, longest)
-                self.listed.append(None if menu is None else (menu, model.loss(menu), model.uses(menu)))
+        self.listed = self._listed(cache)
 
-    def _candidates(self, owner: int) -> tuple[Choices, Array, Array]:
-        if (listed := self.listed[owner]) is not None:
+    def _listed(self, cache: MenuCache) -> list[Scored | None]:
+        """The menus that are short enough, and that there is time for."""
+        models, clock = self.system.models, self.progress.clock.share(LISTING_SHARE)
+        try:
+            table = cache.table(self.goal.limits)
+        except TooLargeError:
+            longest, hurried, listed = share_of_rows(self.system), clock.remaining < math.inf, []
+            for model, room in zip(models, self.rooms, strict=True):
+                skipped = model.parameters or clock.expired or (hurried and model.costly)
+                menu = None if skipped else short_menu(model, room, longest)
+                listed.append(None if menu is None else Scored(menu, model.loss(menu), model.uses(menu)))
             return listed
-        model = self.system.models[owner]
-        if self.design:
-            present = Choices.of([self.design[owner]])
-            menu = Choices.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
-        else:
-            menu = first_sample(model, self.rooms[owner], self.rng)
-        return menu, model.loss(menu), model.uses(menu)
+        return [
+            None if model.parameters else Scored(menu, table.loss[table.span(owner)], table.uses[table.span(owner)])
+            for owner, (model, menu) in enumerate(zip(models, table.menus, strict=True))
+        ]
+
+    def _candidates(self, freed: list[int], clock: Clock) -> list[Scored]:
+        """Once the time is up, a subsystem without a list offers only its present choice, or its smallest."""
+        found, hurried = {owner: self.listed[owner] for owner in freed}, {}
+        for owner in (owner for owner in freed if found[owner] is None):
+            model = self.system.models[owner]
+            present = Choices.of([self.design[owner]]) if self.design else None
+            if clock.expired and not isinstance(model, CopiesModel):
+                hurried[owner] = model, smallest_options(model) if present is None else present
+                continue
+            if present is None:
+                menu = first_sample(model, self.rooms[owner], self.rng)
+            else:
+                menu = Choices.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
+            found[owner] = scored_in_time(model, menu, clock)
+        for (owner, (model, menu)), loss in zip(hurried.items(), losses_of(list(hurried.values())), strict=True):
+            found[owner] = Scored(menu, loss, model.uses(menu))
+        return [scored for scored in found.values() if scored is not None]
 
     def adopt(self, design: Design | None) -> None:
         value = self.system.score(design, self.goal)
@@ -65,9 +86,9 @@ class _Exchanger:
             self.loss, self.uses = (np.array(part) for part in zip(*assessed, strict=True))
             self.progress.record(value, self.progress.evaluations)
 
-    def exchange(self, freed: Array, clock: Clock, rounds: int = 1) -> bool:
+    def exchange(self, freed: Ints, clock: Clock, rounds: int = 1) -> bool:
         """Choose again for these subsystems, with the others as they are. True if that gained."""
-        menus, losses, uses = zip(*map(self._candidates, freed.tolist()), strict=True)
+        menus, losses, uses = zip(*self._candidates(freed.tolist(), clock.share(SAMPLING_SHARE)), strict=True)
         owners = np.repeat(freed, [menu.size for menu in menus])
         rows = OptionFigures(owners, np.concatenate(losses), np.concatenate(uses))
         if self.design:
@@ -82,13 +103,12 @@ class _Exchanger:
         ).picks
         self.progress.evaluations += 1
         if picks is not None:
-            design = self.design.copy() or [None] * len(freed)  # type: ignore[list-item]
-            for owner, menu, row in zip(
-                freed.tolist(), menus, order[picks[freed]] - owners.searchsorted(freed), strict=True
-            ):
+            design, offsets = dict(enumerate(self.design)), order[picks[freed]] - owners.searchsorted(freed)
+            for owner, menu, loss, spent, row in zip(freed.tolist(), menus, losses, uses, offsets, strict=True):
                 design[owner] = menu.choice(row)
-            self.adopt(design)
-        return self.progress.value < before * (1 - 1e-7)
+                self.system.models[owner].remember(design[owner], float(loss[row]), spent[row].tolist())
+            self.adopt(list(design.values()))
+        return self.progress.value < before * (1 - SMALLEST_GAIN)
 
 
 def local_search(
@@ -101,14 +121,14 @@ def local_search(
 ) -> Design | None:
     system, clock = cache.system, progress.clock
     search, count = _Exchanger(cache, goal, settings, progress, seed), len(system.models)
-    for rounds in (2 - bool(system.networks), 3, 5):
+    for rounds in (2 - system.nested, 3, 5):
         if not search.design and not (progress.evaluations and clock.expired):
-            search.exchange(np.arange(count), clock.share(0.6), rounds)
+            search.exchange(np.arange(count), clock.share(FIRST_SHARE), rounds)
     search.adopt(start)
     idle = 0
     while search.design and progress.allowance > 0 and (idle < settings.tries or progress.restarts):
         freed = np.sort(search.rng.choice(count, min(settings.subsystems, count), replace=False))
         idle = 0 if search.exchange(freed, clock) else idle + 1
-        if system.continuous and idle == 5:
+        if system.continuous and idle == POLISH_AFTER:
             search.adopt(polish(system, search.design, goal, clock))
     return search.design or None

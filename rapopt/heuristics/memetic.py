@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.heuristics.encoding import UNITS
 from rapopt.heuristics.genetic import GeneticSettings, evolve
 from rapopt.heuristics.operators import redraw
@@ -19,7 +19,7 @@ class MemeticSettings(GeneticSettings):
     gene_mutation: Chance = 0.03
 
 
-def improve(search: Search, genomes: Array) -> tuple[Array, Array]:
+def improve(search: Search, genomes: Floats) -> tuple[Floats, Floats]:
     """Go through each design's subsystems from the least reliable, and keep every step that stays in the limits.
 
     Policy 1 tries one more unit and then the activities; policy 2 the activities and then the unit. The weaker

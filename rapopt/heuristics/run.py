@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,9 +22,11 @@ from rapopt.heuristics.stopping import BudgetSpent, Progress, Settings
 from rapopt.heuristics.swarm import SwarmSettings, swarm
 from rapopt.menus.table import MenuCache
 
-Algorithm = Callable[[Search], Any]
+Algorithm = Callable[[Search], object]
+BuiltIn = Callable[..., None]  # of a search and its own kind of settings
+AnySettings = TypeVar("AnySettings", bound=Settings)
 
-_ALGORITHMS: dict[str, tuple[type[Settings], Any]] = {
+_ALGORITHMS: dict[str, tuple[type[Settings], BuiltIn | None]] = {
     "ga": (GeneticSettings, genetic),
     "sa": (AnnealingSettings, annealing),
     "memetic": (MemeticSettings, memetic),
@@ -34,7 +36,7 @@ _ALGORITHMS: dict[str, tuple[type[Settings], Any]] = {
 HEURISTICS = tuple(_ALGORITHMS)
 
 
-def _entry(method: str | Algorithm, system: System) -> tuple[type[Settings], Any]:
+def _entry(method: str | Algorithm, system: System) -> tuple[type[Settings], BuiltIn | None]:
     if callable(method):
         return PenalisedSettings, None
     return (SixOffspringSettings, six_offspring) if method == "ga" and system.continuous else _ALGORITHMS[method]
@@ -44,7 +46,7 @@ def settings_class(method: str | Algorithm, system: System) -> type[Settings]:
     return _entry(method, system)[0]
 
 
-def read_settings(kind: type[Settings], method: str, params: Mapping[str, Any]) -> Any:
+def read_settings(kind: type[AnySettings], method: str, params: Mapping[str, object]) -> AnySettings:
     try:
         return kind.parse(dict(params))
     except InputError as error:
@@ -68,7 +70,7 @@ def run_heuristic(
     goal: Goal,
     clock: Clock,
     seed: int,
-    params: Mapping[str, Any],
+    params: Mapping[str, object],
     start: Design | None = None,
     hopeless: bool = False,
 ) -> Outcome:
@@ -79,15 +81,17 @@ def run_heuristic(
     progress = Progress(settings, clock)
     if hopeless:
         design = None
-    elif method == "local":
+    elif isinstance(settings, LocalSettings):
         design = local_search(cache, goal, settings, progress, seed, start)
     else:
+        assert isinstance(settings, PenalisedSettings)
         encoding = Encoding(system, goal.limits, clock)
         search = Search(encoding, goal, progress, seed, settings.penalty, start)
         with contextlib.suppress(BudgetSpent):
             if callable(method):
                 run_own(method, search)
             else:
+                assert algorithm is not None
                 algorithm(search, settings)
                 while progress.restarts:
                     algorithm(search, settings)

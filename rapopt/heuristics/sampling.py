@@ -1,8 +1,12 @@
 """Samples of a subsystem's options, which stand in for a menu that is too large to list."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
+from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -12,6 +16,23 @@ FIRST_SAMPLE = 60
 FIRST_SPARES = 20  # where each option is costly to score
 LONGEST_MIX = 256  # states of a mix's repair chain; a longer one takes tenths of a second
 STRATEGY_CHANGE, UNIT_CHANGE, COMPONENT_CHANGE, INTERVAL_CHANGE = 0.15, 0.4, 0.2, 0.3  # chances, for each option
+COSTLY_AT_ONCE = 16  # options between two readings of the clock
+
+
+class Scored(NamedTuple):
+    options: Choices
+    loss: Floats
+    uses: Floats
+
+
+def scored_in_time(model: SubsystemModel, options: Choices, clock: Clock) -> Scored:
+    """The options, or as many of the first as there was time for."""
+    step = COSTLY_AT_ONCE if model.costly and clock.remaining < math.inf else options.size
+    losses = [model.loss(options.take(slice(step)))]
+    while step * len(losses) < options.size and not clock.expired:
+        losses.append(model.loss(options.take(slice(step * len(losses), step * (len(losses) + 1)))))
+    options = options.take(slice(step * len(losses)))
+    return Scored(options, np.concatenate(losses), model.uses(options))
 
 
 def _varied_counts(model: SubsystemModel, before: Ints, alone: Bools, rng: np.random.Generator) -> Ints:

@@ -1,10 +1,12 @@
 """The batch evaluator that the heuristics, and users' own algorithms, work through."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rapopt.arrays import Array
+from rapopt.arrays import Bools, Floats
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal
@@ -13,20 +15,21 @@ from rapopt.heuristics.stopping import BudgetSpent, Progress
 from rapopt.tolerances import with_tolerance
 
 GENES_AT_ONCE = 400_000  # the clock is read between such batches
+COSTLY_AT_ONCE = 2  # genomes, under a time limit, where one option can take milliseconds
 
 
 class Scores(NamedTuple):
     """One entry for each genome."""
 
-    fitness: Array  # the log of the penalised objective: more is better
-    feasible: Array
-    loss: Array  # -ln R
-    uses: Array  # by genome and resource
-    violation: Array  # the sum of the shares by which the limits are passed
-    subsystem_loss: Array
+    fitness: Floats  # the log of the penalised objective: more is better
+    feasible: Bools
+    loss: Floats  # -ln R
+    uses: Floats  # by genome and resource
+    violation: Floats  # the sum of the shares by which the limits are passed
+    subsystem_loss: Floats  # by genome and column; for a block, ln of its most copies over those it has
 
     @property
-    def reliability(self) -> Array:
+    def reliability(self) -> Floats:
         return np.exp(-self.loss)
 
 
@@ -34,7 +37,7 @@ class Search:
     """A problem as a box of genomes. It counts evaluations, and keeps the best feasible design that it has seen.
 
     A genome is a vector between `lower` and `upper`, whole where `integer` is true. Reshaped to `shape`, it
-    has a column for each subsystem and a row for each of `rows`.
+    has a column for each subsystem, then one for each block with copies or uses, and a row for each of `rows`.
     """
 
     def __init__(
@@ -53,7 +56,10 @@ class Search:
         self._encoding, self._goal, self._progress = encoding, goal, progress
         self._limits, self._sizes = with_tolerance(goal.limits), np.where(goal.limits > 0, goal.limits, 1.0)
         self._penalty = penalty
-        self._best: Array | None = None
+        self._at_once = max(GENES_AT_ONCE // len(self.lower), 1)
+        if encoding.costly and progress.clock.remaining < math.inf:
+            self._at_once = min(self._at_once, COSTLY_AT_ONCE)
+        self._best: Floats | None = None
         self._start = None if start is None else encoding.genome(start)
 
     @property
@@ -66,18 +72,18 @@ class Search:
         return self._progress.evaluations
 
     @property
-    def best(self) -> Array | None:
+    def best(self) -> Floats | None:
         """The best feasible genome evaluated so far."""
         return None if self._best is None else self._best.copy()
 
-    def random(self, count: int) -> Array:
+    def random(self, count: int) -> Floats:
         """Uniformly random genomes. A warm start takes the place of the very first."""
         genomes = self._encoding.random(self.rng, count)
         if self._start is not None and count:
             genomes[0], self._start = self._start, None
         return genomes
 
-    def legal(self, genomes: Any) -> Array:
+    def legal(self, genomes: ArrayLike) -> Floats:
         """The genomes rounded and brought within the bounds, as `evaluate` reads them."""
         try:
             genomes = np.atleast_2d(np.asarray(genomes, dtype=float))
@@ -89,13 +95,13 @@ class Search:
             )
         return self._encoding.legal(genomes)
 
-    def evaluate(self, genomes: Any) -> Scores:
+    def evaluate(self, genomes: ArrayLike) -> Scores:
         """Score a matrix of genomes. When the budget runs out, the algorithm is ended from here."""
         genomes = self.legal(genomes)
         parts: list[Scores] = []
-        done, at_once = 0, max(GENES_AT_ONCE // genomes.shape[1], 1)
+        done = 0
         while done < len(genomes) or not parts:
-            allowed = int(min(self._progress.allowance, at_once))
+            allowed = int(min(self._progress.allowance, self._at_once))
             if allowed <= 0:
                 raise BudgetSpent
             batch = genomes[done : done + allowed]
@@ -104,7 +110,7 @@ class Search:
             done += len(batch)
         return parts[0] if len(parts) == 1 else Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _score(self, genomes: Array) -> Scores:
+    def _score(self, genomes: Floats) -> Scores:
         losses, uses = self._encoding.measure(genomes)
         loss, goal = self._encoding.system.loss(losses), self._goal
         violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1)
@@ -119,7 +125,7 @@ class Search:
             fitness = -np.log(np.clip(uses[:, goal.minimize], 1e-300, 1e300)) - self._penalty * np.log1p(violation)
         return Scores(fitness, violation == 0, loss, uses, violation, losses)
 
-    def _count(self, genomes: Array, scores: Scores) -> None:
+    def _count(self, genomes: Floats, scores: Scores) -> None:
         progress, feasible = self._progress, scores.feasible.nonzero()[0]
         if len(feasible):
             values = scores.loss if self._goal.minimize is None else scores.uses[:, self._goal.minimize]
@@ -129,12 +135,12 @@ class Search:
                 progress.record(float(values[row]), progress.evaluations + row + 1)
         progress.evaluations += len(genomes)
 
-    def _first_accepted(self, genomes: Array, thresholds: Array) -> tuple[int, float | None]:
+    def _first_accepted(self, genomes: Floats, thresholds: Floats) -> tuple[int, float | None]:
         """Walk along the genomes until one's fitness passes its threshold. Only those walked are counted.
 
         This lets a one-at-a-time algorithm be scored in batches, with the same result.
         """
-        allowed = int(min(self._progress.allowance, len(genomes)))
+        allowed = int(min(self._progress.allowance, len(genomes), self._at_once))
         if allowed <= 0:
             raise BudgetSpent
         scores = self._score(genomes[:allowed])

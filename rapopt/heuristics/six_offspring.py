@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats, Ints
 from rapopt.heuristics.genetic import GeneticSettings
 from rapopt.heuristics.operators import tournament
 from rapopt.heuristics.search import Search
@@ -15,19 +15,22 @@ class SixOffspringSettings(GeneticSettings):
     tournament: Times = 2
 
 
-def _halves(search: Search) -> list[Array]:
+def _halves(search: Search) -> list[Floats]:
     """The subsystems without and with repair; or, where all are of one kind, the first half and the second."""
-    repaired = np.array([any(c.repairs_per_hour is not None for c in s.components) for s in search.problem.subsystems])
+    repaired = np.zeros(search.shape[1], bool)  # the last columns may be blocks' copies
+    repaired[: len(search.problem.subsystems)] = [
+        any(component.repairable for component in subsystem.components) for subsystem in search.problem.subsystems
+    ]
     if repaired.all() or not repaired.any():
         repaired = np.arange(len(repaired)) >= len(repaired) // 2
     return [half for half in (np.flatnonzero(~repaired), np.flatnonzero(repaired)) if len(half)]
 
 
-def _columns_to_genes(search: Search, columns: Array) -> Array:
+def _columns_to_genes(search: Search, columns: Ints) -> Floats:
     return np.tile(columns, search.shape[0])
 
 
-def _cross(search: Search, halves: list[Array], pairs: Array, fitness: Array) -> tuple[Array, Array]:
+def _cross(search: Search, halves: list[Floats], pairs: Floats, fitness: Floats) -> tuple[Floats, Floats]:
     """Exchange a leading run of the one half, of the other, and of both; the best two of the eight go on."""
     count = len(pairs)
     runs = np.zeros((2, count, search.shape[1]), bool)
@@ -41,7 +44,7 @@ def _cross(search: Search, halves: list[Array], pairs: Array, fitness: Array) ->
     return np.take_along_axis(family, best[:, :, None], axis=1), np.take_along_axis(fitness, best, axis=1)
 
 
-def _mutate(search: Search, halves: list[Array], genomes: Array) -> Array:
+def _mutate(search: Search, halves: list[Floats], genomes: Floats) -> Floats:
     """Move the genes of one subsystem in each half a little, as the paper's example does."""
     columns = np.zeros((len(genomes), search.shape[1]), bool)
     for half in halves:

@@ -46,7 +46,7 @@ def uses_by_size(model: SubsystemModel) -> Floats:
     """By component, unit count and resource: the least use, over every value of the parameters."""
     spec = model.spec
     fewest = 1 if model.mixes else spec.fewest_units
-    options = options_of(model, _single_kinds(len(model.components), fewest, spec.max_units or MAX_UNITS))
+    options = options_of(model, single_kinds(len(model.components), fewest, spec.max_units or MAX_UNITS))
     best = model.at_positions(options, np.ones(options.parameters.shape))
     return model.uses_before_repairs(options, best.parameters).reshape(len(model.components), -1, len(model.resources))
 
@@ -98,7 +98,7 @@ def _saturated(model: SubsystemModel) -> Bools:
 
 
 @lru_cache(maxsize=64)
-def _single_kinds(kinds: int, fewest: int, most: int) -> Ints:
+def single_kinds(kinds: int, fewest: int, most: int) -> Ints:
     return np.kron(np.eye(kinds, dtype=int), np.arange(fewest, most + 1)[:, None])
 
 
@@ -202,7 +202,7 @@ def unit_counts(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool =
 def _counts_in_range(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool) -> Ints:
     kinds, fewest, cap = len(model.components), model.spec.fewest_units, model.spec.max_units
     if cap is not None and (math.comb(kinds + cap, kinds) if mixed else kinds * cap) <= SMALL_MENU:
-        return (every_mix if mixed else _single_kinds)(kinds, fewest, cap)
+        return (every_mix if mixed else single_kinds)(kinds, fewest, cap)
     most = most_units(model, room)
     if mixed:
         return _mixes(model, room, most, pruned)

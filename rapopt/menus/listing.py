@@ -8,7 +8,16 @@ from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
-from rapopt.menus.counts import ADVICE, check_size, every_mix, most_units, options_of, unit_counts, uses_by_size
+from rapopt.menus.counts import (
+    ADVICE,
+    check_size,
+    every_mix,
+    most_units,
+    options_of,
+    single_kinds,
+    unit_counts,
+    uses_by_size,
+)
 from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.subsystem import Strategy
 from rapopt.reliability.mixed_repair import MAX_STATES
@@ -25,6 +34,7 @@ __all__ = [
     "plain_options",
     "rooms",
     "smallest_choice",
+    "smallest_options",
     "strategies_of",
     "unit_counts",
 ]
@@ -50,7 +60,12 @@ def least_uses(model: SubsystemModel) -> Floats:
 def rooms(system: System, limits: Floats) -> Floats:
     """By subsystem and resource: what is left for it when all the others use the least they can."""
     least = np.array([least_uses(model) for model in system.models])
-    return with_tolerance(with_tolerance(limits)) - (least.sum(axis=0) - least)
+    copies = np.ones((len(least), 1))
+    if system.copied:  # a member's room is for one copy, with as few copies as may be
+        count = len(system.problem.subsystems)
+        fewest = [model.assess(smallest_choice(model))[0] for model in system.models[count:]]
+        copies = system.tree.multiples(np.append(np.zeros(count), fewest))[:, None]
+    return (with_tolerance(with_tolerance(limits)) - ((least * copies).sum(axis=0) - least * copies)) / copies
 
 
 def most_repairers(model: SubsystemModel, units: Ints) -> Ints:
@@ -69,7 +84,20 @@ def strategies_of(model: SubsystemModel) -> list[Strategy]:
 
 
 def plain_options(model: SubsystemModel, counts: Ints, cold: bool = False) -> Choices:
-    return options_of(model, counts, "cold" if cold else "active")
+    """With `cold`, spares are cold; or warm, where the subsystem has only warm ones."""
+    standby: Strategy = "cold" if "cold" in model.spec.strategy else model.spec.standby or "cold"
+    return options_of(model, counts, standby if cold else "active")
+
+
+def smallest_options(model: SubsystemModel) -> Choices:
+    """Each component's fewest legal units, with nothing that is optional; or a small mix, where only a mix is legal."""
+    if not model.sized:
+        counts = single_kinds(len(model.components), model.spec.fewest_units, model.spec.fewest_units)
+    elif model.sizes.works_alone.any():
+        counts = np.diag(model.sizes.fewest_alone)[model.sizes.works_alone]
+    else:
+        counts = model.sizes.smallest[None]
+    return options_of(model, counts, strategies_of(model)[0])
 
 
 def smallest_choice(model: SubsystemModel) -> Choice:

@@ -3,15 +3,15 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.choices import Choice
+from rapopt.evaluator.copies import COPIES
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
-from rapopt.problem import Range
+from rapopt.problem import Block, Range
 from rapopt.problem.fields import MAX_UNITS
 
 DECISIONS = (
@@ -27,6 +27,8 @@ DECISIONS = (
 FIGURES = ("reliability", "unreliability", "uses", "birnbaum", "criticality")
 SPREADSHEET_ROUNDING = 1e-12
 
+Entry = Mapping[str, object]
+
 
 def _label(model: SubsystemModel, component: int | None, name: str, qualified: bool) -> str:
     return f"{model.components[component].name}:{name}" if qualified and component is not None else name
@@ -36,12 +38,12 @@ def activity_labels(model: SubsystemModel, qualified: bool = True) -> list[str]:
     return [_label(model, owner, activity.name, qualified) for owner, activity in model.activities]
 
 
-def describe(model: SubsystemModel, choice: Choice) -> dict[str, Any]:
+def describe(model: SubsystemModel, choice: Choice) -> dict[str, object]:
     """Activities and parameters carry their component's name only where components are mixed."""
     units = {part.name: count for part, count in zip(model.components, choice.counts, strict=True) if count}
     mixed = len(units) > 1
     labels = activity_labels(model, mixed)
-    entry: dict[str, Any] = {
+    entry: dict[str, object] = {
         "subsystem": model.spec.name,
         "units": units,
         "strategy": choice.strategy,
@@ -68,54 +70,97 @@ def option_label(model: SubsystemModel, choice: Choice) -> str:
     return " ".join(words + [f"tested every {choice.test_interval:.15g} h"] * bool(model.spec.test_interval))
 
 
-def read_design(system: System, data: Any) -> list[Choice]:
-    """From a result, its list of entries, or `{subsystem: {component: count}}`."""
-    data = getattr(data, "design", data)
-    names = {model.spec.name for model in system.models}
-    if isinstance(data, Mapping) and "design" in data and "design" not in names:
-        data = data["design"]
-    if isinstance(data, Mapping):
-        data = [
-            {"subsystem": name, **(entry if _is_entry(entry) else {"units": entry})} for name, entry in data.items()
-        ]
-    if not data:
-        raise InputError("design: there is no design in it")
-    if isinstance(data, str) or not isinstance(data, Sequence) or not all(isinstance(e, Mapping) for e in data):
-        raise InputError("design: should be a list with an entry (subsystem, units, ...) for each subsystem")
-    entries: dict[str, Mapping[str, Any]] = {}
-    for number, entry in enumerate(data, 1):
-        if "subsystem" not in entry:
-            raise InputError(f"design, entry {number}: subsystem is missing")
-        name = str(entry["subsystem"])
-        if name not in names:
-            raise InputError(f"design: {unknown('subsystem', name, sorted(names))}")
-        if name in entries:
-            raise InputError(f"design: subsystem {name!r} is there twice")
-        entries[name] = entry
+def read_design(system: System, data: object) -> list[Choice]:
+    """From a result, its list of entries, or `{subsystem: {component: count}, block: copies}`."""
+    count, entries = len(system.problem.subsystems), _entries(system, data)
     design = []
-    for model in system.models:
+    for model in system.models[:count]:
         try:
             if model.spec.name not in entries:
                 raise ValueError("is missing")
             design.append(_read_choice(model, entries[model.spec.name]))
         except ValueError as error:
             raise InputError(f"design, subsystem {model.spec.name!r}: {error}") from None
-    return design
+    copies = {}
+    for block in system.problem.blocks:
+        try:
+            copies[block.name] = _read_copies(block, entries.get(block.name))
+        except ValueError as error:
+            raise InputError(f"design, block {block.name!r}: {error}") from None
+    return design + [Choice((copies[model.spec.name],)) for model in system.models[count:]]
 
 
-def _is_entry(value: Any) -> bool:
+def _entries(system: System, data: object) -> dict[str, Entry]:
+    """By the name of a subsystem or a block."""
+    subsystems = {subsystem.name for subsystem in system.problem.subsystems}
+    blocks = {block.name for block in system.problem.blocks}
+    names = subsystems | blocks
+    if hasattr(data, "design"):
+        data, copies = data.design, getattr(data, "blocks", None)
+    elif isinstance(data, Mapping) and "design" in data and "design" not in names:
+        data, copies = data["design"], data.get("blocks")
+    else:
+        copies = None
+    if not data:
+        raise InputError("design: there is no design in it")
+    listed = [*_listed(data, "subsystem", "units"), *_listed(copies or [], "block", COPIES)]
+    entries: dict[str, Entry] = {}
+    for number, entry in enumerate(listed, 1):
+        kind = "block" if "block" in entry and "subsystem" not in entry else "subsystem"
+        if kind not in entry:
+            raise InputError(f"design, entry {number}: subsystem is missing")
+        name, known = str(entry[kind]), blocks if kind == "block" else names
+        if name not in known:
+            raise InputError(f"design: {unknown(kind, name, sorted(known))}")
+        if name in entries:
+            raise InputError(f"design: {kind} {name!r} is there twice")
+        entries[name] = entry
+    return entries
+
+
+def _listed(data: object, kind: str, key: str) -> Sequence[Entry]:
+    if isinstance(data, Mapping):
+        return [{kind: name, **(entry if _is_entry(entry) else {key: entry})} for name, entry in data.items()]
+    if isinstance(data, str) or not isinstance(data, Sequence) or not all(isinstance(e, Mapping) for e in data):
+        raise InputError(f"design: should be a list with an entry ({kind}, {key}, ...) for each {kind}")
+    return data
+
+
+def _is_entry(value: object) -> bool:
     return isinstance(value, Mapping) and isinstance(value.get("units"), Mapping)
 
 
-def _number(key: str, value: Any, low: float, high: float, whole: bool = False) -> Any:
+def _read_copies(block: Block, entry: Entry | None) -> int:
+    """A table has a block as a subsystem whose one component is `copies`."""
+    fewest, most = (block.copies.fewest, block.copies.max) if block.copies else (1, 1)
+    if entry is None:
+        if fewest != most:
+            raise ValueError(f'its number of copies is missing; add {{"block": "{block.name}", "{COPIES}": {fewest}}}')
+        return fewest
+    for key, value in entry.items():
+        if key not in ("block", COPIES, "subsystem", "units", *FIGURES) and value not in ([], {}, None, "active"):
+            raise ValueError(unknown("key", key, ("block", COPIES)))
+    given = entry.get(COPIES, entry.get("units"))
+    if isinstance(given, Mapping) and set(given) == {COPIES}:
+        given = given[COPIES]
+    return _whole(COPIES, given, fewest, most)
+
+
+def _number(key: str, value: object, low: float, high: float, whole: bool = False) -> float:
+    if isinstance(value, int) and abs(value) > 1e300:
+        raise ValueError(f"{key} should be from {low:g} to {high:g}, and is far outside")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or (whole and float(value) % 1 != 0):
         raise ValueError(f"{key} should be a {'whole ' * whole}number, not {value!r}")
     if not low <= float(value) <= high:
         raise ValueError(f"{key} should be from {low:g} to {high:g}, not {float(value):g}")
-    return int(float(value)) if whole else float(value)
+    return float(value)
 
 
-def _read_choice(model: SubsystemModel, entry: Mapping[str, Any]) -> Choice:
+def _whole(key: str, value: object, low: int, high: int) -> int:
+    return int(_number(key, value, low, high, whole=True))
+
+
+def _read_choice(model: SubsystemModel, entry: Entry) -> Choice:
     spec = model.spec
     for key in entry:
         if key not in DECISIONS + FIGURES:
@@ -166,7 +211,7 @@ def _read_interval(model: SubsystemModel, given: object) -> float:
     raise ValueError(f"test_interval should be one of {listed}, not {hours:g}")
 
 
-def _read_counts(model: SubsystemModel, units: Any) -> tuple[int, ...]:
+def _read_counts(model: SubsystemModel, units: object) -> tuple[int, ...]:
     names = [component.name for component in model.components]
     if len(names) == 1 and isinstance(units, numbers.Real):
         units = {names[0]: units}
@@ -176,7 +221,7 @@ def _read_counts(model: SubsystemModel, units: Any) -> tuple[int, ...]:
     for name in units:
         if name not in names:
             raise ValueError(unknown("component", name, names))
-    counts = tuple(_number(f"units.{name}", units.get(name, 0), 0, MAX_UNITS, whole=True) for name in names)
+    counts = tuple(_whole(f"units.{name}", units.get(name, 0), 0, MAX_UNITS) for name in names)
     _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or MAX_UNITS * len(names))
     for component, count in zip(model.components, counts, strict=True) if model.sized else ():
         if component.stock is not None and count > component.stock:
@@ -199,7 +244,7 @@ def _in_use(
     return labels
 
 
-def _find(kind: str, label: Any, labels: Mapping[str, list[int]]) -> int:
+def _find(kind: str, label: object, labels: Mapping[str, list[int]]) -> int:
     columns = labels.get(str(label))
     if not columns:
         raise ValueError(unknown(kind, label, labels))
@@ -208,7 +253,7 @@ def _find(kind: str, label: Any, labels: Mapping[str, list[int]]) -> int:
     return columns[0]
 
 
-def _read_crew(model: SubsystemModel, entry: Mapping[str, Any]) -> tuple[int, float]:
+def _read_crew(model: SubsystemModel, entry: Entry) -> tuple[int, float]:
     crew, repairers, reserve = model.spec.crew, entry.get("repairers"), entry.get("reserve_percent")
     if crew is None:
         if repairers or reserve:
@@ -217,7 +262,7 @@ def _read_crew(model: SubsystemModel, entry: Mapping[str, Any]) -> tuple[int, fl
     if repairers is None and crew.min != crew.max:
         raise ValueError("repairers is missing")
     most = MAX_UNITS if crew.max is None else crew.max
-    repairers = _number("repairers", crew.min if repairers is None else repairers, crew.min, most, whole=True)
+    repairers = _whole("repairers", crew.min if repairers is None else repairers, crew.min, most)
     allowed = crew.reserve_percent
     levels = {allowed.min, allowed.max} if isinstance(allowed, Range) else set(allowed)
     if reserve is None and len(levels) > 1 and repairers and model.spec.paid_by_the_hour:

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Range
@@ -50,7 +50,7 @@ class Candidates:
         return self._exact(self.shops[self.option_of[design]]._replace(repairers=0))
 
     @cached_property
-    def ceilings(self) -> Array:
+    def ceilings(self) -> Floats:
         """No design does better than with free repair, nor lasts longer than the lives that it can pay for."""
         # One chain, with the largest crew, serves every crew of a size of subsystem.
         crews: dict[Workshop, int] = {}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats, Ints
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.heuristics.operators import survivors, tournament
 from rapopt.heuristics.stopping import Chance, Progress, Size, Times
@@ -43,19 +43,19 @@ class _Genes:
         most = max(sum(option.counts) for option in options), max(option.repairers for option in options)
         self.upper = np.array([*most, len(self.levels) - 1, len(self.kinds) - 1])
 
-    def legal(self, genomes: Array) -> Array:
+    def legal(self, genomes: Ints) -> Floats:
         genomes = np.clip(genomes, self.lower, self.upper)
         sizes, components = self.model.sizes, self.components[genomes[:, KIND]]
         genomes[:, UNITS] = np.clip(genomes[:, UNITS], sizes.fewest_alone[components], sizes.stock[components])
         genomes[:, REPAIRERS] = np.minimum(genomes[:, REPAIRERS], most_repairers(self.model, genomes[:, UNITS]))
         return genomes
 
-    def choice(self, genome: Array) -> Choice:
+    def choice(self, genome: Ints) -> Choice:
         units, repairers, level, kind = genome.tolist()
         counts = tuple(units * count for count in self.kinds[kind].counts)
         return self.kinds[kind]._replace(counts=counts, repairers=repairers, reserve_percent=self.levels[level])
 
-    def cross(self, rng: np.random.Generator, parents: Array) -> Array:
+    def cross(self, rng: np.random.Generator, parents: Ints) -> Floats:
         """By a random mask; a child that would get too many repairers takes the other parent's."""
         mates = np.roll(parents, len(parents) // 2, axis=0)
         mask = np.tile(rng.random((len(parents) // 2, 4)) < 0.5, (2, 1))
@@ -64,7 +64,7 @@ class _Genes:
         children[crowded, REPAIRERS] = others[crowded, REPAIRERS]
         return children
 
-    def mutate(self, rng: np.random.Generator, parents: Array) -> Array:
+    def mutate(self, rng: np.random.Generator, parents: Ints) -> Floats:
         """One gene goes a step up or down."""
         free = np.flatnonzero(self.upper > self.lower)
         steps = np.zeros_like(parents)
@@ -76,7 +76,7 @@ class _Genes:
 def evolve_crew(
     fund: RepairFund,
     options: list[Choice],
-    limits: Array,
+    limits: Floats,
     mttf: bool,
     settings: CrewGeneticSettings,
     progress: Progress,
@@ -86,7 +86,7 @@ def evolve_crew(
     genes, rng = _Genes(fund, options), np.random.default_rng(seed)
     scored: dict[Choice, tuple[float, float]] = {}  # the mean, and the amount by which the limits are passed
 
-    def fitness_of(genomes: Array) -> Array:
+    def fitness_of(genomes: Ints) -> Floats:
         choices = [genes.choice(genome) for genome in genomes]
         for choice in choices:
             if progress.allowance > 0:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     lifetimes: int
 
     @classmethod
-    def of(cls, samples: Array, probability: bool) -> "Estimate":
+    def of(cls, samples: Floats, probability: bool) -> "Estimate":
         count, mean = len(samples), float(samples.mean())
         error = float(samples.std(ddof=1)) / math.sqrt(count) if math.isfinite(mean) and count > 1 else math.inf
         # Seeing no failure at all doesn't make a probability certain.
@@ -45,14 +45,14 @@ class RepairFund:
         after_units = self.budget - spent + choice.repairers * self.model.repairer_uses[self._cost]
         return kernel_row(shop, self.budget - spent, choice.reserve_percent / 100 * after_units, self.hourly_cost)
 
-    def spent(self, choices: Sequence[Choice]) -> Array:
+    def spent(self, choices: Sequence[Choice]) -> Floats:
         return self.model.uses(Choices.of(choices))[:, self._cost]
 
-    def rows_of(self, choices: Sequence[Choice]) -> Array:
+    def rows_of(self, choices: Sequence[Choice]) -> Floats:
         spent = self.spent(choices).tolist()
         return np.array([self.row(c, self.model.workshop(c), own) for c, own in zip(choices, spent, strict=True)])
 
-    def samples(self, rows: Array, seed: int, first: int, count: int, mttf: bool) -> Array:
+    def samples(self, rows: Floats, seed: int, first: int, count: int, mttf: bool) -> Floats:
         """By design and lifetime, values whose mean is the MTTF or the reliability."""
         return simulate_rows(rows, seed, first, count, math.inf if mttf else self.model.mission_time, self.jobs)
 
@@ -60,10 +60,10 @@ class RepairFund:
         return Estimate.of(self.samples(self.rows_of([choice]), seed, 0, count, mttf)[0], not mttf)
 
 
-def simulate_rows(rows: Array, seed: int, first: int, count: int, horizon: float, jobs: int = 1) -> Array:
+def simulate_rows(rows: Floats, seed: int, first: int, count: int, horizon: float, jobs: int = 1) -> Floats:
     from rapopt.simulation.repair_kernel import MAX_EVENTS, simulate_lifetimes  # Numba is slow to import
 
-    def part(start: int, stop: int) -> Array:
+    def part(start: int, stop: int) -> Floats:
         out = np.empty((len(rows), stop - start))
         simulate_lifetimes(np.ascontiguousarray(rows, dtype=float), seed % 2**63, first + start, horizon, out)
         return out

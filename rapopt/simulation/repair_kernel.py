@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 
 MAX_EVENTS = 2_000_000  # in one lifetime; past it the result is NaN
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -37,7 +37,7 @@ def _exponential(state: Any) -> float:
 
 
 @_compiled
-def _lifetime(design: Array, key: Any, horizon: float, finishes: Array) -> float:
+def _lifetime(design: Floats, key: Any, horizon: float, finishes: Floats) -> float:
     units, required, dormancy, repairers, failure_rate, repair_rate, fund, reserve, hourly_cost = design[:9]
     weight, chance, later_chance, switch_rate, shock_rate = design[9:]
     failures, repairs, coins = _mix(key + np.uint64(1)), _mix(key + np.uint64(2)), _mix(key + np.uint64(3))
@@ -92,7 +92,7 @@ def _lifetime(design: Array, key: Any, horizon: float, finishes: Array) -> float
 
 
 @_compiled
-def simulate_lifetimes(designs: Array, seed: int, first: int, horizon: float, out: Array) -> None:
+def simulate_lifetimes(designs: Floats, seed: int, first: int, horizon: float, out: Floats) -> None:
     """Fill `out[design, i]` with lifetime `first + i`: its length, or with a horizon its chance of lasting."""
     finishes = np.empty(int(designs[:, 0].max()) + 1)  # the repairs in hand, latest first
     base = _mix(np.uint64(seed) + _GOLDEN)
