@@ -86,8 +86,8 @@ class Choices(NamedTuple):
     def intervals(self) -> Floats:
         return np.zeros(self.size) if self.test_interval is None else self.test_interval
 
-    def take(self, rows: Ints | Bools | slice | list[int]) -> "Choices":
-        return Choices(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
+    def take(self, rows: Ints | Bools | np.bool_ | slice | list[int]) -> "Choices":
+        return Choices._make(None if field is None else field[rows] for field in self)
 
     def find(self, choice: Choice) -> int | None:
         """The row with the same discrete decisions."""

@@ -11,7 +11,7 @@ from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.intervals import Interval
 from rapopt.evaluator.losses import Rows, option_losses, repair_counts
 from rapopt.evaluator.units import Units, own_and_shock
-from rapopt.problem import Range, Subsystem
+from rapopt.problem import Subsystem
 from rapopt.problem.formula import parse_formula
 from rapopt.problem.measures import Measured
 from rapopt.reliability.active import active_loss
@@ -149,7 +149,7 @@ class SubsystemModel(Units):
 
     def _total(self, component: int, resource: int, text: str, options: Choices, across: Floats | None) -> Floats:
         formula, units = parse_formula(text), options.counts[:, component]
-        values = {name: np.float64(v) for name, v in self.constants[component].items() if not isinstance(v, Range)}
+        values = {name: np.float64(v) for name, v in self.constants[component].items()}
         named: dict[str, Floats | np.float64] = {**values, "n": units.astype(float)}
         columns = {p.name: column for column, p in enumerate(self.parameters) if p.component == component}
         if across is not None and not formula.names.isdisjoint(columns):
@@ -183,12 +183,17 @@ class SubsystemModel(Units):
         """The repair queue of a choice of one repairable component."""
         options, hour = Choices.of([choice]), np.array([1 / self.mission_time])
         rows = Rows(self, options, *self.rates(options, hour))
-        units, required, dormancy, repairers, failures, repairs = (
-            field.item() for field in rows.queues(np.zeros(1, int))
-        )
-        switch = PERFECT_SWITCH if choice.strategy == "active" else self.spec.switch
+        queue = rows.queues(np.zeros(1, int))
         return Workshop(
-            units, required, dormancy, repairers, failures, repairs, switch, self.mission_time, float(rows.shock[0])
+            units=sum(choice.counts),
+            required=int(queue.required[0]),
+            dormancy=float(queue.dormancy[0]),
+            repairers=int(queue.repairers[0]),
+            failure_rate=float(queue.failures[0]),
+            repair_rate=float(queue.repairs[0]),
+            switch=PERFECT_SWITCH if choice.strategy == "active" else self.spec.switch,
+            mission_time=self.mission_time,
+            shock_rate=float(rows.shock[0]),
         )
 
 

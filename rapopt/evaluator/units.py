@@ -114,9 +114,10 @@ class Units:
         return np.array(rows, bool).reshape(len(rows), len(columns))
 
     @cached_property
-    def constants(self) -> list[dict[str, float | Range]]:
-        """For each component, the names that its formulas may use, with ranges where they are decisions."""
-        return [component.parameters | {"mission_time": self.mission_time} for component in self.components]
+    def constants(self) -> list[dict[str, float]]:
+        """For each component, the names that its formulas may use, with NaN where they are decisions."""
+        named = [component.parameters | {"mission_time": self.mission_time} for component in self.components]
+        return [{name: math.nan if isinstance(v, Range) else v for name, v in values.items()} for values in named]
 
     def at_positions(self, options: Choices, positions: Floats) -> Choices:
         values = np.empty(positions.shape)
@@ -136,9 +137,7 @@ class Units:
         for column, parameter in enumerate(self.parameters):
             if parameter[:2] == (component, name):
                 return options.parameters[:, column]
-        value = self.constants[component].get(name)
-        assert not isinstance(value, Range)
-        return value
+        return self.constants[component].get(name)
 
     @cached_property
     def plain_rates(self) -> tuple[list[float], list[float]]:

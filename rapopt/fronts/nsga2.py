@@ -104,6 +104,7 @@ def heuristic_front(
             run_own(method, search)
         genomes = np.zeros((0, 0)) if search.archive is None else search.archive[:, 1 + len(over) :]
     else:
+        assert isinstance(settings, Nsga2Settings)
         genomes = _final_population(Search(encoding, goal, progress, seed), over, settings, progress.restarts)
     designs, grace = [], clock.at_least(READING_SECONDS)
     for design in map(encoding.design, genomes):

@@ -45,7 +45,7 @@ def _spans(model: SubsystemModel, most: int) -> _Spans:
         spec.fewest_units if spec.demand is None else int(model.sizes.fewest_alone.min()),
         most,
         len(strategies_of(model)),
-        spec.crew and (spec.crew.min, int(most_repairers(model, np.array(most)))),
+        (spec.crew.min, int(most_repairers(model, np.array(most)))) if spec.crew else None,
         len(spec.test_interval),
         len(model.activities),
         len(model.parameters),
@@ -228,15 +228,16 @@ class Encoding:
         return np.where(self.integer, np.floor(drawn), drawn)
 
     def design(self, genome: Floats) -> list[Choice]:
-        genes, design = genome.reshape(1, *self.shape), {}
+        genes = genome.reshape(1, *self.shape)
+        design: dict[int, Choice] = {}
         for family in self._families:
             options = self._family_options(family, genes[:, :, family.columns])
             choices = [options.choice(row) for row in range(options.size)]
             design.update(zip(family.columns.tolist(), choices, strict=True))
             if family.alike:
                 loss, uses = (part[:, 0].tolist() for part in family.score(options))
-                for model, *assessed in zip(family.alike.models, choices, loss, uses, strict=True):
-                    model.remember(*assessed)
+                for model, choice, own, spent in zip(family.alike.models, choices, loss, uses, strict=True):
+                    model.remember(choice, own, spent)
         return [design[column] for column in range(self.shape[1])]
 
     def genome(self, design: Design) -> Floats:

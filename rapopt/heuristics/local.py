@@ -93,13 +93,13 @@ class _Exchanger:
         rows = OptionFigures(owners, np.concatenate(losses), np.concatenate(uses))
         if self.design:
             others = np.delete(np.arange(len(self.design)), freed)
-            rows = OptionFigures(
-                *map(np.concatenate, zip(rows, (others, self.loss[others], self.uses[others]), strict=True))
+            rows = OptionFigures._make(
+                map(np.concatenate, zip(rows, (others, self.loss[others], self.uses[others]), strict=True))
             )
         order = np.argsort(rows.owners, kind="stable")
         before = self.progress.value
         picks = solve_rows(
-            self.system, OptionFigures(*(part[order] for part in rows)), self.goal, clock, 0.0, before, rounds
+            self.system, OptionFigures._make(part[order] for part in rows), self.goal, clock, 0.0, before, rounds
         ).picks
         self.progress.evaluations += 1
         if picks is not None:

@@ -1,18 +1,22 @@
 """Selection, crossover and mutation, each on a whole batch of genomes."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Floats, Ints
 from rapopt.heuristics.search import Search
 
+Genomes = TypeVar("Genomes", Floats, Ints)
 
-def roulette(rng: np.random.Generator, fitness: Floats, count: int) -> Floats:
+
+def roulette(rng: np.random.Generator, fitness: Floats, count: int) -> Ints:
     """Chosen in proportion to the penalised objective, of which `fitness` is the log."""
     wheel = np.cumsum(np.exp(fitness - fitness.max()))
     return np.minimum(wheel.searchsorted(rng.random(count) * wheel[-1]), len(wheel) - 1)
 
 
-def tournament(rng: np.random.Generator, fitness: Floats, count: int, size: int) -> Floats:
+def tournament(rng: np.random.Generator, fitness: Floats, count: int, size: int) -> Ints:
     entrants = rng.integers(len(fitness), size=(count, size))
     return entrants[np.arange(count), fitness[entrants].argmax(axis=1)]
 
@@ -24,7 +28,7 @@ def uniform_crossover(rng: np.random.Generator, parents: Floats) -> Floats:
     return np.vstack([np.where(mask, second, first), np.where(mask, first, second)])
 
 
-def swap_columns(search: Search, genomes: Floats, rows: Floats | None = None) -> Floats:
+def swap_columns(search: Search, genomes: Floats, rows: Ints | None = None) -> Floats:
     """Two random subsystems exchange their genes: all of them, or those of each genome's given row."""
     genes, each = genomes.reshape(len(genomes), *search.shape).copy(), np.arange(len(genomes))
     one, other = search.rng.integers(search.shape[1], size=(2, len(genomes)))
@@ -38,7 +42,7 @@ def redraw(search: Search, genomes: Floats, chance: float) -> Floats:
     return np.where(search.rng.random(genomes.shape) < chance, search.random(len(genomes)), genomes)
 
 
-def survivors(genomes: Floats, fitness: Floats, count: int) -> tuple[Floats, Floats]:
+def survivors(genomes: Genomes, fitness: Floats, count: int) -> tuple[Genomes, Floats]:
     """The fittest, with copies of an equal score put last so that the population does not collapse."""
     order = np.argsort(-fitness, kind="stable")
     repeated = np.append(False, fitness[order][1:] == fitness[order][:-1])

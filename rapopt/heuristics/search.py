@@ -146,5 +146,5 @@ class Search:
         scores = self._score(genomes[:allowed])
         passed = scores.fitness >= thresholds[:allowed]
         walked = int(passed.argmax()) + 1 if passed.any() else allowed
-        self._count(genomes[:walked], Scores(*(field[:walked] for field in scores)))
+        self._count(genomes[:walked], Scores._make(field[:walked] for field in scores))
         return walked, float(scores.fitness[walked - 1]) if passed[walked - 1] else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.heuristics.genetic import GeneticSettings
 from rapopt.heuristics.operators import tournament
 from rapopt.heuristics.search import Search
@@ -15,7 +15,7 @@ class SixOffspringSettings(GeneticSettings):
     tournament: Times = 2
 
 
-def _halves(search: Search) -> list[Floats]:
+def _halves(search: Search) -> list[Ints]:
     """The subsystems without and with repair; or, where all are of one kind, the first half and the second."""
     repaired = np.zeros(search.shape[1], bool)  # the last columns may be blocks' copies
     repaired[: len(search.problem.subsystems)] = [
@@ -26,11 +26,11 @@ def _halves(search: Search) -> list[Floats]:
     return [half for half in (np.flatnonzero(~repaired), np.flatnonzero(repaired)) if len(half)]
 
 
-def _columns_to_genes(search: Search, columns: Ints) -> Floats:
+def _columns_to_genes(search: Search, columns: Bools) -> Bools:
     return np.tile(columns, search.shape[0])
 
 
-def _cross(search: Search, halves: list[Floats], pairs: Floats, fitness: Floats) -> tuple[Floats, Floats]:
+def _cross(search: Search, halves: list[Ints], pairs: Floats, fitness: Floats) -> tuple[Floats, Floats]:
     """Exchange a leading run of the one half, of the other, and of both; the best two of the eight go on."""
     count = len(pairs)
     runs = np.zeros((2, count, search.shape[1]), bool)
@@ -44,7 +44,7 @@ def _cross(search: Search, halves: list[Floats], pairs: Floats, fitness: Floats)
     return np.take_along_axis(family, best[:, :, None], axis=1), np.take_along_axis(fitness, best, axis=1)
 
 
-def _mutate(search: Search, halves: list[Floats], genomes: Floats) -> Floats:
+def _mutate(search: Search, halves: list[Ints], genomes: Floats) -> Floats:
     """Move the genes of one subsystem in each half a little, as the paper's example does."""
     columns = np.zeros((len(genomes), search.shape[1]), bool)
     for half in halves:

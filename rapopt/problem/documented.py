@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from rapopt.problem.fields import Record
 
 if TYPE_CHECKING:
-    from pydantic._internal._model_construction import ModelMetaclass as RecordMetaclass
+    from rapopt.problem.fields import _Explaining as RecordMetaclass
 else:
     RecordMetaclass = type(Record)
 

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -53,7 +53,7 @@ class Problem(Documented):
     blocks: Annotated[tuple[Block, ...], Field(max_length=MAX_SUBSYSTEMS)] = ()
     structure: Structure | None = None
     resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = NOTHING  # only shown, never converted
-    reference: Annotated[dict[str, Any], AfterValidator(FrozenDict)] = NOTHING
+    reference: Annotated[dict[str, object], AfterValidator(FrozenDict)] = NOTHING
 
     @cached_property
     def resources(self) -> tuple[str, ...]:

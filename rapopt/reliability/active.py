@@ -14,7 +14,7 @@ def active_loss(counts: Ints, hazards: Floats, required: int, shocks: Floats | N
     """
     failing = np.minimum(complement(hazards), CERTAIN)
     if required == 1 and shocks is not None:
-        return complement(complement(shocks + complement(counts * failing)).sum(axis=1))
+        return complement(complement(shocks + complement(np.multiply(counts, failing))).sum(axis=1))
     if required == 1:
         return complement(counts @ failing[0] if len(failing) == 1 else (counts * failing).sum(axis=1))
     used = used_columns(counts)

@@ -44,7 +44,7 @@ class Queues(NamedTuple):
     repairs: Floats  # by one repairer
 
     def take(self, rows: Ints | Bools) -> "Queues":
-        return Queues(*(field[rows] for field in self))  # type: ignore[arg-type]
+        return Queues._make(field[rows] for field in self)
 
     def steps(self, length: int) -> tuple[Floats, Floats, Floats]:
         """By row and number failed: the rates at which a running unit fails, a waiting one fails, and one is mended."""

@@ -1,6 +1,7 @@
 """Life laws: when a unit fails, and how often a position that is refilled at once has failed."""
 
 import math
+from collections.abc import Hashable
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from rapopt.reliability.stages import Shape, Stages
 __all__ = ["Law", "Stages", "down_loss", "law_of", "part_of", "repairs_of"]
 
 
-class Law(Protocol):
+class Law(Hashable, Protocol):
     @property
     def mean(self) -> float: ...
 

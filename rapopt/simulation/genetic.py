@@ -43,7 +43,7 @@ class _Genes:
         most = max(sum(option.counts) for option in options), max(option.repairers for option in options)
         self.upper = np.array([*most, len(self.levels) - 1, len(self.kinds) - 1])
 
-    def legal(self, genomes: Ints) -> Floats:
+    def legal(self, genomes: Ints) -> Ints:
         genomes = np.clip(genomes, self.lower, self.upper)
         sizes, components = self.model.sizes, self.components[genomes[:, KIND]]
         genomes[:, UNITS] = np.clip(genomes[:, UNITS], sizes.fewest_alone[components], sizes.stock[components])
@@ -55,7 +55,7 @@ class _Genes:
         counts = tuple(units * count for count in self.kinds[kind].counts)
         return self.kinds[kind]._replace(counts=counts, repairers=repairers, reserve_percent=self.levels[level])
 
-    def cross(self, rng: np.random.Generator, parents: Ints) -> Floats:
+    def cross(self, rng: np.random.Generator, parents: Ints) -> Ints:
         """By a random mask; a child that would get too many repairers takes the other parent's."""
         mates = np.roll(parents, len(parents) // 2, axis=0)
         mask = np.tile(rng.random((len(parents) // 2, 4)) < 0.5, (2, 1))
@@ -64,7 +64,7 @@ class _Genes:
         children[crowded, REPAIRERS] = others[crowded, REPAIRERS]
         return children
 
-    def mutate(self, rng: np.random.Generator, parents: Ints) -> Floats:
+    def mutate(self, rng: np.random.Generator, parents: Ints) -> Ints:
         """One gene goes a step up or down."""
         free = np.flatnonzero(self.upper > self.lower)
         steps = np.zeros_like(parents)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.heuristics.stopping import Settings, Times
 from rapopt.simulation.candidates import Candidates
@@ -27,7 +27,7 @@ class RaceSettings(Settings):
 class Standings:
     """Designs, as rows of the candidates, with their samples on the same lifetimes."""
 
-    designs: Floats
+    designs: Ints
     samples: Floats
     lifetimes: int = 0  # simulated in all
 
@@ -39,7 +39,7 @@ class Standings:
         error = differences.std(axis=1, ddof=min(1, count - 1)) / math.sqrt(count)
         return differences.mean(axis=1), np.maximum(error, 1 / count) if probability else error
 
-    def keep(self, rows: Floats) -> None:
+    def keep(self, rows: Ints) -> None:
         self.designs, self.samples = self.designs[rows], self.samples[rows]
 
     def extend(self, candidates: Candidates, total: int, seed: int, clock: Clock) -> None:
@@ -77,7 +77,7 @@ def race(candidates: Candidates, settings: RaceSettings, seed: int, clock: Clock
     return standings
 
 
-def _most_promising(candidates: Candidates, designs: Floats, behind: Floats, room: int, total: int) -> Floats:
+def _most_promising(candidates: Candidates, designs: Ints, behind: Floats, room: int, total: int) -> Ints:
     """Those least behind. Many tie on reliability: of them, the largest go on, and a spread of the others."""
     if candidates.mttf:
         return np.argsort(behind, kind="stable")[:room]
@@ -87,7 +87,7 @@ def _most_promising(candidates: Candidates, designs: Floats, behind: Floats, roo
     return order[np.union1d(np.arange(room // 2), np.linspace(room // 2, tied - 1, room // 2).astype(int))]
 
 
-def _add_bargain(candidates: Candidates, standings: Standings, designs: Floats, seed: int, clock: Clock) -> None:
+def _add_bargain(candidates: Candidates, standings: Standings, designs: Ints, seed: int, clock: Clock) -> None:
     """Ties made the race drop designs unseen. Try the cheaper ones, cheapest first, until one keeps up."""
     # Of those that tie for the lead, the one with most units is the surest yardstick.
     standings.keep(np.lexsort((-candidates.rows[standings.designs, 0], -standings.samples.mean(axis=1).round(12)))[:1])
@@ -127,7 +127,7 @@ def enumerate_all(candidates: Candidates, settings: RaceSettings, seed: int, clo
     return standings
 
 
-def indistinguishable(candidates: Candidates, standings: Standings) -> Floats:
+def indistinguishable(candidates: Candidates, standings: Standings) -> Ints:
     """The designs that can't be told from the leader, the cheapest first."""
     behind, error = standings.behind(not candidates.mttf)
     close = np.flatnonzero(behind <= TELL_APART_AT * error)

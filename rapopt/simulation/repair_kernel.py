@@ -25,19 +25,19 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 @_compiled
-def _mix(state: Any) -> Any:
+def _mix(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
 
 
 @_compiled
-def _exponential(state: Any) -> float:
+def _exponential(state: np.uint64) -> float:
     return -math.log(((_mix(state) >> np.uint64(11)) + 0.5) * 2.0**-53)
 
 
 @_compiled
-def _lifetime(design: Floats, key: Any, horizon: float, finishes: Floats) -> float:
+def _lifetime(design: Floats, key: np.uint64, horizon: float, finishes: Floats) -> float:
     units, required, dormancy, repairers, failure_rate, repair_rate, fund, reserve, hourly_cost = design[:9]
     weight, chance, later_chance, switch_rate, shock_rate = design[9:]
     failures, repairs, coins = _mix(key + np.uint64(1)), _mix(key + np.uint64(2)), _mix(key + np.uint64(3))

@@ -30,7 +30,7 @@ def choose_by_simulation(
     candidates = Candidates(fund, options, goal.mttf, reserve_levels(fund.model))
     settings = read_settings(CrewGeneticSettings if method == "ga" else RaceSettings, method, params)
     outcome = Outcome(bound=goal.value_of(float(candidates.ceilings.max())), method=method.replace("auto", "race"))
-    if method == "ga":
+    if isinstance(settings, CrewGeneticSettings):
         progress = Progress(settings, clock)
         leaders = evolve_crew(fund, options, goal.limits, goal.mttf, settings, progress, seed)[:FINALISTS]
         outcome.evaluations = progress.evaluations

@@ -146,7 +146,8 @@ class Sampler:
         kind, failed = self.kinds[0], np.arange(self.kinds[0].units + 1)
         good, repairers = kind.units - failed, self.choice.repairers if self.model.spec.crew else kind.units
         running = good if self.choice.strategy == "active" else np.minimum(good, self.positions)
-        failing = (running + kind.dormancy * (good - running)) * self._rate(kind, 1 - kind.common_cause)
+        wearing = np.asarray(running + kind.dormancy * (good - running), float)
+        failing = wearing * self._rate(kind, 1 - kind.common_cause)
         mending = np.minimum(failed, repairers) * (kind.repair_rate or 0.0)
         horizon = min(_settling_time(failing, mending), math.inf if self.model.long_run else self.end)
 
