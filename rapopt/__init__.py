@@ -4,6 +4,7 @@ The names below are the public interface. Everything in the submodules may chang
 """
 
 from rapopt.api.bound import bound
+from rapopt.api.check import check
 from rapopt.api.evaluate import evaluate
 from rapopt.api.formulate import export, formulate
 from rapopt.api.front import front
@@ -18,6 +19,7 @@ from rapopt.lab.running import bench
 from rapopt.lab.tuning import Tuning, tune
 from rapopt.problem import Activity, Block, Component, Copies, Crew, Life, Problem, Range, Structure, Subsystem, Switch
 from rapopt.report.saving import save
+from rapopt.results.checked import Check
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.version import VERSION
@@ -28,6 +30,7 @@ __all__ = [
     "Block",
     "Bound",
     "Campaign",
+    "Check",
     "Component",
     "Copies",
     "Crew",
@@ -51,6 +54,7 @@ __all__ = [
     "bench",
     "bound",
     "built_in_names",
+    "check",
     "evaluate",
     "export",
     "formulate",

@@ -1,7 +1,12 @@
 """The exceptions that rapopt raises."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+
+MAX_DEPTH = 200  # of lists and tables within each other
+LARGEST_INTEGER = 10**308  # the largest that is also a float
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class RapoptError(Exception):
@@ -24,11 +29,49 @@ class InputWarning(UserWarning):
     """Part of the input was ignored, or had to be guessed."""
 
 
+class Doubt(str):
+    """A note that is a warning: the input may not mean what it was taken to mean. `strict` refuses on it."""
+
+
+class DoubtWarning(InputWarning):
+    """A `Doubt`, raised as a warning."""
+
+
+def writable(text: str) -> str:
+    """For a file's name, which may hold bytes that are no text."""
+    return text if text.isascii() else type(text)(_SURROGATE.sub("\ufffd", text))
+
+
+def refuse_unwritable(data: object, place: str = "", depth: int = 0) -> None:
+    """Refuses what could be neither printed nor saved: half of a character, or an integer of hundreds of digits."""
+    where = f"{place}: " if place else ""
+    if isinstance(data, str):
+        if not data.isascii() and _SURROGATE.search(data):
+            raise InputError(f"{where}{data!a:.60} holds half of a Unicode character (a lone surrogate); retype it")
+    elif isinstance(data, int):
+        if abs(data) > LARGEST_INTEGER:
+            raise InputError(f"{where}a number of over 308 digits is too large")
+    elif depth > MAX_DEPTH:
+        raise InputError(f"{place[:60]}...: is nested more than {MAX_DEPTH} deep")
+    elif isinstance(data, Mapping):
+        for key, value in data.items():
+            refuse_unwritable(key, place, depth + 1)
+            refuse_unwritable(value, f"{place}.{key}" if place else str(key), depth + 1)
+    elif isinstance(data, list | tuple | set | frozenset):
+        for number, item in enumerate(data, 1):
+            refuse_unwritable(item, f"{place}[{number}]", depth + 1)
+
+
+def listed(names: Iterable[object], most: int = 10) -> str:
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that a name is unknown, and suggest the nearest one or list them."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     if nearest:
         return f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?"
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    return f"unknown {kind} {name!r}; " + (f"choose from: {listed}" if names else "there are none")
+    choices = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f"unknown {kind} {name!r}; " + (f"choose from: {choices}" if names else "there are none")

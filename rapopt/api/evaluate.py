@@ -4,8 +4,8 @@ from rapopt.api.figures import Figures, estimated_figures, exact_figures
 from rapopt.arguments import seed_of, whole
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
-from rapopt.io.designs import DesignSource, load_design
-from rapopt.io.problems import ProblemSource, load
+from rapopt.io.designs import DesignSource, read_design_source
+from rapopt.io.problems import ProblemSource, load, warn_of
 from rapopt.menus.naming import read_design
 from rapopt.results.solved import Evaluation
 from rapopt.simulation.montecarlo import simulate_design
@@ -27,8 +27,10 @@ def evaluate(
     """
     problem, seed, jobs = load(problem), seed_of(seed), whole("jobs", jobs, 1)
     simulate = None if simulate is None else whole("simulate", simulate, 2, MAX_LIFETIMES)
+    design, notes = read_design_source(design, problem)
+    warn_of(notes)
     system = System(problem)
-    choices, simulation = read_design(system, load_design(design, problem.resources)), None
+    choices, simulation = read_design(system, design), None
     if system.simulated:
         lifetimes = whole("simulate", simulate or LIFETIMES, 2, MAX_LIFETIMES // 10)
         figures = estimated_figures(system, choices, problem.limits["cost"], seed, lifetimes, jobs)
@@ -50,6 +52,6 @@ def evaluate(
         feasible=not violations,
         violations=violations,
         simulation=simulation,
-        notes=list(problem.notes),
+        notes=list(dict.fromkeys([*problem.notes, *notes])),
         **figures,
     )

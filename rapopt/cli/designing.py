@@ -1,4 +1,4 @@
-"""The commands about one problem: solve, evaluate, bound, sweep, front and export."""
+"""The commands about one problem: check, solve, evaluate, bound, sweep, front and export."""
 
 from functools import partial
 from pathlib import Path
@@ -10,14 +10,31 @@ import rapopt
 from rapopt.api.front import objectives_of
 from rapopt.cli import options as o
 from rapopt.cli import terminal
+from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
-from rapopt.cli.values import pairs, read_params, read_vary
+from rapopt.cli.values import pairs, read_params
 from rapopt.errors import InputError
-from rapopt.io.points import load_points
+from rapopt.io.points import read_points
+from rapopt.io.problems import refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
 
 NO_DESIGN = 1
+
+
+def check(problem: o.Source, given: o.ProblemFlags, as_json: o.Json = False) -> None:
+    """Show how the input was read, without solving it.
+
+    Example: rapopt check parts.xlsx --mission-time 1y
+    """
+    checked = rapopt.check(problem, **given.keywords() | {"strict": False})
+    if as_json:
+        refuse_doubts(checked.warnings if given.strict else ())
+        deliver(checked, terminal.show_check, o.OutputFlags(as_json))
+    else:  # here the notes are the answer, so they go with it
+        terminal.show_check(checked)
+    if given.strict and checked.warnings:
+        raise InputError("with --strict, a warning is a refusal")
 
 
 def solve(
@@ -32,10 +49,11 @@ def solve(
 
     Example: rapopt solve coit-liu --limit weight=180 --output report.html
     """
-    check_outputs(out, rapopt.Result, search.warm_start)
+    check_outputs(out, rapopt.Result)
     with working("solving"):
         loaded = given.load(problem, goal.resources)
-        result = rapopt.solve(loaded, **goal.keywords(), **search.keywords(), seed=run.seed, jobs=run.jobs)
+        loaded, options = search.keywords(loaded, given)
+        result = rapopt.solve(loaded, **goal.keywords(loaded), **options, seed=run.seed, jobs=run.jobs)
     deliver(result, terminal.show_result, out)
     raise Exit(0 if result.design else NO_DESIGN)
 
@@ -55,7 +73,8 @@ def evaluate(
     """
     check_outputs(out, rapopt.Evaluation)
     with working("evaluating"):
-        evaluation = rapopt.evaluate(given.load(problem), design, simulate=simulate, seed=run.seed, jobs=run.jobs)
+        loaded, entries = given.load_with_design(problem, design)
+        evaluation = rapopt.evaluate(loaded, entries, simulate=simulate, seed=run.seed, jobs=run.jobs)
     deliver(evaluation, terminal.show_evaluation, out)
 
 
@@ -68,7 +87,8 @@ def bound(
     """
     check_outputs(out, rapopt.Bound)
     with working("bounding"):
-        found = rapopt.bound(given.load(problem, goal.resources), **goal.keywords(), time_limit=time_limit)
+        loaded = given.load(problem, goal.resources)
+        found = rapopt.bound(loaded, **goal.keywords(loaded), time_limit=time_limit)
     deliver(found, terminal.show_bound, out)
     raise Exit(NO_DESIGN if found.infeasible else 0)
 
@@ -87,12 +107,13 @@ def sweep(
 
     Example: rapopt sweep fyffe-mixing --vary weight=159:191 --output sweep.png
     """
-    check_outputs(out, rapopt.Sweep, search.warm_start)
-    if not (values := read_vary(vary)):
+    check_outputs(out, rapopt.Sweep)
+    if not vary:
         raise InputError("--vary is missing; give a limit and its values, such as --vary weight=159:191")
     with working("sweeping") as progress, executor_at(run.scheduler) as executor:
-        loaded = given.load(problem, goal.resources, values)
-        options = {**goal.keywords(), **search.keywords(), "seed": run.seed}
+        loaded, values = given.load_varied(problem, goal.resources, vary)
+        loaded, searching = search.keywords(loaded, given)
+        options = {**goal.keywords(loaded), **searching, "seed": run.seed}
         results = rapopt.sweep(loaded, values, jobs=run.jobs, executor=executor, progress=progress, **options)
     deliver(results, terminal.show_sweep, out)
     raise Exit(0 if any(result.design for result in results) else NO_DESIGN)
@@ -122,17 +143,20 @@ def front(
     """
     check_outputs(out, rapopt.Front)
     with working("tracing the front") as progress, executor_at(run.scheduler) as executor:
-        loaded = given.load(problem, [over])
+        loaded, at = given.load_varied(problem, [over], vary, as_limits=False)
         if no_limits:  # those given on the command line stay
-            loaded = loaded.with_limits(dict.fromkeys(loaded.limits.keys() - pairs("--limit", given.limit).keys()))
+            kept = {spelt_as(name, loaded.resources) for name in pairs("--limit", given.limit)}
+            loaded = loaded.with_limits(dict.fromkeys(loaded.limits.keys() - kept))
         if compare:
-            load_points(compare, objectives_of(loaded, over))  # a bad file is refused before the work
+            notes: list[str] = []
+            read_points(compare, objectives_of(loaded, over), notes)  # a bad file is refused before the work
+            loaded = given.noted(loaded, notes)
         found = rapopt.front(
             loaded,
             over,
             resolve(method),
             points=points,
-            at=read_vary(vary),
+            at=at,
             solver=solver,
             gap=gap,
             params=read_params(param),
@@ -168,10 +192,14 @@ def export(
     if path is None:
         raise InputError("--output is missing; name an .lp, .mps or .nl file")
     with working("exporting"):
-        model = rapopt.formulate(given.load(problem, goal.resources), formulation, **goal.keywords())
+        loaded = given.load(problem, goal.resources)
+        model = rapopt.formulate(loaded, formulation, **goal.keywords(loaded))
         files = list(map(str, rapopt.export(model, path)))
     scale, meaning = model.rapopt_binding.objective_meaning(model)
+    tell_notes(loaded.notes)
     text = f"Wrote {', '.join(files)}. Its objective, times {scale!r}, is {meaning}."
     deliver(
-        {"files": files, "scale": scale, "objective": meaning}, lambda _: terminal.say(text), o.OutputFlags(as_json)
+        {"files": files, "scale": scale, "objective": meaning, "notes": loaded.notes},
+        lambda _: terminal.say(text),
+        o.OutputFlags(as_json),
     )

@@ -3,16 +3,15 @@
 import gc
 import os
 import sys
-import warnings
 from typing import Annotated
 
 import typer
 
 from rapopt.cli import designing, research, starting
 from rapopt.cli.groups import with_groups
-from rapopt.errors import InputWarning, RapoptError
+from rapopt.cli.notes import tell, warnings_as_notes
+from rapopt.errors import RapoptError
 from rapopt.io.ledger import inputs_protected
-from rapopt.report.tables import printable
 from rapopt.version import VERSION
 
 BAD_INPUT = 2
@@ -25,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     *(designing.solve, designing.evaluate, designing.bound, designing.sweep, designing.front, designing.export),
+    designing.check,
     *(research.bench, research.tune),
     *(starting.init, starting.generate, starting.instances, starting.solvers),
 ):
@@ -49,15 +49,6 @@ def rapopt(
     """
 
 
-def _tell(kind: str, message: object) -> None:
-    for line in str(message).splitlines():
-        print(f"{kind}: {printable(line)}", file=sys.stderr)
-
-
-def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    _tell("note" if issubclass(category, InputWarning) else "warning", message)
-
-
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         gc.freeze()  # the imports last as long as the process, so collecting among them only slows its end
@@ -65,15 +56,13 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal can't show is no reason to fail
     try:
-        with warnings.catch_warnings(), inputs_protected():
-            warnings.showwarning = _show_warning
-            warnings.simplefilter("default", InputWarning)
+        with warnings_as_notes(), inputs_protected():
             app(arguments, prog_name="rapopt")
     except RapoptError as error:
-        _tell("error", error)
+        tell("error", error)
         sys.exit(BAD_INPUT)
     except MemoryError:
-        _tell("error", "there is not enough memory; lower max_units, or set a time limit or a larger gap")
+        tell("error", "there is not enough memory; lower max_units, or set a time limit or a larger gap")
         sys.exit(BAD_INPUT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,16 +1,22 @@
 """The flags that commands share. A group is a dataclass: a new field is a flag of every command that takes it."""
 
+import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, TypedDict
+from typing import Annotated, TypedDict, cast
 
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from rapopt.cli.values import decimal_of, pairs, read_params
+from rapopt.api.answer import START_METHODS
+from rapopt.cli.notes import tell_notes
+from rapopt.cli.values import NOT_LIMITS, number_of, pairs, read_params, read_spans, read_vary
+from rapopt.errors import Doubt
 from rapopt.heuristics.run import Algorithm
-from rapopt.io.problems import load
+from rapopt.io.designs import DesignSource, read_design_source
+from rapopt.io.options import LoadKeywords, Options
+from rapopt.io.problems import load, read_problem, refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
 from rapopt.problem import Problem
 
@@ -48,27 +54,73 @@ NoLimits = Annotated[bool, flag(PROBLEM, None, "Lift every limit.", "--no-limits
 
 @dataclass(frozen=True)
 class ProblemFlags:
-    limit: Annotated[list[str] | None, flag(PROBLEM, "NAME=VALUE", "Set a limit; NAME=none lifts it. Repeatable.")] = (
-        None
-    )
-    mission_time: Annotated[float | None, flag(PROBLEM, "HOURS", "Set the mission time.")] = None
+    """Each but the repeatable ones is the keyword of `load` of the same name."""
+
+    limit: Annotated[
+        list[str] | None, flag(PROBLEM, "NAME=VALUE", "Set a limit, such as cost=50k; NAME=none lifts it. Repeatable.")
+    ] = None
+    mission_time: Annotated[str | None, flag(PROBLEM, "TIME", "Set the mission time: hours, or such as 1y.")] = None
+    measure: Annotated[
+        str | None, flag(PROBLEM, "NAME", "What to maximise: reliability, availability or point_availability.")
+    ] = None
     max_units: Annotated[int | None, flag(PROBLEM, "N", "The most units in each subsystem that sets none.")] = None
+    rows: Annotated[
+        str | None, flag(READING, "alternatives|parts", "'parts' reads a bill of materials: all rows are needed.")
+    ] = None
+    column: Annotated[
+        list[str] | None, flag(READING, "HEADER=KEY", "What a column means, such as mtbf, cost or ignore. Repeatable.")
+    ] = None
     decimal: Annotated[str | None, flag(READING, "point|comma", "A table's decimal mark, where it is in doubt.")] = None
     encoding: Annotated[str | None, flag(READING, "NAME", "The file's encoding, if the guess is wrong.")] = None
     sheet: Annotated[str | None, flag(READING, "NAME", "The workbook's sheet.")] = None
+    strict: Annotated[bool, flag(READING, None, "Refuse an input that draws a warning.", "--strict")] = False
 
-    def load(
-        self, source: str, resources: Iterable[str | None] = (), vary: dict[str, list[float]] | None = None
-    ) -> Problem:
-        """`resources` and `vary` come from other flags that name resources, which a table must then supply."""
+    def keywords(self, resources: Iterable[str | None] = ()) -> LoadKeywords:
+        """`resources` come from other flags, and a table must supply them."""
+        named = [name.strip() for text in resources if text for name in text.split(",")]
         limits = {
-            name: None if text.lower() in ("none", "inf") else float(decimal_of(f"--limit {name}", text))
+            name: None if text.lower() in ("none", "inf") else text
             for name, text in pairs("--limit", self.limit).items()
         }
-        limits |= {name: values[0] for name, values in (vary or {}).items()}
-        named = [name.strip() for text in resources if text for name in text.split(",")]
-        same = {name: value for name, value in vars(self).items() if name != "limit"}
-        return load(source, limits=limits, resources=[name for name in named if name != "reliability"], **same)
+        same = {name: value for name, value in vars(self).items() if name not in ("limit", "column")}
+        return cast(LoadKeywords, same) | {
+            "limits": limits,
+            "columns": pairs("--column", self.column),
+            "resources": [name for name in named if name != "reliability"],
+        }
+
+    def load(self, source: str, resources: Iterable[str | None] = ()) -> Problem:
+        return load(source, **self.keywords(resources))
+
+    def noted(self, problem: Problem, notes: list[str]) -> Problem:
+        """With the notes on another input of the command."""
+        if self.strict:
+            refuse_doubts([note for note in notes if isinstance(note, Doubt)])
+        tell_notes(notes)
+        return problem.with_notes(notes)
+
+    def load_varied(
+        self, source: str, resources: Iterable[str | None], vary: list[str] | None, as_limits: bool = True
+    ) -> tuple[Problem, dict[str, list[float]]]:
+        """The problem, at the first of the values if they are its limits, and all the values in its units."""
+        notes: list[str] = []
+        spans, keywords = read_spans(vary, notes), self.keywords(resources)
+        if as_limits:
+            first = {name: span.texts[0] for name, span in spans.items()}
+            keywords["limits"] = {**(keywords["limits"] or {}), **{n: first[n] for n in first if n not in NOT_LIMITS}}
+            keywords["mission_time"] = first.get("mission_time", self.mission_time)
+        problem = load(source, **keywords)
+        return self.noted(problem, notes), read_vary(spans, problem, self.decimal)
+
+    def load_with_design(self, source: str, design: Path) -> tuple[Problem, DesignSource]:
+        """A --column is for both tables, and --sheet is for the design's where the problem has no table."""
+        options = Options(**self.keywords())
+        meanings = options.columns or {}
+        reading = read_problem(source, replace(options, columns=None, shared_columns=meanings))
+        tell_notes(reading.notes)
+        own = Options(columns=meanings, sheet=None if reading.rows else self.sheet)
+        entries, notes = read_design_source(design, reading.problem, own)
+        return self.noted(reading.problem, notes), entries
 
 
 class GoalKeywords(TypedDict):
@@ -81,22 +133,28 @@ class GoalFlags:
     minimize: Annotated[str | None, flag(GOAL, "RESOURCE", "Use least of this resource, while reaching --target.")] = (
         None
     )
-    target: Annotated[float | None, flag(GOAL, "R", "The reliability to reach, with --minimize.")] = None
+    target: Annotated[str | None, flag(GOAL, "R", "The figure to reach with --minimize, such as 0.999 or 99.9%.")] = (
+        None
+    )
 
     @property
     def resources(self) -> list[str | None]:
         """Those that the goal needs counted."""
         return [self.minimize]
 
-    def keywords(self) -> GoalKeywords:
-        return {"minimize": self.minimize, "target": self.target}
+    def keywords(self, problem: Problem) -> GoalKeywords:
+        """In the problem's own names and units."""
+        return {
+            "minimize": self.minimize and spelt_as(self.minimize, problem.resources),
+            "target": None if self.target is None else number_of("--target", "target", self.target),
+        }
 
 
 class SearchKeywords(TypedDict):
     method: str | Algorithm
     solver: str | None
     gap: float | None
-    warm_start: str | None
+    warm_start: DesignSource | None
     params: dict[str, object]
     time_limit: float | None
 
@@ -115,12 +173,17 @@ class SearchFlags:
     param: Params = None
     time_limit: TimeLimit = None
 
-    def keywords(self) -> SearchKeywords:
-        return {
+    def keywords(self, problem: Problem, given: ProblemFlags) -> tuple[Problem, SearchKeywords]:
+        """A warm start's file is read here, once, and the problem gains the notes on it."""
+        start: DesignSource | None = self.warm_start
+        if self.warm_start and self.warm_start not in START_METHODS and os.path.exists(self.warm_start):
+            start, notes = read_design_source(self.warm_start, problem)
+            problem = given.noted(problem, notes)
+        return problem, {
             "method": resolve(self.method),
             "solver": self.solver,
             "gap": self.gap,
-            "warm_start": self.warm_start,
+            "warm_start": start,
             "params": read_params(self.param),
             "time_limit": self.time_limit,
         }

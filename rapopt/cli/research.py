@@ -5,9 +5,10 @@ from typing import Annotated
 import rapopt
 from rapopt.cli import options as o
 from rapopt.cli import terminal
+from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
-from rapopt.cli.values import decimal_of, pairs, read_params, read_vary
+from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import InputError
 from rapopt.lab.running import REFERENCE_SECONDS
 
@@ -46,10 +47,12 @@ def bench(
         return deliver(rapopt.Campaign.load(trial.store, target_gap), terminal.show_campaign, out)
     names = ",".join(methods or ["ga,sa,local" if over is None else "nsga2"])
     with working("running") as progress, executor_at(run.scheduler) as executor:
-        values = read_vary(vary)
-        loaded = [given.load(name, [over], values) for name in problems]
+        loaded, (values, *others) = zip(*(given.load_varied(name, [over], vary) for name in problems), strict=True)
+        if any(other != values for other in others):
+            raise InputError("--vary: the problems have other units or names for it; give plain numbers")
+        tell_notes(note for problem in loaded for note in problem.notes)
         campaign = rapopt.bench(
-            loaded,
+            list(loaded),
             names,
             vary=values,
             runs=runs,
@@ -90,12 +93,14 @@ def tune(
     """
     check_outputs(out, rapopt.Tuning, trial.store)
     factors = {
-        name: [float(decimal_of(f"--factor {name}", end)) for end in span.split(":")]
+        name: [number_of(f"--factor {name}", "", end) for end in span.split(":")]
         for name, span in pairs("--factor", factor).items()
     }
     with working("tuning") as progress, executor_at(run.scheduler) as executor:
+        loaded = given.load(problem, [over])
+        tell_notes(loaded.notes)
         tuning = rapopt.tune(
-            given.load(problem, [over]),
+            loaded,
             method,
             factors,
             runs=runs,

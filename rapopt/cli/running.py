@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
+from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import OutputFlags
 from rapopt.errors import InputError
 from rapopt.io.files import suffix_among
 from rapopt.io.ledger import enter_input, enter_output
 from rapopt.parallel import ProgressHook, dask_executor
-from rapopt.report.saving import SUFFIXES, json_pieces, save
+from rapopt.report.saving import SUFFIXES, Outcome, json_pieces, save
+from rapopt.report.wording import notes_beside
 
 Item = TypeVar("Item")
 
@@ -75,8 +77,10 @@ def deliver(
         if out.output:
             with working("writing"):
                 for path in out.output:
-                    save(item, path, compare=compare)
+                    save(cast(Outcome, item), path, compare=compare)
     finally:
+        # A result's message is printed with it, and holds the solver's notes.
+        tell_notes(notes_beside(item, "" if out.as_json else getattr(item, "message", "")))
         if out.as_json:
             sys.stdout.writelines(json_pieces(item, **extra))
         else:

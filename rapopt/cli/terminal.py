@@ -1,7 +1,7 @@
 """What the commands print. Users' names go in as plain text, never as markup."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.table import Table
@@ -11,10 +11,14 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.report import wording
 from rapopt.report.tables import printable
-from rapopt.report.wording import amount, cell
+from rapopt.report.wording import amount, cell, with_unit
 from rapopt.results.allocation import entry_text
+from rapopt.results.checked import Check
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ROWS = 60
 WIDTH_OFF_TERMINAL = 200
@@ -24,7 +28,7 @@ def say(text: str = "") -> None:
     print(printable(text))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = WIDTH_OFF_TERMINAL
@@ -37,11 +41,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     say()
 
 
-def _facts(facts: Iterable[Sequence[Any]]) -> None:
+def _facts(facts: Iterable[Sequence[object]]) -> None:
     table(["", ""], facts)
 
 
-def _frame(frame: Any) -> None:
+def _frame(frame: "pd.DataFrame") -> None:
     table(list(frame.columns), frame.astype(object).itertuples(index=False))
 
 
@@ -56,6 +60,40 @@ def _design(scored: Result | Evaluation) -> None:
         say()
     if scored.uses:
         table(["resource", "used", "limit", "share"], wording.limit_rows(scored))
+
+
+def _some(count: int, what: str) -> None:
+    if count > MOST_ROWS:
+        say(f"... and {count - MOST_ROWS:,} more {what}; --json has them all.")
+        say()
+
+
+def show_check(checked: Check) -> None:
+    problem = checked.problem
+    if checked.columns:
+        table(["column", "read as", "unit"], ((c.header, c.meaning or "ignored", c.unit) for c in checked.columns))
+    rows = wording.subsystem_rows(problem, MOST_ROWS)
+    table(["subsystem", "required", "units", "rules", "component", "data, in hours"], rows[:MOST_ROWS])
+    _some(sum(len(subsystem.components) for subsystem in problem.subsystems), "components")
+    if problem.resources:
+        table(
+            ["resource", "limit"], ((with_unit(n, problem), problem.limits.get(n, "none")) for n in problem.resources)
+        )
+    for line in [*checked.structure[:MOST_ROWS], ""]:
+        say(line)
+    _some(len(checked.structure), "lines")
+    meaning = {"alternatives": "alternatives: one is chosen", "parts": "parts: all are needed"}
+    _facts(
+        [
+            ("problem", problem.name),
+            ("measure", checked.measure.replace("_", " ") + ", for the longest MTTF" * (problem.objective == "mttf")),
+            ("mission time", f"{amount(checked.mission_time)} hours" if checked.mission_time else "none"),
+            *([("a subsystem's rows", meaning[checked.rows])] if checked.rows else []),
+            ("warnings", len(checked.warnings)),
+        ]
+    )
+    for note in checked.notes:
+        say(f"{'warning' if note in checked.warnings else 'note'}: {note}")
 
 
 def show_result(result: Result) -> None:
@@ -85,7 +123,10 @@ def show_bound(bound: Bound) -> None:
     facts = [("bound", wording.bound_text(bound.bound, bound.unreliability_bound, bound.minimize))]
     _facts([*facts, *((name, f"{value:.12g}") for name, value in bound.bounds.items())])
     if bound.shadow_prices:
-        rows = [(name, amount(bound.limits[name]), f"{price:.5g}") for name, price in bound.shadow_prices.items()]
+        rows = [
+            (with_unit(name, bound.problem), amount(bound.limits[name]), f"{price:.5g}")
+            for name, price in bound.shadow_prices.items()
+        ]
         table(["resource", "limit", f"shadow price ({bound.minimize or '-ln R'} saved by one more)"], rows)
 
 
@@ -104,10 +145,12 @@ def show_sweep(sweep: Sweep) -> None:
                 *uses,
             ]
         )
-    table([*(f"{name} limit" for name in varied), "status", measure, "gap", *sweep[0].problem.resources], rows)
+    problem = sweep[0].problem
+    resources = (with_unit(name, problem) for name in problem.resources)
+    table([*(f"{with_unit(name, problem)} limit" for name in varied), "status", measure, "gap", *resources], rows)
 
 
-def show_front(front: Front, comparison: dict[str, Any] | None = None) -> None:
+def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> None:
     if len(front):
         table(*wording.landmarks(front))
     _facts([("problem", front.problem.name), *wording.front_facts(front)])

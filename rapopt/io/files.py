@@ -9,9 +9,8 @@ import unicodedata
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from rapopt.errors import InputError, TooLargeError
+from rapopt.errors import InputError, TooLargeError, writable
 from rapopt.io.ledger import enter_input, enter_output
 
 MAX_BYTES = 500_000_000
@@ -31,7 +30,7 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as stream:
             data = stream.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: can't be read: {getattr(error, 'strerror', error)}") from None
+        raise InputError(f"{path}: can't be read: {getattr(error, 'strerror', 'no file can have that name')}") from None
     if len(data) > MAX_BYTES:
         raise TooLargeError(f"{path}: is over {MAX_BYTES // 10**6} MB")
     return data
@@ -67,9 +66,8 @@ def _guess_code_page(data: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
+def decoded(path: Path, data: bytes, notes: list[str], encoding: str | None = None) -> str:
     """With Unix line ends. A code page that had to be guessed is named in `notes`."""
-    data = read_bytes(path)
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2000].count(0) > len(data[:2000]) / 8:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[0:2000:2].count(0) else "utf-16-be"
@@ -84,15 +82,17 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{path}, line {line}: is not {encoding or 'readable'} text; save it as UTF-8") from None
-    except LookupError:
+    except (LookupError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}") from None
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: is not a text file")
+    if text != writable(text):
+        raise InputError(f"{path}: holds half of a Unicode character (a lone surrogate); save it as UTF-8")
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
 
-def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _distinct_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     table = dict(pairs)
     if len(table) < len(pairs):
         keys = [key for key, _ in pairs]
@@ -101,15 +101,20 @@ def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def read_data(path: Path, notes: list[str], encoding: str | None = None) -> Any:
+def read_data(path: Path, notes: list[str], encoding: str | None = None) -> object:
     """TOML or JSON, by the extension or else by how it begins."""
-    text, suffix = read_text(path, notes, encoding), path.suffix.lower()
+    text, suffix = decoded(path, read_bytes(path), notes, encoding), path.suffix.lower()
     if not text.strip():
         raise InputError(f"{path}: is empty")
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith(("{", "[{", "[\n")))
     try:
         return json.loads(text, object_pairs_hook=_distinct_keys) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path}: its lists and tables are nested too deep") from None
+    except ValueError as error:
+        if "int_max_str_digits" in str(error) and (huge := re.search(r"(?<![\d_])[\d_]{4000}", text)):
+            line = text.count("\n", 0, huge.start()) + 1
+            raise InputError(f"{path}, line {line}: a number of over 4,000 digits is too large") from None
         hint = "; it has curly quotes, which should be straight" if any(quote in text for quote in "“”") else ""
         raise InputError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
 

@@ -4,30 +4,40 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.errors import InputError
-from rapopt.io.amounts import NumberReader
-from rapopt.io.columns import read_heading, squeezed, unit_factor
-from rapopt.io.designs import check_format
-from rapopt.io.files import read_data
+from rapopt.io.designs import read_saved
+from rapopt.io.headings import read_heading, squeezed
+from rapopt.io.numbers import NumberReader
+from rapopt.io.parts.resources import Amounts
 from rapopt.io.problems import warn_of
-from rapopt.io.sheets import is_table, read_sheet
+from rapopt.io.sheets import HeaderSearch, is_table, read_sheet
+from rapopt.io.tidying import drop_struck, with_units_row
+from rapopt.problem.quantities import is_money
+
+_CHANCES = ("unreliability", "unavailability", "reliability", "availability")  # those that keep more digits first
 
 
-def load_points(source: Any, over: Sequence[str]) -> Array:
-    """A row for each point: its unreliability, and then these resources."""
+def load_points(source: object, over: Sequence[str]) -> Floats:
     notes: list[str] = []
+    points = read_points(source, over, notes)
+    warn_of(notes)
+    return points
+
+
+def read_points(source: object, over: Sequence[str], notes: list[str]) -> Floats:
+    """A row for each point: its unreliability, and then these resources."""
     source = Path(source) if isinstance(source, str | os.PathLike) else source
     place = str(source) if isinstance(source, Path) else "points"
     if is_table(source):
         rows = _from_table(source, over, notes)
     else:
         if isinstance(source, Path):
-            check_format(Path(place), source := read_data(source, notes))
+            source = read_saved(source, notes)
         source = source.get("points") if isinstance(source, Mapping) else getattr(source, "points", source)
         if not isinstance(source, Iterable):
             raise InputError(f"{place}: should be a front, or a list of points")
@@ -40,37 +50,48 @@ def load_points(source: Any, over: Sequence[str]) -> Array:
             raise InputError(f"{where}: a reliability should be from 0 to 1, and a use a number, 0 or more")
     if not rows:
         raise InputError(f"{place}: there are no points")
-    warn_of(notes)
     return np.array([row for _, row in rows])
 
 
-def _from_point(point: Any, over: Sequence[str], where: str) -> list[float]:
+def _from_point(point: object, over: Sequence[str], where: str) -> list[float]:
     try:
         if not isinstance(point, Mapping):
-            reliability, *amounts = map(float, point)
+            reliability, *amounts = map(float, cast(Iterable[float], point))
             return [1 - reliability, *(amount for amount, _ in zip(amounts, over, strict=True))]
         uses = point.get("uses", point)
         failure = point["unreliability"] if "unreliability" in point else 1 - point["reliability"]
         return [float(failure), *(float(uses[name]) for name in over)]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(f"{where}: should have numbers for reliability, {', '.join(over)}") from None
 
 
-def _from_table(source: Any, over: Sequence[str], notes: list[str]) -> list[tuple[str, list[float]]]:
-    def columns_in(header: list[str]) -> list[int]:
-        names = [{squeezed(text), squeezed(read_heading(text).key or read_heading(text).name)} for text in header]
-        first = "unreliability" if any("unreliability" in own for own in names) else "reliability"
-        return [next((c for c, own in enumerate(names) if squeezed(name) in own), -1) for name in (first, *over)]
+def _columns_in(header: list[str], over: Sequence[str]) -> list[int]:
+    """The column of the chance, and of each resource; -1 for one that is missing."""
+    headings = list(map(read_heading, header))
+    keys = [heading.key for heading in headings]
+    chance = next((keys.index(key) for key in _CHANCES if key in keys), -1)
+    own = [{squeezed(text), squeezed(heading.name)} for text, heading in zip(header, headings, strict=True)]
+    usual = [{heading.usual or ""} for heading in headings]
+    places = (
+        [c for names in (own, usual) for c, known in enumerate(names) if squeezed(name) in known] for name in over
+    )
+    return [chance, *(found[0] if found else -1 for found in places)]
 
-    sheet = read_sheet(source, lambda header: -1 not in columns_in(header), f"reliability, {', '.join(over)}", notes)
-    columns = columns_in(sheet.header)
-    numbers, heading, rows = NumberReader(sheet, columns), read_heading(sheet.header[columns[0]]), []
-    factor = unit_factor("reliability", heading.unit)
-    if factor is None:
-        raise InputError(f"{sheet.source}, column {sheet.header[columns[0]]!r}: the unit {heading.unit!r} is not known")
+
+def _from_table(source: object, over: Sequence[str], notes: list[str]) -> list[tuple[str, list[float]]]:
+    search = HeaderSearch(
+        lambda header: -1 not in _columns_in(header, over),
+        lambda _: f"It needs the columns reliability, {', '.join(over)}",
+    )
+    sheet = read_sheet(source, search, notes)
+    first, *others = columns = _columns_in(sheet.header, over)
+    headings = with_units_row(sheet, list(map(read_heading, sheet.header)), notes)
+    drop_struck(sheet, first, first, columns, (), notes)
+    numbers = NumberReader(sheet, {column: headings[column].unit for column in columns}, notes)
+    amounts = [Amounts(numbers, column, None, is_money(name)) for name, column in zip(over, others, strict=True)]
+    key, rows = headings[first].key or "", []
     for row, cells in sheet.rows:
-        chance, unit = numbers.read(row, columns[0], cells[columns[0]], 1 / factor)
-        chance *= 1 if unit == "%" or str(getattr(cells[columns[0]], "text", "")).endswith("%") else factor
-        amounts = [numbers.read(row, column, cells[column])[0] for column in columns[1:]]
-        rows.append((f"{sheet.source}, row {row}", [1 - chance if heading.key else chance, *amounts]))
+        chance = numbers.quantity("target", row, first, cells[first])
+        failure = chance if key.startswith("un") else 1 - chance
+        rows.append((sheet.place(row), [failure, *(column.read(row, cells) for column in amounts)]))
     return rows

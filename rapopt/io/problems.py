@@ -1,23 +1,41 @@
 """`load`: a problem from a built-in name, a file, a dict or a DataFrame."""
 
+import gc
 import os
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from rapopt.errors import InputError, InputWarning, unknown
+from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, refuse_unwritable, unknown, writable
 from rapopt.io.fault_trees import with_fault_tree
 from rapopt.io.files import read_data
-from rapopt.io.parts import WANTED, PartsTable, is_parts_header
+from rapopt.io.headings import DESIGN_KEYS
+from rapopt.io.options import TABLE_KEYS, Limits, Options
+from rapopt.io.parts.columns import Question, header_search
+from rapopt.io.parts.merging import merged
+from rapopt.io.parts.table import Column, read_parts
 from rapopt.io.sheets import DataFrame, is_table, read_sheet
+from rapopt.io.tidying import meant_heading
 from rapopt.problem import Problem
+from rapopt.problem.quantities import read_amount, read_quantity
 
 ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
+Data = dict[str, object]
 
 
-def _built_in() -> dict[str, Any]:
+class Reading(NamedTuple):
+    problem: Problem
+    notes: list[str]  # those that are news to the caller
+    columns: list[Column]  # of its table
+    rows: str | None = None  # what that table's rows are
+
+
+def _built_in() -> dict[str, Traversable]:
     files = resources.files("rapopt.instances").iterdir()
     return {file.name.removesuffix(".toml"): file for file in files if file.name.endswith(".toml")}
 
@@ -29,62 +47,222 @@ def built_in_names() -> list[str]:
 
 def warn_of(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        warnings.warn(note, InputWarning, stacklevel=3)
+        warnings.warn(str(note), DoubtWarning if isinstance(note, Doubt) else InputWarning, stacklevel=3)
+
+
+def doubts_of(problem: Problem) -> list[str]:
+    """Its notes that are warnings."""
+    return [note for note in problem.notes if isinstance(note, Doubt) or note in problem.doubts]
+
+
+def refuse_doubts(doubts: Collection[str]) -> None:
+    if doubts:
+        raise InputError("\n".join([*doubts, "with --strict (strict=True), a warning is a refusal"]))
 
 
 def load(
     source: ProblemSource,
     *,
-    mission_time: float | None = None,
-    limits: Mapping[str, float | None] | None = None,
+    mission_time: float | str | None = None,
+    measure: str | None = None,
+    limits: Mapping[str, float | str | None] | None = None,
     max_units: int | None = None,
     resources: Collection[str] = (),
+    rows: str | None = None,
+    columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    strict: bool = False,
 ) -> Problem:
-    """Read a problem: a built-in name, a TOML, JSON, CSV, TSV or xlsx file, a dict, or a DataFrame.
+    """Read a problem: a built-in name, a TOML, JSON or Open-PSA file, a table, a dict, or a DataFrame.
 
-    `mission_time` and `limits` replace the source's own; `max_units` is for subsystems that give none. The rest is
-    for tables: `resources` names columns to count though they have no limit, and `decimal` is "point" or "comma".
-    What was ignored or guessed is raised as an `InputWarning`.
+    What was ignored or guessed is raised as an `InputWarning`, and kept in the problem's `notes`.
+
+    Args:
+        mission_time, measure, limits: replace the source's own. They may have units, as "1y" or "$50k" do.
+        max_units: for the subsystems that give none.
+        resources: a table's columns to count, though they have no limit.
+        rows: "parts" for a bill of materials; by default a subsystem's rows are "alternatives".
+        columns: the meanings of a table's headers, such as {"Lebensdauer": "mtbf (years)", "Stock": "ignore"}.
+        decimal: "point" or "comma", where a table leaves it in doubt.
+        encoding, sheet: where the guess is wrong.
+        strict: refuse an input that draws a warning.
 
     >>> load("fyffe", limits={"weight": 180}).limits
     {'cost': 130.0, 'weight': 180.0}
     """
-    if isinstance(source, Problem):
-        if mission_time is None and max_units is None and not (source.structure and source.structure.fault_tree):
-            return source.with_limits(limits) if limits else source
-        source = source.to_dict()
-    notes: list[str] = []
-    data, path = _read(source, notes, encoding)
-    if mission_time is not None:
-        data["mission_time"] = mission_time
-    if limits and isinstance(own := data.get("limits", {}), Mapping):
-        data["limits"] = {name: limit for name, limit in {**own, **limits}.items() if limit is not None}
-    if max_units is not None and isinstance(defaults := data.get("defaults", {}), Mapping):
-        data["defaults"] = {**defaults, "max_units": max_units}
-    if (table := data.pop("table", None)) is not None:
-        if isinstance(table, str):
-            table = (path.parent if path else Path()) / table
-        if not is_table(table):
-            raise InputError(f"{path or 'problem'}: table: should name a CSV, TSV or xlsx file")
-        wanted = dict.fromkeys([*(data["limits"] if isinstance(data.get("limits"), Mapping) else ()), *resources])
-        rows = read_sheet(table, is_parts_header, WANTED, notes, encoding, sheet)
-        parts = PartsTable(rows, list(map(str, wanted)), data.get("mission_time"), decimal, notes)
-        data["subsystems"] = _merged(parts.subsystems(), data.get("subsystems", []))
-    data, _ = with_fault_tree(data, path.parent if path else Path(), notes)
+    options = Options(
+        mission_time, measure, limits, max_units, resources, rows, columns, decimal, encoding, sheet, strict
+    )
+    reading = read_problem(source, options)
+    warn_of(reading.notes)
+    return reading.problem
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A large problem is millions of new objects with no cycles, which the collector would search again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
     try:
-        problem = Problem.parse(data)
-    except InputError as error:
-        raise InputError("\n".join(f"{path}: {line}" if path else line for line in str(error).splitlines())) from None
-    problem = problem.with_notes(notes)
-    warn_of(problem.notes)
-    lifted = {name: None for name, limit in (limits or {}).items() if limit is None}
-    return problem.with_limits(lifted) if lifted else problem
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
-def _read(source: Any, notes: list[str], encoding: str | None) -> tuple[dict[str, Any], Path | None]:
+def read_problem(source: ProblemSource, options: Options) -> Reading:
+    changes = (options.mission_time, options.measure, options.max_units)
+    if (
+        isinstance(source, Problem)
+        and changes == (None,) * 3
+        and not (source.structure and source.structure.fault_tree)
+    ):
+        reading = Reading(_limited(source, options.limits or {}, options.decimal), _idle(options), [])
+    else:
+        with _no_collection():
+            reading = _read_anew(source, options)
+    notes = list(map(writable, reading.notes))
+    problem = reading.problem.with_notes(notes) if notes else reading.problem
+    if options.strict:
+        refuse_doubts(doubts_of(problem))
+    if problem.subsystems is not getattr(source, "subsystems", None):
+        notes += [Doubt(doubt) for doubt in problem.doubts if doubt not in getattr(source, "doubts", ())]
+    return reading._replace(problem=problem, notes=notes)
+
+
+def _idle(options: Options) -> list[str]:
+    given = [key for key in ("rows", "columns") if getattr(options, key)]
+    return [Doubt(f"ignored the option {key}, since the problem has no table") for key in given]
+
+
+def _read_anew(source: ProblemSource, options: Options) -> Reading:
+    notes: list[str] = []
+    data, path = _read(source, notes, options.encoding)
+    later = _apply(options, data)
+
+    def parsed(whole: Data, own_notes: list[str]) -> Problem:
+        whole, _ = with_fault_tree(whole, path.parent if path else Path(), own_notes)
+        try:
+            return Problem.parse(whole)
+        except InputError as error:
+            lines = str(error).splitlines()
+            if all(line.startswith("mission_time is missing") for line in lines):
+                lines[0] += "; give one, such as --mission-time 1y"
+            raise InputError("\n".join(f"{path}: {line}" if path else line for line in lines)) from None
+
+    if (table := data.pop("table", None)) is None:
+        reading = Reading(parsed(data, notes), notes, [])
+        notes += _idle(options)
+    else:
+        reading = _from_table(table, data, path, options, later, notes, parsed)
+    problem = _limited(reading.problem, later, options.decimal)
+    if isinstance(source, Problem):
+        problem = problem.with_notes(note for note in source.notes if note not in (*source.doubts, *source.remarks))
+    return reading._replace(problem=problem)
+
+
+def _from_table(
+    table: object,
+    data: Data,
+    path: Path | None,
+    options: Options,
+    later: Limits,
+    notes: list[str],
+    parsed: Callable[[Data, list[str]], Problem],
+) -> Reading:
+    refuse_unwritable({**data, "table": table if isinstance(table, str) else None})
+    if isinstance(table, str):
+        table = (path.parent if path else Path()) / table
+    if not is_table(table):
+        raise InputError(f"{path or 'problem'}: table: should name a CSV, TSV, xlsx, xls or ods file")
+    in_file = {key: data.pop(key) for key in TABLE_KEYS if key in data}
+    if isinstance(own := in_file.get("columns"), Mapping) and options.columns:
+        options = replace(options, columns={**own, **options.columns})
+    options = replace(options, **{key: v for key, v in in_file.items() if not getattr(options, key)})  # type: ignore[arg-type]
+    shared = {name: key for name, key in (options.shared_columns or {}).items() if key not in DESIGN_KEYS}
+    search = header_search({**(options.columns or {}), **shared})
+    sheet = read_sheet(table, search, notes, options.encoding, options.sheet)
+    found = {name: key for name, key in shared.items() if any(meant_heading(h, {name: key}) for h in sheet.header)}
+    options = replace(options, columns={**(options.columns or {}), **found})
+    question = _question(options, data, later)
+    problem, columns = read_parts(
+        sheet, question, lambda p, own: parsed(merged(p, data, sheet.source, own), own), notes
+    )
+    return Reading(problem, notes, columns, options.rows or "alternatives")
+
+
+def _apply(options: Options, data: Data) -> Limits:
+    """Puts the options into the data. Returns the limits that must wait for the resources' names and units."""
+    if options.mission_time is not None:
+        data["mission_time"] = options.mission_time
+    if isinstance(time := data.get("mission_time"), str) and (
+        options.mission_time or "table" in data or "structure" in data
+    ):
+        try:
+            data["mission_time"] = read_quantity("mission_time", time, options.decimal)
+        except ValueError as error:
+            raise InputError(f"mission_time: {error}") from None
+    if options.measure is not None:
+        data["measure"] = options.measure.strip().lower().replace("-", "_").replace(" ", "_")
+    if options.max_units is not None and isinstance(defaults := data.get("defaults", {}), Mapping):
+        data["defaults"] = {**defaults, "max_units": options.max_units}
+    if not options.limits or not isinstance(own := data.get("limits", {}), Mapping):
+        return {}
+    later = {spelt_as(name, own): limit for name, limit in options.limits.items()}
+    kept = {name: limit for name, limit in own.items() if later.get(name, limit) is not None}
+    # A crew that is paid by the hour is refused without a limit on cost, so one stands in until the true one is read.
+    if later.get("cost") is not None and "cost" not in own and _has_crew(data):
+        kept["cost"] = 1
+    data["limits"] = kept
+    return later
+
+
+def _has_crew(data: Data) -> bool:
+    subsystems = data.get("subsystems")
+    first = subsystems[0] if isinstance(subsystems, list | tuple) and subsystems else None
+    crews = (
+        e.get("crew") if isinstance(e, Mapping) else getattr(e, "crew", None) for e in (first, data.get("defaults"))
+    )
+    return any(crews)
+
+
+def spelt_as(name: str, known: Collection[str]) -> str:
+    """The one known name that differs only in case, or else the name itself."""
+    alike = [other for other in known if str(other).casefold() == str(name).casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _limited(problem: Problem, limits: Limits, decimal: str | None) -> Problem:
+    if not limits:
+        return problem
+    units, amounts = dict(problem.resource_units), {}
+    for given, limit in limits.items():
+        name = spelt_as(given, problem.resources)
+        try:
+            amounts[name] = read_amount(name, limit, units, decimal) if isinstance(limit, str) else limit
+        except ValueError as error:
+            raise InputError(f"the limit on {name}: {error}") from None
+    return problem.with_limits(amounts).model_copy(update={"resource_units": type(problem.resource_units)(units)})
+
+
+def _question(options: Options, data: Data, later: Limits) -> Question:
+    own, time, measure = data.get("limits"), data.get("mission_time"), data.get("measure")
+    limited = [*(own if isinstance(own, Mapping) else ()), *(name for name in later if later[name] is not None)]
+    return Question(
+        wanted=list(dict.fromkeys(map(str, [*limited, *options.resources]))),
+        mission_time=time if isinstance(time, int | float) and time > 0 else None,
+        measure=measure if isinstance(measure, str) else None,
+        rows=options.rows,
+        meanings=options.columns or {},
+        decimal=options.decimal,
+    )
+
+
+def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tuple[Data, Path | None]:
+    if isinstance(source, Problem):
+        return source.to_dict(), None
     if isinstance(source, Mapping):
         return dict(source), None
     if not isinstance(source, str | os.PathLike):
@@ -94,33 +272,18 @@ def _read(source: Any, notes: list[str], encoding: str | None) -> tuple[dict[str
     path = Path(os.path.expanduser(source))
     if isinstance(source, str) and source in _built_in() and not os.path.isfile(path):
         with resources.as_file(_built_in()[source]) as file:
-            return read_data(file, notes), None
+            return _problem_data(file, notes, None), None
     if not os.path.exists(path) and not path.suffix:
-        raise InputError(
-            f"{source}: there is no such file, and it is an {unknown('instance', source, built_in_names())}"
-        )
+        cause = f"there is no such file, and it is an {unknown('instance', source, built_in_names())}"
+        raise InputError(writable(f"{source}: {cause}"))
+    data: Data = {"name": writable(path.stem)}
     if path.suffix.lower() == ".xml":
-        return {"name": path.stem, "structure": {"fault_tree": path.name}}, path
-    data = {"table": path} if is_table(path) else read_data(path, notes, encoding)
+        return data | {"structure": {"fault_tree": path.name}}, path
+    return data | ({"table": path} if is_table(path) else _problem_data(path, notes, encoding)), path
+
+
+def _problem_data(path: Path, notes: list[str], encoding: str | None) -> Data:
+    data = read_data(path, notes, encoding)
     if not isinstance(data, dict):
         raise InputError(f"{path}: should hold a problem: a table with the key 'subsystems'")
-    return {"name": path.stem, **data}, path
-
-
-def _merged(from_table: list[dict[str, Any]], from_file: Any) -> list[Any]:
-    """A file's entry adds keys, such as a switch or activities, to the table's subsystem of that name."""
-    if not isinstance(from_file, list | tuple):
-        raise InputError("subsystems: should be a list")
-    by_name = {subsystem["name"]: subsystem for subsystem in from_table}
-    merged: list[Any] = list(from_table)
-    for entry in from_file:
-        if not isinstance(entry, Mapping) or "components" in entry:
-            merged.append(entry)
-            continue
-        name = str(entry.get("name"))
-        if name not in by_name:
-            raise InputError(f"subsystems: not in the table: {unknown('subsystem', name, by_name)}")
-        for key in sorted(entry.keys() & by_name[name].keys() - {"name"}):
-            raise InputError(f"subsystem {name!r}: {key} is in both the table and the file; keep one")
-        by_name[name].update(entry)
-    return merged
+    return data

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from rapopt.errors import InputError, unknown
+from rapopt.errors import InputError, refuse_unwritable, unknown
+from rapopt.problem.quantities import Unread, WithUnits
 
 MAX_UNITS = 1000
 MAX_AMOUNT = 1e30
 SHOWN_ERRORS = 8
+MAX_TEXT = 1_000_000  # with a limit, pydantic also checks that a text is valid Unicode
 
 
-class FrozenDict(dict[str, Any]):
+class FrozenDict(dict[str, object]):
     """A dict that can't be changed after it has been checked."""
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("rapopt's problems are immutable; use with_limits, or build a new one")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
@@ -26,14 +28,15 @@ class FrozenDict(dict[str, Any]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return FrozenDict, (dict(self),)
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> object:
     """Take 3.0 and NumPy's integers as 3; leave the rest for the strict check to refuse."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return int(value) if is_number and abs(value) < 1e18 and value == int(value) else value
+    if isinstance(value, int) or not isinstance(value, numbers.Real):
+        return value
+    return int(number) if (number := float(value)).is_integer() and abs(number) < 1e18 else value
 
 
 def _named(name: str) -> str:
@@ -48,7 +51,7 @@ def _not_huge(amount: float) -> float:
     return amount
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> object:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list | tuple | np.ndarray | range) else (value,)
 
@@ -62,10 +65,11 @@ Count = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, AfterValidator(_named)]
 Amounts = Annotated[dict[Name, Amount], AfterValidator(FrozenDict)]
-NOTHING: Any = Field(default_factory=FrozenDict)
+NOTHING: Any = Field(default_factory=FrozenDict)  # the default of tables of any type
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
+    from pydantic_core import ErrorDetails
 else:
     ModelMetaclass = type(BaseModel)
 
@@ -73,19 +77,42 @@ else:
 class _Explaining(ModelMetaclass):
     """Makes `Component(...)` raise InputError. An `__init__` would run for nested data too, and hide where."""
 
-    def __call__(cls, **data: Any) -> Any:
+    def __call__(cls, **data: object) -> object:
         return cls.parse(data)  # type: ignore[attr-defined]
 
 
 class Record(BaseModel, metaclass=_Explaining):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, str_max_length=MAX_TEXT, defer_build=True
+    )
 
     @classmethod
-    def parse(cls, data: Any) -> Self:
+    def parse(cls, data: object) -> Self:
+        """Units in texts are looked for only once plain numbers have failed, so that large files pay nothing."""
+        if isinstance(data, Mapping) and "reference" in data:
+            refuse_unwritable({"reference": data["reference"]})
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError(_explain(cls, data, error)) from None
+            failure = error
+        refuse_unwritable(data)
+        if (converted := cls._with_units_read(data)) is not None:
+            try:
+                return cls.model_validate(data := converted)
+            except ValidationError as error:
+                failure = error
+        raise InputError(_explain(cls, data, failure))
+
+    @classmethod
+    def _with_units_read(cls, data: object) -> object:
+        given = data.get("resource_units", {}) if isinstance(data, Mapping) else None
+        if not isinstance(given, Mapping) or not all(isinstance(unit, str) for unit in given.values()):
+            return None
+        reader = WithUnits(dict(given))
+        converted = reader.convert(data)
+        if isinstance(converted, dict) and "resource_units" in cls.model_fields:
+            converted["resource_units"] = reader.units
+        return converted if reader.changed else None
 
     def to_dict(self) -> dict[str, Any]:
         """The same keys as in a problem file."""
@@ -112,7 +139,7 @@ _PLAIN_WORDS = {
 }
 
 
-def _explain(root: type[Record], data: Any, error: ValidationError) -> str:
+def _explain(root: type[Record], data: object, error: ValidationError) -> str:
     faults = error.errors()
     # A list whose items all failed is also reported as empty, which it is not.
     faults = [fault for fault in faults if not (fault["type"] == "too_short" and fault["input"])] or faults
@@ -122,12 +149,14 @@ def _explain(root: type[Record], data: Any, error: ValidationError) -> str:
     return "\n".join(lines)
 
 
-def _sentence(root: type[Record], data: Any, fault: Any) -> str:
+def _sentence(root: type[Record], data: object, fault: "ErrorDetails") -> str:
     path = [step for step in fault["loc"] if not (isinstance(step, str) and step.startswith("<"))]
     if fault["type"] == "extra_forbidden":
         cause = unknown("key", path.pop(), _keys_of(root, path))
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif isinstance(fault["input"], Unread):
+        cause = fault["input"].cause
     elif fault["type"] == "too_long":
         cause = f"has more than the {fault['ctx']['max_length']:,} entries that rapopt takes"
     else:
@@ -140,13 +169,13 @@ def _sentence(root: type[Record], data: Any, fault: Any) -> str:
     return f"{', '.join(place)}: {cause}" if place else cause
 
 
-def _place(data: Any, path: list[Any]) -> list[str]:
+def _place(data: object, path: list[str | int]) -> list[str]:
     """Name list items by their names: `subsystem 'pump', component 'P-100', uses.cost`."""
     owners: list[str] = []
     keys: list[str] = []
     for step in path:
         try:
-            data = data[step]
+            data = data[step]  # type: ignore[index]
         except (KeyError, IndexError, TypeError):
             data = None
         if isinstance(step, int) and keys and keys[-1] in _SINGULAR:
@@ -158,14 +187,14 @@ def _place(data: Any, path: list[Any]) -> list[str]:
     return [*owners, ".".join(keys)] if keys else owners
 
 
-def _keys_of(record: type[Record], path: list[Any]) -> list[str]:
+def _keys_of(record: type[Record], path: list[str | int]) -> list[str]:
     for step in path:
-        if step in record.model_fields:
+        if isinstance(step, str) and step in record.model_fields:
             record = _record_in(record.model_fields[step].annotation) or record
     return [*record.model_fields, *(["defaults", "table"] if record.__name__ == "Problem" else [])]
 
 
-def _record_in(annotation: Any) -> type[Record] | None:
+def _record_in(annotation: object) -> type[Record] | None:
     if isinstance(annotation, _Explaining):
         return annotation  # type: ignore[return-value]
     inner = (_record_in(argument) for argument in getattr(annotation, "__args__", ()))

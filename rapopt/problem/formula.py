@@ -2,20 +2,24 @@
 
 import ast
 import operator
+import warnings
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TypeVar, cast
 
 from rapopt.errors import unknown
 
 MAX_LENGTH = 400
 FUNCTIONS = ("exp", "log", "sqrt")
-_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+Value = TypeVar("Value")
+_OPERATORS: dict[type, Callable[..., object]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda value: value,
 }
 _ALLOWED = "a formula may hold only numbers, names, + - * / ^, brackets, exp, log and sqrt"
 
@@ -26,8 +30,10 @@ class Formula:
             raise ValueError(f"a formula may have at most {MAX_LENGTH} characters")
         if "#" in text or not text.isascii():
             raise ValueError(f"{text!r}: {_ALLOWED}")
+        self._source = " ".join(text.replace("^", "**").split())
         try:
-            self._tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body
+            with warnings.catch_warnings(action="ignore"):  # Python's own remarks on such as "1if"
+                self._tree = ast.parse(self._source, mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):
             raise ValueError(f"can't read the formula {text!r}; {_ALLOWED}") from None
         self.names: set[str] = set()
@@ -49,24 +55,25 @@ class Formula:
                     raise ValueError(unknown("function", name, FUNCTIONS))
                 self._check(argument)
             case _:
-                raise ValueError(f"{ast.unparse(node)!r} is not allowed; {_ALLOWED}")
+                raise ValueError(f"{ast.get_source_segment(self._source, node)!r:.80} is not allowed; {_ALLOWED}")
 
-    def __call__(self, values: Mapping[str, Any], algebra: Any, number: Callable[[float], Any]) -> Any:
+    def __call__(self, values: Mapping[str, Value], algebra: object, number: Callable[[float], Value]) -> Value:
         """Work the formula out over arrays, intervals or Pyomo expressions; `algebra` has the functions."""
 
-        def value_of(node: Any) -> Any:
+        def value_of(node: ast.expr) -> object:
             match node:
-                case ast.Constant():
-                    return number(node.value)  # type: ignore[arg-type]
+                case ast.Constant(value=int() | float() as value):
+                    return number(value)
                 case ast.Name():
                     return values[node.id]
                 case ast.UnaryOp():
-                    return -value_of(node.operand) if isinstance(node.op, ast.USub) else value_of(node.operand)
+                    return _OPERATORS[type(node.op)](value_of(node.operand))
                 case ast.BinOp():
                     return _OPERATORS[type(node.op)](value_of(node.left), value_of(node.right))
+            assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
             return getattr(algebra, node.func.id)(value_of(node.args[0]))
 
-        return value_of(self._tree)
+        return cast(Value, value_of(self._tree))
 
 
 @lru_cache(maxsize=4096)

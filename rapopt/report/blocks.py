@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 from rapopt.problem import Problem
 from rapopt.problem.structure import SINK, SOURCE
@@ -27,6 +27,18 @@ class Block:
         return HEADING + UNIT_HEIGHT * len(self.units)
 
 
+class Diagram(TypedDict, total=False):
+    """What the page draws: `chains` of blocks, or `blocks` with `wires` between them."""
+
+    kind: str
+    chains: list[list[Block]]
+    left_out: int
+    blocks: list[Block]
+    wires: list[str]
+    width: float
+    height: float
+
+
 def _block(entry: Allocation, required: int) -> Block:
     total, cold = sum(entry.units.values()), entry.strategy == "cold"
     units = [(f"{count} × {name}", False) for name, count in entry.units.items()]
@@ -36,7 +48,7 @@ def _block(entry: Allocation, required: int) -> Block:
     return Block(entry.subsystem, f"{required} of {total}" + ", cold" * cold, units)
 
 
-def _network(blocks: dict[str, Block], edges: Sequence[tuple[str, str]]) -> dict[str, Any]:
+def _network(blocks: dict[str, Block], edges: Sequence[tuple[str, str]]) -> Diagram:
     """Each block stands one column beyond the furthest that leads to it, loops aside."""
     reached, columns = [SOURCE], {SOURCE: 0}
     for tail in reached:
@@ -77,7 +89,7 @@ def _network(blocks: dict[str, Block], edges: Sequence[tuple[str, str]]) -> dict
     return {"kind": "network", "blocks": list(blocks.values()), "wires": wires, "width": width, "height": height}
 
 
-def block_diagram(problem: Problem, design: Sequence[Allocation]) -> dict[str, Any]:
+def block_diagram(problem: Problem, design: Sequence[Allocation]) -> Diagram:
     """A chain that wraps; one chain for each minimal path; or a drawing of the edges."""
     blocks = {
         entry.subsystem: _block(entry, spec.required) for entry, spec in zip(design, problem.subsystems, strict=True)

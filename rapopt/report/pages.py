@@ -3,21 +3,25 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rapopt.api.solve import solve
 from rapopt.errors import RapoptError
 from rapopt.lab.campaign import Campaign
 from rapopt.report import wording
-from rapopt.report.blocks import block_diagram
+from rapopt.report.blocks import Diagram, block_diagram
 from rapopt.report.plots import Drawing, image, over_time, plot_sweep
-from rapopt.report.wording import Fact, amount, cell, chance, percent
+from rapopt.report.tables import labelled
+from rapopt.report.wording import Fact, amount, cell, chance, percent, with_unit
 from rapopt.results.allocation import design_text, entry_text
 from rapopt.results.front import Front
 from rapopt.results.solved import Evaluation, Result, Sweep
 from rapopt.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ROWS = 2000
 RAISES = (0.05, 0.10)
@@ -39,7 +43,7 @@ class Section:
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str | float]] = ()
     drawing: Drawing | None = None
-    diagram: dict[str, Any] | None = None
+    diagram: Diagram | None = None
 
     def __post_init__(self) -> None:
         if len(self.rows) > MOST_ROWS:
@@ -53,17 +57,18 @@ class Section:
         return base64.b64encode(image([self.drawing], "svg")).decode() if self.drawing else ""
 
 
-def _page(title: str, lead: str, facts: Sequence[Fact], sections: Sequence[Section]) -> bytes:
+def _page(title: str, lead: str, facts: Sequence[Fact], sections: Sequence[Section], item: object) -> bytes:
     from jinja2 import Environment
 
     template = Environment(autoescape=True).from_string(
         (resources.files("rapopt.report") / "page.html").read_text("utf-8")
     )
     drawn = [vars(section) | {"picture": section.picture} for section in sections]
-    return template.render(title=title, lead=lead, facts=facts, sections=drawn, version=VERSION).encode()
+    notes = wording.notes_beside(item, lead)
+    return template.render(title=title, lead=lead, facts=facts, notes=notes, sections=drawn, version=VERSION).encode()
 
 
-def _frame_section(title: str, text: str, frame: Any) -> Section:
+def _frame_section(title: str, text: str, frame: "pd.DataFrame") -> Section:
     rows = [list(map(cell, row)) for row in frame.astype(object).itertuples(index=False)]
     return Section(title, text, [str(name).replace("_", " ") for name in frame.columns], rows)
 
@@ -88,7 +93,12 @@ def _what_if(result: Result) -> Section:
                 continue
             if other.design:
                 rows.append(
-                    [name, f"+{100 * share:g}%, to {amount(raised.limits[name])}", *_gain(result, other), other.status]
+                    [
+                        with_unit(name, raised),
+                        f"+{100 * share:g}%, to {amount(raised.limits[name])}",
+                        *_gain(result, other),
+                        other.status,
+                    ]
                 )
     note = (
         ""
@@ -130,7 +140,7 @@ def _design_sections(scored: Result | Evaluation) -> list[Section]:
         Section(
             "Bill of materials",
             "",
-            ["subsystem", "units", *scored.uses],
+            ["subsystem", "units", *(with_unit(name, problem) for name in scored.uses)],
             [
                 *bill,
                 ["total", f"{sum(sum(e.units.values()) for e in design)} units", *map(amount, scored.uses.values())],
@@ -165,27 +175,34 @@ def design_page(scored: Result | Evaluation) -> bytes:
     sections = _design_sections(scored) if scored.design else []
     if isinstance(scored, Evaluation):
         lead = "This design was given, not searched for: nothing is claimed about other designs."
-        return _page(scored.problem.name, lead, wording.evaluation_facts(scored) + mission, sections)
+        return _page(scored.problem.name, lead, wording.evaluation_facts(scored) + mission, sections, scored)
     sections += [_what_if(scored)] if scored.design else []
-    return _page(scored.problem.name, wording.verdict(scored), wording.result_facts(scored) + mission, sections)
+    return _page(scored.problem.name, wording.verdict(scored), wording.result_facts(scored) + mission, sections, scored)
+
+
+def _own_message(result: Result) -> str:
+    """Without its notes, which the page lists once."""
+    return reduce(lambda text, note: text.replace(note, ""), result.notes, result.message).strip()
 
 
 def sweep_page(sweep: Sweep) -> bytes:
     proved = sum(result.status in ("optimal", "infeasible") for result in sweep)
     designs = [
-        [", ".join(amount(r.limits[name]) for name in sweep.varied), design_text(r.design)[:2000] or r.message]
+        [", ".join(amount(r.limits[name]) for name in sweep.varied), design_text(r.design)[:2000] or _own_message(r)]
         for r in sweep
     ]
     sections = [
         Section("Against the limit", drawing=partial(plot_sweep, sweep)),
-        _frame_section("Results", "", sweep.to_frame()),
+        _frame_section("Results", "", labelled(sweep.to_frame(), sweep[0].problem)),
         Section("Designs", "", [", ".join(sweep.varied), "design"], designs),
     ]
     lead = f"{proved} of {len(sweep)} solves are proved: optimal, or infeasible."
-    return _page(f"{sweep[0].problem.name}: sweep", lead, [("varied", ", ".join(sweep.varied) or "nothing")], sections)
+    return _page(
+        f"{sweep[0].problem.name}: sweep", lead, [("varied", ", ".join(sweep.varied) or "nothing")], sections, sweep
+    )
 
 
-def front_page(front: Front, compare: Any = None) -> bytes:
+def front_page(front: Front, compare: object = None) -> bytes:
     lead = (
         "This is the whole front: every design is matched or beaten by one of these points, and no design beats one."
         if front.complete
@@ -193,7 +210,7 @@ def front_page(front: Front, compare: Any = None) -> bytes:
     )
     sections = []
     if knee := front.knee():
-        uses = ", ".join(f"{name} {amount(knee.uses[name])}" for name in front.over)
+        uses = ", ".join(f"{with_unit(name, front.problem)} {amount(knee.uses[name])}" for name in front.over)
         scores = front.indicators() if compare is None else front.compare(compare)
         sections = [
             Section("The front", drawing=partial(front.plot, compare=compare)),
@@ -210,7 +227,7 @@ def front_page(front: Front, compare: Any = None) -> bytes:
                 [[key.replace("_", " "), cell(value)] for key, value in scores.items()],
             ),
         ]
-    return _page(f"{front.problem.name}: trade-off front", lead, wording.front_facts(front), sections)
+    return _page(f"{front.problem.name}: trade-off front", lead, wording.front_facts(front), sections, front)
 
 
 def campaign_page(campaign: Campaign) -> bytes:
@@ -248,4 +265,4 @@ def campaign_page(campaign: Campaign) -> bytes:
         "Each gap is measured against what the column 'against' names: a bound overstates it."
         + " The campaign was interrupted." * (not campaign.complete)
     )
-    return _page("Heuristics against the optimum", lead, [("runs", f"{len(runs):,}")], sections)
+    return _page("Heuristics against the optimum", lead, [("runs", f"{len(runs):,}")], sections, campaign)

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from rapopt.evaluator.lifetime import has_lifetime, loss_over_time
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import read_design
 from rapopt.reliability.probability import failure_of
+from rapopt.report.wording import with_unit
 from rapopt.results.plot import BLUE, ORANGE, axes_or_new, label_in_nines, literal, nines
 from rapopt.results.solved import Evaluation, Result, Sweep
 from rapopt.simulation.repair_fund import RepairFund, simulate_rows
 
-Drawing = Callable[[Any], Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Drawing = Callable[["Axes"], object]
 
 
 def image(drawings: Sequence[Drawing], kind: str) -> bytes:
@@ -53,7 +57,7 @@ def over_time(scored: Result | Evaluation) -> Drawing | None:
     else:
         failures = failure_of(loss_over_time(system, design, missions))
 
-    def draw(ax: Any) -> None:
+    def draw(ax: "Axes") -> None:
         ax = axes_or_new(ax)
         shown = slice(int(failures[0] == 0), None)
         ax.plot(missions[shown] * mission, nines(failures[shown]), color=BLUE)
@@ -68,7 +72,7 @@ def over_time(scored: Result | Evaluation) -> Drawing | None:
     return draw
 
 
-def plot_sweep(sweep: Sweep, ax: Any = None) -> Any:
+def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
     ax, varied, first = axes_or_new(ax), sweep.varied or list(sweep[0].limits), sweep[0]
     lines: dict[str, list[tuple[float, float]]] = {}
     for result in sweep:
@@ -82,9 +86,9 @@ def plot_sweep(sweep: Sweep, ax: Any = None) -> Any:
         ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1, label=literal(label))
     if 1 < len(lines) <= 12:
         ax.legend()
-    ax.set_xlabel(literal(f"limit on {varied[0]}") if varied else "")
+    ax.set_xlabel(literal(f"limit on {with_unit(varied[0], first.problem)}") if varied else "")
     if first.minimize or any(result.mttf for result in sweep):
-        ax.set_ylabel(literal(first.minimize or "MTTF, hours"))
+        ax.set_ylabel(literal(with_unit(first.minimize, first.problem) if first.minimize else "MTTF, hours"))
     else:
         label_in_nines(ax)
     return ax

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rapopt.errors import InputError
 from rapopt.io.files import suffix_among, write_files
@@ -19,6 +19,11 @@ from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Outcome = Result | Evaluation | Bound | Sweep | Front | Campaign | Tuning
+
 _DATA = (".json", ".csv", ".tsv", ".xlsx", ".md", ".tex")
 _PICTURES = (".png", ".svg", ".pdf")
 SUFFIXES: dict[type, tuple[str, ...]] = {
@@ -29,7 +34,7 @@ SUFFIXES: dict[type, tuple[str, ...]] = {
 }
 
 
-def json_pieces(item: Any, **extra: Any) -> Iterator[str]:
+def json_pieces(item: object, **extra: object) -> Iterator[str]:
     """A front's points are written one at a time, since all of them as data could fill the memory."""
     if not isinstance(item, Front):
         data = item.to_dict() if hasattr(item, "to_dict") else jsonable(item)
@@ -50,7 +55,7 @@ def to_toml(problem: Problem) -> str:
     return tomli_w.dumps({"format": FORMAT, **problem.to_dict()})
 
 
-def _sheets(item: Any) -> dict[str, Any]:
+def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
     if isinstance(item, Campaign):
@@ -63,54 +68,81 @@ def _sheets(item: Any) -> dict[str, Any]:
             if isinstance(item, Result)
             else wording.evaluation_facts(item)
         )
-        limits = [(name, used, item.limits.get(name)) for name, used in item.uses.items()]
+        limits = [
+            (name, used, item.limits.get(name), item.problem.resource_units.get(name))
+            for name, used in item.uses.items()
+        ]
         return {
             "design": item.to_frame(),
             "summary": pd.DataFrame(facts, columns=["item", "value"]),
-            "limits": pd.DataFrame(limits, columns=["resource", "used", "limit"]),
+            "limits": pd.DataFrame(limits, columns=["resource", "used", "limit", "unit"]),
         }
     if isinstance(item, Front):
         return {
             "points": item.to_frame(),
             "summary": pd.DataFrame(wording.front_facts(item), columns=["item", "value"]),
         }
-    return {"results": item.to_frame()}
+    frame = item.to_frame()
+    if isinstance(item, Bound) and item.problem.resource_units:
+        frame["unit"] = [item.problem.resource_units.get(name) for name in frame["resource"]]
+    return {"results": frame}
 
 
-def _drawings(item: Any, compare: Any) -> list[Drawing]:
+def _drawings(item: Sweep | Front | Campaign, compare: object) -> list[Drawing]:
     if isinstance(item, Campaign):
         return [item.plot_gaps, item.plot_convergence, item.plot_profile]
     return [partial(item.plot, compare=compare) if isinstance(item, Front) else partial(plot_sweep, item)]
 
 
-def _contents(item: Any, suffix: str, compare: Any) -> bytes:
+def _page(item: Outcome, compare: object) -> bytes:
+    if isinstance(item, Front):
+        return pages.front_page(item, compare)
+    if isinstance(item, Result | Evaluation):
+        return pages.design_page(item)
+    if isinstance(item, Sweep):
+        return pages.sweep_page(item)
+    assert isinstance(item, Campaign)
+    return pages.campaign_page(item)
+
+
+def _workbook(item: Outcome) -> bytes:
+    import pandas as pd
+
+    notes = wording.notes_beside(item, wording.verdict(item) if isinstance(item, Result) else "")
+    sheets = _sheets(item) | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
+    problem = _problem_of(item)
+    if problem and problem.resource_units and isinstance(item, Front | Sweep):
+        sheets["units"] = pd.DataFrame(problem.resource_units.items(), columns=["resource", "unit"])
+    return tables.to_workbook(sheets)
+
+
+def _problem_of(item: Outcome) -> Problem | None:
+    return getattr(item[0] if isinstance(item, Sweep) and item else item, "problem", None)
+
+
+def _contents(item: Outcome | Problem, suffix: str, compare: object) -> bytes:
     if suffix == ".json":
-        return "".join(json_pieces(item, **({} if compare is None else {"comparison": item.compare(compare)}))).encode()
-    if suffix == ".toml":
+        extra = {"comparison": item.compare(compare)} if isinstance(item, Front) and compare is not None else {}
+        return "".join(json_pieces(item, **extra)).encode()
+    if isinstance(item, Problem):
         return to_toml(item).encode()
     if suffix == ".html":
-        if isinstance(item, Front):
-            return pages.front_page(item, compare)
-        return (
-            pages.campaign_page(item)
-            if isinstance(item, Campaign)
-            else pages.sweep_page(item)
-            if isinstance(item, Sweep)
-            else pages.design_page(item)
-        )
-    if suffix in _PICTURES:
+        return _page(item, compare)
+    if suffix in _PICTURES and isinstance(item, Sweep | Front | Campaign):
         return image(_drawings(item, compare), suffix[1:])
     if suffix == ".xlsx":
-        return tables.to_workbook(_sheets(item))
+        return _workbook(item)
     if suffix in (".md", ".tex"):
-        return (tables.to_markdown if suffix == ".md" else tables.to_latex)(next(iter(_sheets(item).values())))
+        table, problem = next(iter(_sheets(item).values())), _problem_of(item)
+        write = tables.to_markdown if suffix == ".md" else tables.to_latex
+        return write(tables.labelled(table, problem) if problem else table, wording.notes_of(item))
     frame = item.to_frame()
     if isinstance(item, Front) and not item.complete:
         frame = frame.assign(front_complete=False)  # a partial front says so in every form
     return tables.to_delimited(frame, "," if suffix == ".csv" else "\t")
 
 
-def save(item: Any, path: str | os.PathLike[str], *, compare: Any = None) -> None:
+def save(item: Outcome | Problem, path: str | os.PathLike[str], *, compare: object = None) -> None:
     """Write a problem or any result, whole or not at all. The extension gives the format.
 
     `compare` is another set of points to draw over a front and score against it.

@@ -4,11 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rapopt.errors import InputError
-from rapopt.report.wording import cell
+from rapopt.problem import Problem
+from rapopt.report.wording import cell, with_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_SHEET_ROWS = 1_048_575
 MAX_CELL_TEXT = 32_767
@@ -30,13 +34,19 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
 
 
-def _rows(frame: Any) -> Iterator[list[Any]]:
+def labelled(frame: "pd.DataFrame", problem: Problem) -> "pd.DataFrame":
+    """With each resource's unit in its headers."""
+    names = {name: with_unit(name, problem) for name in problem.resource_units}
+    return frame.rename(columns=names | {f"{name}_limit": f"{label} limit" for name, label in names.items()})
+
+
+def _rows(frame: "pd.DataFrame") -> Iterator[list[object]]:
     yield list(map(str, frame.columns))
     for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
         yield list(row)
 
 
-def to_delimited(frame: Any, delimiter: str = ",") -> bytes:
+def to_delimited(frame: "pd.DataFrame", delimiter: str = ",") -> bytes:
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
     for row in _rows(frame):
@@ -48,7 +58,7 @@ def to_delimited(frame: Any, delimiter: str = ",") -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel takes UTF-8 only with the mark
 
 
-def to_workbook(sheets: Mapping[str, Any]) -> bytes:
+def to_workbook(sheets: Mapping[str, "pd.DataFrame"]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -69,26 +79,27 @@ def to_workbook(sheets: Mapping[str, Any]) -> bytes:
         for number, row in enumerate(_rows(frame)):
             for place, value in enumerate(row):
                 if isinstance(value, str) or (isinstance(value, float) and math.isinf(value)):
-                    row[place] = WriteOnlyCell(sheet, printable(str(value)))
-                    row[place].data_type = "s"  # never a formula
+                    row[place] = text = WriteOnlyCell(sheet, printable(str(value)))
+                    text.data_type = "s"  # never a formula
                     if not number:
-                        row[place].font = Font(bold=True)
+                        text.font = Font(bold=True)
             sheet.append(row)
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
 
 
-def to_markdown(frame: Any) -> bytes:
-    def escaped(value: Any) -> str:
+def to_markdown(frame: "pd.DataFrame", notes: Sequence[str] = ()) -> bytes:
+    def escaped(value: object) -> str:
         return re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?!\w))", r"\\\1", printable(cell(value)))
 
     lines = ["| " + " | ".join(map(escaped, row)) + " |" for row in _rows(frame)]
-    return "\n".join([lines[0], "|" + "---|" * len(frame.columns), *lines[1:], ""]).encode()
+    under = ["", "Notes:", "", *(f"- {escaped(note)}" for note in notes)] if notes else []
+    return "\n".join([lines[0], "|" + "---|" * len(frame.columns), *lines[1:], *under, ""]).encode()
 
 
-def to_latex(frame: Any) -> bytes:
-    def escaped(value: Any) -> str:
+def to_latex(frame: "pd.DataFrame", notes: Sequence[str] = ()) -> bytes:
+    def escaped(value: object) -> str:
         return "".join(_LATEX.get(sign, "\\" + sign if sign in "&%$#_{}" else sign) for sign in printable(cell(value)))
 
     lines = [" & ".join(map(escaped, row)) + r" \\" for row in _rows(frame)]
@@ -102,6 +113,7 @@ def to_latex(frame: Any) -> bytes:
             *lines[1:],
             r"\hline",
             r"\end{tabular}",
+            *(rf"\par{{\footnotesize {escaped(note)}\par}}" for note in notes),
             "",
         ]
     ).encode()

@@ -1,16 +1,36 @@
 """Figures and verdicts in words, the same on the terminal and on the page."""
 
 import math
-from typing import Any
 
+from rapopt.problem import Problem
 from rapopt.results.front import Front
-from rapopt.results.solved import Evaluation, Result
+from rapopt.results.solved import Evaluation, Result, Sweep
 
 Fact = tuple[str, str]
+_SHOWN_APART = ("name", "components", "required", "demand", "min_units", "max_units", "strategy")
 
 
 def amount(value: float) -> str:
     return f"{value:.10g}"
+
+
+def with_unit(resource: str, problem: Problem) -> str:
+    """Such as `weight (kg)`."""
+    unit = problem.resource_units.get(resource)
+    return f"{resource} ({unit})" if unit else resource
+
+
+def notes_of(item: object) -> list[str]:
+    """Each once, also over the solves of a sweep."""
+    if isinstance(item, Problem):
+        return []
+    parts = item if isinstance(item, Sweep) else [item]
+    return list(dict.fromkeys(note for part in parts for note in getattr(part, "notes", ())))
+
+
+def notes_beside(item: object, said: str) -> list[str]:
+    """Those that a text does not already hold."""
+    return [note for note in notes_of(item) if note not in said]
 
 
 def chance(reliability: float, unreliability: float) -> str:
@@ -24,18 +44,46 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """Any entry of a table."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float):
-        return f"{value:.10g}" if 0.9 < value < 1 else f"{value:.6g}" if abs(value) < 1e5 else amount(value)
+        return f"{value:.6g}" if abs(value) < 1e5 and not 0.9 < value < 1 else amount(value)
     return str(value)
 
 
 def _estimate(value: float, error: float) -> str:
     digits = min(max(1 - math.floor(math.log10(error)), 0), 12) if 0 < error < math.inf else 4
     return f"{value:.{digits}f} ± {error:.{digits}f} (standard error)"
+
+
+def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
+    """What each subsystem may be, for `check`."""
+    rows = []
+    for subsystem in problem.subsystems[:most]:
+        need = f"demand {amount(subsystem.demand)}" if subsystem.demand else str(subsystem.required)
+        fewest, greatest = subsystem.fewest_units, subsystem.max_units
+        units = str(fewest) if fewest == greatest else f"{fewest} to {greatest or 'what the limits allow'}"
+        keys = subsystem.to_dict()
+        rules = [
+            " or ".join(subsystem.strategy),
+            *(_setting(key, keys[key]) for key in keys if key not in _SHOWN_APART),
+        ]
+        for place, component in enumerate(keys["components"][:most]):
+            data = [_setting(key, value) for key, value in component.items() if key not in ("name", "uses")]
+            data += [_setting(name, value) for name, value in component.get("uses", {}).items()]
+            head = [""] * 4 if place else [subsystem.name, need, units, ", ".join(rules)]
+            rows.append([*head, component["name"], ", ".join(data)])
+    return rows
+
+
+def _setting(key: str, value: object) -> str:
+    if isinstance(value, dict):
+        return f"{key} ({', '.join(_setting(*item) for item in value.items())})"
+    if isinstance(value, list):
+        return f"{key} {' or '.join(item['name'] if isinstance(item, dict) else cell(item) for item in value)}"
+    return key if value is True else f"{key} {cell(value)}"
 
 
 def figures(scored: Result | Evaluation) -> list[Fact]:
@@ -77,7 +125,9 @@ def result_facts(result: Result) -> list[Fact]:
 
 
 def evaluation_facts(evaluation: Evaluation) -> list[Fact]:
-    over = ", ".join(f"{name} by {amount(excess)}" for name, excess in evaluation.violations.items())
+    over = ", ".join(
+        f"{with_unit(name, evaluation.problem)} by {amount(excess)}" for name, excess in evaluation.violations.items()
+    )
     return [("limits", f"passed: {over}" if over else "met"), *figures(evaluation)]
 
 
@@ -87,7 +137,7 @@ def limit_rows(scored: Result | Evaluation) -> list[list[str]]:
         limit = scored.limits.get(name)
         rows.append(
             [
-                name,
+                with_unit(name, scored.problem),
                 amount(used),
                 "none" if limit is None else amount(limit),
                 f"{100 * used / limit:.1f}%" if limit else "",
@@ -146,4 +196,4 @@ def landmarks(front: Front, count: int = 8) -> tuple[list[str], list[list[str]]]
         ]
         for point in sorted([*points, knee], key=lambda point: -point.unreliability)
     ]
-    return ["reliability", *front.over, ""], rows
+    return ["reliability", *(with_unit(name, front.problem) for name in front.over), ""], rows

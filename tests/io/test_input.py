@@ -62,7 +62,7 @@ def test_the_clean_table(tmp_path):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_table_variants(tmp_path, variant):
-    assert load_text(tmp_path, VARIANTS[variant]) == load_text(tmp_path, CLEAN)
+    assert load_text(tmp_path, VARIANTS[variant]).subsystems == load_text(tmp_path, CLEAN).subsystems
 
 
 @pytest.mark.parametrize(
@@ -131,12 +131,12 @@ def test_laws_and_subsystem_keys_in_a_table_that_a_file_points_at(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (CLEAN.replace("1200.5", '"1,200"'), "row 2, column 'cost': '1,200' could be 1200 or 1.2.*--decimal"),
+        ("subsystem\tcomponent\tmtbf\tcost\tweight\na\tb\t9\t1,200\t1\n", "row 2, column 'cost': '1,200' could be 1200 or 1.2.*--decimal"),
         (CLEAN.replace("1200.5", "1,200"), "row 2: has more cells"),
         (CLEAN.replace("0.995", "99.5"), "row 3, column 'reliability'.*write 99.5%"),
         (CLEAN.replace(",300,", ",,"), "row 4, column 'cost': is empty"),
         (CLEAN.replace(",300,", ",-3,"), "row 4, column 'cost'"),
-        (CLEAN.replace(",300,", ",3k,"), "row 4, column 'cost': the unit 'k'"),
+        (CLEAN.replace(",300,", ",3 lakh,"), "row 4, column 'cost': the unit 'lakh'"),
         (CLEAN.replace(",300,", ",€300,").replace("2500", "$2500"), "row 4, column 'cost': is in €"),
         (CLEAN.replace("0.85", "tbd"), "row 4, column 'reliability': 'tbd' is not a number"),
         (CLEAN.replace("0.85", ""), "row 4, column 'reliability': is empty"),

@@ -1,0 +1,58 @@
+"""A table's cells, and a page of them as a file holds it."""
+
+import unicodedata
+from dataclasses import dataclass, field
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A workbook's number, with the text that it shows as (leading zeros too) and the unit in its number format."""
+
+    value: float
+    text: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    formula: str
+
+
+Cell = object  # text, a number, `Shown`, `Uncalculated`, a date, a truth value; or None, if it is blank
+Row = tuple[int, list[Cell]]  # with its number in the file
+
+
+@dataclass
+class Page:
+    source: str
+    rows: list[Row]
+    title: str = ""
+    delimiter: str | None = None
+    struck: dict[int, set[int]] = field(default_factory=dict)  # the struck-out columns of a row
+    hidden: set[int] = field(default_factory=set)
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, Shown):
+        return cell.text
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else str(cell)
+
+
+def cleaned(cell: Cell) -> Cell:
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = " ".join(cell.split())
+    if cell[:1] not in "='":
+        return cell
+    # Spreadsheets protect text as ="007" or with a leading apostrophe.
+    if cell.startswith('="') and cell.endswith('"'):
+        cell = cell[2:-1]
+    return (cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell) or None

@@ -1,0 +1,176 @@
+"""What a table's headers mean, and the units that they name. The words themselves are in vocabulary.toml."""
+
+import re
+import tomllib
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from importlib import resources
+from typing import NamedTuple
+
+from rapopt.problem.quantities import KINDS, key_factor
+from rapopt.problem.units import currency_of, factor_of, folded, measure_of
+
+MAX_HEADER = 120  # a longer cell is a sentence
+NAMING_KEYS = ("subsystem", "component", "either", "label")
+SIMPLE_LIVES = ("reliability", "failure_rate", "mtbf", "fit", "unreliability", "availability", "unavailability")
+LAW_KEYS = ("rate", "rates", "second_rate", "shape", "scale", "mu", "sigma", "median")
+LIFE_KEYS = (*SIMPLE_LIVES, *LAW_KEYS)
+TEXT_KEYS = (*NAMING_KEYS, "law", "strategy", "mixing", "switch_model", "voting", "layout", "train")
+SUPPLY_KEYS = ("demand", "capacity")
+EVENT_KEYS = ("per_test", "per_repair")
+DESIGN_KEYS = ("activities", "parameters", "repairers", "reserve_percent", "copies", "units")
+_FAILURES = ("failures", "fails", "ausfalle", "defaillances", "pannes", "fallos", "fallas")
+
+
+class Spelling(NamedTuple):
+    key: str
+    rank: int
+    firm: bool
+
+
+@cache
+def _vocabulary() -> dict[str, dict[str, str]]:
+    return tomllib.loads((resources.files("rapopt.io") / "vocabulary.toml").read_text("utf-8"))
+
+
+@cache
+def section(name: str) -> dict[str, str]:
+    return _vocabulary()[name]
+
+
+@cache
+def meanings(name: str) -> dict[str, str]:
+    """A section of the vocabulary, from each word to what it stands for."""
+    return {word: meaning for meaning, text in section(name).items() for word in text.split()}
+
+
+@cache
+def words(name: str) -> frozenset[str]:
+    return frozenset(section("words")[name].split())
+
+
+@cache
+def spellings() -> dict[str, Spelling]:
+    listed = [(word, key, part == "firm") for part in ("firm", "further") for word, key in meanings(part).items()]
+    return {word: Spelling(key, rank, firm) for rank, (word, key, firm) in enumerate(listed)}
+
+
+def squeezed(text: str) -> str:
+    return re.sub(r"[\W_]+", "", folded(text))
+
+
+def words_in(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", folded(text))
+
+
+@lru_cache(maxsize=1024)
+def unit_factor(key: str, unit: str) -> float | None:
+    """What turns a number under this unit into rapopt's own; None if the unit is not known for that key."""
+    if key in (*TEXT_KEYS, *SUPPLY_KEYS, *EVENT_KEYS) or spellings().get(squeezed(unit), ("",))[0] == key:
+        return 1.0
+    return key_factor(key, unit)
+
+
+@dataclass(frozen=True)
+class Heading:
+    key: str | None = None  # None for a possible resource
+    unit: str = ""
+    rank: int = 0
+    firm: bool = False
+    name: str = ""  # as a resource
+    usual: str | None = None  # the usual resource that it is a word for
+    per_unit: bool = False
+    given: bool = False  # by the user, with --column
+    extended: bool = False  # for all of a row's units together
+
+
+def _name_and_unit(text: str) -> tuple[str, str]:
+    text = text.translate(str.maketrans("（）［］％", "()[]%")).strip(" *:#") or text
+    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
+        return bracketed[1], bracketed[2].strip()
+    if len(text) > 1 and (text.endswith("%") or currency_of(text[-1])) and not re.search(r"\s\w{1,2}.$", text):
+        return text[:-1], text[-1]
+    return text, ""
+
+
+def _as_key(name: str, unit: str) -> Heading | None:
+    if known := spellings().get(squeezed(name)):
+        # Of "R(t)" or "Beta (shape)", the brackets only say it again.
+        again = re.split(r"[)\]]\s*[(\[]", unit)
+        if len(again) == 2 and spellings().get(squeezed(again[0])):
+            unit = again[1]
+        if known.key in ("reliability", "unreliability") and unit == "t":
+            unit = ""
+        return Heading(known.key, unit, known.rank, known.firm)
+    if own := section("rates").get(squeezed(name)):
+        return Heading("failure_rate", "%/yr" if unit == "%" and own == "1/yr" else own)
+    parts = re.findall(r"[^\s_,/]+|/", re.sub(r"(?<=\d),(?=\d)", "", name))
+    for cut in range(len(parts) - 1, 0, -1):
+        head = squeezed("".join(parts[:cut]))
+        known = Spelling("failure_rate", 0, False) if head in _FAILURES else spellings().get(head)
+        if known is None or known.key in TEXT_KEYS or parts[cut - 1] == "/":
+            continue
+        rest = re.sub(r"^(in|en) ", "", " ".join(parts[cut:]), flags=re.IGNORECASE)
+        rest = re.sub(r"^(each|(per|/) (unit|part|piece))\b ?", "", rest, flags=re.IGNORECASE)
+        whole = f"{rest} {unit}".strip()
+        if known.key in SUPPLY_KEYS:
+            fits = measure_of(rest) is not None
+        else:
+            fits = unit_factor(known.key, rest) is not None or unit_factor(known.key, whole) is not None
+        # After a life column's name, any other words are its unit, known or not.
+        is_life = known.firm and known.key in ("mtbf", "mttr", "failure_rate", "repair_rate") and len(parts[0]) > 2
+        if fits or is_life:
+            return Heading(known.key, whole, known.rank, known.firm)
+    if squeezed(name) in _FAILURES and unit and factor_of("rate", unit):
+        return Heading("failure_rate", unit)
+    return None
+
+
+def _qualified_key(name: str, unit: str) -> Heading | None:
+    """Such as `Unit MTBF`, `Shape β` or `Predicted FIT`, whose first word adds nothing."""
+    first, _, rest = name.partition(" ")
+    heading = _as_key(rest, unit) if rest else None
+    if heading is None or heading.key not in KINDS.keys() | {"shape"} or unit_factor(heading.key, heading.unit) is None:
+        return None
+    said_twice = spellings().get(squeezed(first), ("",))[0] == heading.key
+    return replace(heading, firm=False) if said_twice or squeezed(first) in words("qualifier") else None
+
+
+def _as_resource(name: str, unit: str) -> Heading:
+    usual = meanings("resources") | meanings("foreign_resources")
+    parts = re.findall(r"[^\s_,/]+|/", name)
+    ends_in_unit = len(parts) > 1 and not unit and parts[-1][0] not in "123456789" and measure_of(parts[-1])
+    if ends_in_unit and squeezed(parts[-2]) in {*usual, "in", "en"}:
+        *parts, unit = parts
+    said = {*words_in(name), *words_in(unit)}
+    parts = [part.casefold() for part in parts]
+    plain = [part for part in parts if part not in ("unit", "per", "each", "/", "in")] or parts
+    joined = "".join(plain).removeprefix("unit")
+    own = (joined if squeezed(joined) in meanings("resources") else "_".join(plain)).strip(".")
+    core = [word for word in words_in(own) if word in usual or word not in words("each") | words("extended")]
+    unit = re.sub(r"(?i)[ ,]*(/|\bper\b)? ?\b(unit|each|ea|piece|pc|stück|total|in)\b\.?", "", unit).strip()
+    return Heading(
+        unit=unit,
+        firm=own in meanings("resources"),
+        name=own,
+        usual=usual.get(core[0]) if len(core) == 1 else None,
+        per_unit=bool(said & words("per_unit")) or squeezed(name).startswith("unit"),
+        extended=bool(said & words("extended")),
+    )
+
+
+def resource_heading(text: str) -> Heading:
+    """The header as a resource's, even if it is a key's too."""
+    return _as_resource(*_name_and_unit(text))
+
+
+@lru_cache(maxsize=4096)
+def read_heading(text: str) -> Heading:
+    """`MTBF (h)`, `mtbf_hours`, `Unit cost [EUR]`, `Reliability %`, `Cost per test`."""
+    if not 0 < len(text) <= MAX_HEADER:
+        return Heading()
+    name, unit = _name_and_unit(text)
+    if event := re.fullmatch(r"(.*?)[ _]*(?:(?<![a-z])per[ _]|/ ?)(?:proof[ _])?(test|repair)[ _.:]*(.*)", name, re.I):
+        resource = _as_resource(event[1] or event[3] or "cost", unit)
+        return replace(resource, key=f"per_{event[2].lower()}", firm=False)
+    return _as_key(name, unit) or _qualified_key(name, unit) or _as_resource(name, unit)

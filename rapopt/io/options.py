@@ -1,0 +1,55 @@
+"""How a problem is to be read: the keywords of `load`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TypedDict
+
+from rapopt.errors import InputError, refuse_unwritable, unknown
+from rapopt.io.numbers import decimal_mark
+
+Limits = Mapping[str, float | str | None]
+TABLE_KEYS = ("rows", "columns", "decimal", "sheet")  # may stand in a problem file too, beside `table`
+
+
+class LoadKeywords(TypedDict, total=False):
+    mission_time: float | str | None
+    measure: str | None
+    limits: Limits | None
+    max_units: int | None
+    resources: Collection[str]
+    rows: str | None
+    columns: Mapping[str, str] | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    strict: bool
+
+
+@dataclass(frozen=True)
+class Options:
+    mission_time: float | str | None = None
+    measure: str | None = None
+    limits: Limits | None = None
+    max_units: int | None = None
+    resources: Collection[str] = ()
+    rows: str | None = None
+    columns: Mapping[str, str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    strict: bool = False
+    shared_columns: Mapping[str, str] | None = None  # meanings that may be for another table of the same command
+
+    def __post_init__(self) -> None:
+        refuse_unwritable(vars(self))
+        for key in ("measure", "rows", "decimal", "encoding", "sheet"):
+            if not isinstance(getattr(self, key), str | None):
+                raise InputError(f"{key}: should be a name, not {getattr(self, key)!r:.60}")
+        if self.rows not in (None, "alternatives", "parts"):
+            raise InputError(f"rows: {unknown('meaning', self.rows, ['alternatives', 'parts'])}")
+        columns = self.columns or {}
+        if not isinstance(columns, Mapping) or not all(isinstance(t, str) for pair in columns.items() for t in pair):
+            raise InputError("columns: should map headers to their meanings, such as {'Lebensdauer': 'mtbf'}")
+        if not isinstance(self.limits or {}, Mapping):
+            raise InputError("limits: should map resources to amounts, such as {'cost': 130}")
+        decimal_mark(self.decimal)

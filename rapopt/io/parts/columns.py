@@ -1,0 +1,233 @@
+"""Which column of a parts table gives which key."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from rapopt.errors import Doubt, InputError, listed, unknown
+from rapopt.io.cells import Cell, text_of
+from rapopt.io.headings import (
+    EVENT_KEYS,
+    LAW_KEYS,
+    LIFE_KEYS,
+    NAMING_KEYS,
+    SIMPLE_LIVES,
+    TEXT_KEYS,
+    Heading,
+    resource_heading,
+    section,
+    squeezed,
+    unit_factor,
+    words,
+)
+from rapopt.io.settings import read_vote
+from rapopt.io.sheets import HeaderSearch, Sheet
+from rapopt.io.tidying import IGNORE, headings_of, is_blank, meant_heading, number_in, with_units_row
+from rapopt.problem.quantities import unit_error
+from rapopt.problem.units import factor_of
+
+SAMPLE = 200  # cells that are looked at to tell what kind of column it is
+_HOW_TO_SAY = 'Say what a column means with --column "HEADER=mtbf"'
+_AVAILABILITIES = ("availability", "unavailability")
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a table's meaning depends on, beside itself. `wanted` are the resources that must have a column."""
+
+    wanted: Collection[str]
+    mission_time: float | None
+    measure: str | None
+    rows: str | None
+    meanings: Mapping[str, str]
+    decimal: str | None
+
+
+def header_search(meanings: Mapping[str, str]) -> HeaderSearch:
+    def score(header: list[str]) -> int:
+        headings = headings_of(header, meanings)
+        keys, firm = {h.key for h in headings}, {h.key for h in headings if h.firm}
+        has_life, has_names = not keys.isdisjoint(LIFE_KEYS), {"subsystem", "component"} <= keys
+        if not has_life or keys.isdisjoint(NAMING_KEYS):
+            return int(has_names)
+        return 2 + has_names + ({"subsystem", "component"} <= firm and not firm.isdisjoint(LIFE_KEYS))
+
+    def lack(header: list[str]) -> str:
+        keys, needs = {heading.key for heading in headings_of(header, meanings)}, []
+        if keys.isdisjoint(NAMING_KEYS):
+            needs.append("a column that names the subsystem or the component")
+        if keys.isdisjoint(LIFE_KEYS):
+            needs.append("a column with a life (mtbf, failure_rate, fit, reliability or availability)")
+        return f"It needs {' and '.join(needs)}. {_HOW_TO_SAY}, or =subsystem, =component, =cost and so on"
+
+    return HeaderSearch(score, lack)
+
+
+class Columns:
+    """`label` names the subsystem and `name` the component; they are one column where each row is a subsystem."""
+
+    def __init__(self, sheet: Sheet, question: Question, left_out: Collection[int], notes: list[str]) -> None:
+        self.sheet, self.question, self.notes = sheet, question, notes
+        self._check_meanings()
+        self.headings = with_units_row(sheet, headings_of(sheet.header, question.meanings), notes)
+        self.keys: dict[str, int] = {}
+        self.lives: list[int] = []  # several may say the same, in other units
+        self.events: list[int] = []  # amounts for each test or repair
+        self.spans: dict[int, float] = {}  # the hours that a reliability is for, where its header says
+        self.told = set(left_out)  # unused, and in no need of a note
+        for column in range(len(self.headings)):
+            self.headings[column] = Heading(IGNORE) if column in left_out else self._by_its_cells(column)
+        self.label, self.name = self._find_names()
+        self._find_keys()
+
+    def _check_meanings(self) -> None:
+        header, wanted = self.sheet.header, set(map(squeezed, self.question.wanted))
+        for name, meaning in self.question.meanings.items():
+            found = [heading for text in header if (heading := meant_heading(text, {name: meaning}))]
+            if not found:
+                raise InputError(
+                    f"{self.sheet.source}: --column: there is no header {name!r} among {listed(header, 30)}"
+                )
+            if not (found[0].key or found[0].usual or squeezed(found[0].name) in wanted):
+                keys = [*section("firm"), *section("further"), *EVENT_KEYS, *section("resources"), IGNORE]
+                keys = [key for key in dict.fromkeys(keys) if key not in ("either", "label", "layout")]
+                raise InputError(f"--column {name}: {unknown('meaning', meaning, keys)}; or a resource with a limit")
+
+    def sample(self, column: int) -> list[Cell]:
+        filled = self.sheet.filled(column)
+        return [cell for cell in filled[:: len(filled) // SAMPLE + 1] if not is_blank(cell)]
+
+    def has_numbers(self, column: int) -> bool:
+        return any(number_in(cell) is not None for cell in self.sheet.filled(column))
+
+    def _by_its_cells(self, column: int) -> Heading:
+        """A header that could mean two things is settled by the rest of the table."""
+        heading, text = self.headings[column], self.sheet.header[column]
+        keys = {other.key for other in self.headings}
+        is_chance = heading.key in ("reliability", "unreliability") and unit_factor(heading.key, heading.unit) is None
+        if is_chance and (hours := factor_of("time", re.sub(r"^(?:t ?=|@|at|over|for) ?", "", heading.unit))):
+            self.spans[column] = hours
+            return replace(heading, unit="")
+        if heading.key is None or heading.given:
+            return heading
+        if not heading.firm:
+            as_resource = resource_heading(text)
+            if {squeezed(as_resource.name), squeezed(text)} & set(map(squeezed, self.question.wanted)):
+                return as_resource
+        if heading.key == "layout":
+            is_vote = any(read_vote(text_of(cell)) for cell in self.sample(column))
+            return replace(heading, key="voting") if is_vote else heading
+        lacks_quantity = self.question.rows == "parts" and "quantity" not in keys
+        if heading.key == "required" and lacks_quantity and re.search("qty|quant|qte|cantidad", squeezed(text)):
+            return replace(heading, key="quantity")
+        if (
+            heading.key == "shape"
+            and squeezed(text) in ("beta", "β")
+            and keys.isdisjoint({"law", *LAW_KEYS} - {"shape"})
+        ):
+            cells = self.sample(column)
+            if cells and ("%" in heading.unit or all("%" in text_of(c) or (number_in(c) or 0) <= 1 for c in cells)):
+                way_out = "if it is a Weibull shape, add a column 'law'"
+                self.notes.append(Doubt(f"{self.sheet.place(None, column)}: took it as common_cause; {way_out}"))
+                return replace(heading, key="common_cause")
+        return heading
+
+    def _find_names(self) -> tuple[int, int]:
+        by_rank = sorted(range(len(self.headings)), key=lambda column: self.headings[column].rank)
+        naming = [c for c in by_rank if self.headings[c].key in NAMING_KEYS]
+        naming = [c for c in naming if self.headings[c].firm or self.sheet.filled(c)] or naming
+        found = {key: [c for c in naming if self.headings[c].key == key] for key in NAMING_KEYS}
+        for key in ("subsystem", "component"):
+            if len(found[key]) > 1 and len({self.headings[c].rank for c in found[key][:2]}) == 1:
+                raise self.both(found[key][0], found[key][1], key)
+        names = [*found["component"], *found["either"], *found["label"]]
+        if found["subsystem"]:
+            return found["subsystem"][0], (names or found["subsystem"])[0]
+        if not names:
+            raise InputError(f"{self.sheet.source}: no column names the subsystem or the component. {_HOW_TO_SAY}")
+        if found["either"] and (found["component"] or (found["label"] and self.repeats(found["either"][0]))):
+            return found["either"][0], (found["component"] or found["label"])[0]
+        first, *others = sorted(found["component"]) or names
+        if others and self.repeats(first) and squeezed(self.sheet.header[first]) != "type":
+            way_out = f'if so, say it with --column "{self.sheet.header[first]}=subsystem"'
+            self.notes.append(Doubt(f"{self.sheet.place(None, first)}: took it as the subsystem; {way_out}"))
+            return first, others[0]
+        name = next((c for c in names if not self.repeats(c) and not self._is_numbering(c)), names[0])
+        return name, name
+
+    def _is_numbering(self, column: int) -> bool:
+        return all(text_of(cell).isdigit() for cell in self.sample(column))
+
+    def repeats(self, column: int) -> bool:
+        """Whether it groups the rows, by a name that comes again or by blanks under it."""
+        return len(set(map(text_of, self.sheet.filled(column)))) < sum(map(self._has_figures, self.sheet.rows))
+
+    def _has_figures(self, row: tuple[int, list[Cell]]) -> bool:
+        return any(cell is not None and h.key in LIFE_KEYS for cell, h in zip(row[1], self.headings, strict=True))
+
+    def is_caption(self, cells: list[Cell]) -> bool:
+        """A row that names no component and gives no life: a heading or a remark."""
+        if cells[self.name] is not None and self.name != self.label:
+            return False
+        figures = [*self.lives, *(self.keys[key] for key in LAW_KEYS if key in self.keys)]
+        if self.name == self.label and cells[self.name] is not None:  # with amounts, it is a part that lacks a life
+            figures += [column for column, heading in enumerate(self.headings) if heading.usual]
+        return all(is_blank(cells[column]) for column in figures)
+
+    def both(self, first: int, second: int, key: str) -> InputError:
+        cause = f"the columns {self.sheet.label(first)} and {self.sheet.label(second)} both give {key}"
+        return self.sheet.error(None, None, f'{cause}; keep one, or say --column "HEADER=ignore"', [first, second])
+
+    def _find_keys(self) -> None:
+        for column in sorted(
+            range(len(self.headings)), key=lambda c: (not self.headings[c].firm, self.headings[c].rank)
+        ):
+            key, heading = self.headings[column].key, self.headings[column]
+            if key is None or key in (*NAMING_KEYS, "layout", IGNORE) or self._is_remark(column, key):
+                continue
+            if unit_factor(key, heading.unit) is None:
+                if not heading.firm and (self.lives or key not in LIFE_KEYS):
+                    continue
+                raise self.sheet.error(None, column, f"{unit_error(key, heading.unit)}, as in 'MTBF (h)'")
+            if key in EVENT_KEYS:
+                self.events.append(column)
+            elif key in SIMPLE_LIVES:
+                self.lives.append(column)
+            elif key not in self.keys:
+                self.keys[key] = column
+            elif heading.firm and heading.given == self.headings[self.keys[key]].given:
+                raise self.both(self.keys[key], column, key)
+        given = {self.headings[column].key for column in self.lives if self.headings[column].given}
+        self.lives = [c for c in self.lives if self.headings[c].given or self.headings[c].key not in given]
+        self._drop_spare_availability()
+        if not self.lives and self.keys.keys().isdisjoint(LAW_KEYS):
+            raise InputError(
+                f"{self.sheet.source}: no column gives a life: it needs one of {', '.join(SIMPLE_LIVES)}. "
+                f"Found {listed(filter(None, self.sheet.header), 30)}. {_HOW_TO_SAY}"
+            )
+
+    def _is_remark(self, column: int, key: str) -> bool:
+        """Such as 'MTBF source': it begins like a key, but holds only words."""
+        heading = self.headings[column]
+        if squeezed(heading.unit) in words("extended"):
+            return True
+        if heading.firm and unit_factor(key, heading.unit) is not None:
+            return False
+        if key in (*TEXT_KEYS, "required", "test_interval"):
+            return not self.sample(column)
+        return not self.has_numbers(column)
+
+    def _drop_spare_availability(self) -> None:
+        """Beside a life, an availability is worked out from it; unless that is the measure, and no repair is given."""
+        spare = [column for column in self.lives if self.headings[column].key in _AVAILABILITIES]
+        others = [*(c for c in self.lives if c not in spare), *(self.keys[key] for key in LAW_KEYS if key in self.keys)]
+        repaired = not self.keys.keys().isdisjoint(("mttr", "repair_rate"))
+        if not spare or not others or (self.question.measure == "availability" and not repaired):
+            return
+        if all(
+            any(cells[c] is not None for c in others) for _, cells in self.sheet.rows if cells[spare[0]] is not None
+        ):
+            self.lives = [column for column in self.lives if column not in spare]
+            self.told.update(spare)
+            note = f"{self.sheet.place(None, spare[0])}: ignored it, since other columns give the lives"
+            self.notes.append(note if repaired else Doubt(f"{note}; --measure availability uses it"))

@@ -1,0 +1,182 @@
+"""What a table may mean, other than what it was taken to mean."""
+
+import difflib
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+from rapopt.errors import Doubt, listed
+from rapopt.io.cells import text_of
+from rapopt.io.headings import LIFE_KEYS, NAMING_KEYS, meanings, spellings, squeezed, words, words_in
+from rapopt.io.parts.columns import Columns
+from rapopt.io.parts.groups import Group
+from rapopt.io.settings import read_vote
+from rapopt.io.tidying import IGNORE, number_in
+from rapopt.problem import Component, Problem
+from rapopt.problem.units import folded
+
+SLIP = 0.85  # how like a key a header must be to pass for a slip of the hand
+SURE_TO_FAIL = 10  # mean lives in a mission, which fewer than one unit in 20,000 lasts
+SHORTEST_LIFE, LONGEST_LIFE = 1, 1e12  # hours; the best parts in the handbooks have about 0.01 FIT
+
+
+def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str | None:
+    """The key that an ignored column seems meant for; "" for one that rapopt has no key for."""
+    heading, text = columns.headings[column], columns.sheet.header[column]
+    cells = [text_of(cell) for cell in columns.sample(column)]
+    if any(read_vote(cell) and re.search("oo|of|%", cell.lower()) for cell in cells):
+        return "voting"
+    if heading.key in (*NAMING_KEYS, "layout", "quantity") or not cells:
+        return None
+    numeric = any(number_in(cell) is not None for cell in cells)
+    if heading.key:
+        return heading.key if numeric and (heading.key not in present or heading.key not in LIFE_KEYS) else None
+    said = [squeezed(text), *words_in(text)]
+    if (
+        not heading.usual
+        and not {"repair", "test", "reparatur"}.isdisjoint(said)
+        and not {"cost", "kosten"}.isdisjoint(said)
+    ):
+        return "per_test" if "test" in said else "per_repair"
+    if any(folded(cell) in words("withdrawn") for cell in cells):
+        return ""
+    near = difflib.get_close_matches(said[0], [word for word in spellings() if len(word) > 5], 1, SLIP)
+    keys = [spellings()[word].key for word in near] + [
+        meanings("suspects")[w] for w in said if w in meanings("suspects")
+    ]
+    is_prose = (not numeric and len(set(cells)) > 3) or not words("remark").isdisjoint(said)
+    known = {*present, *NAMING_KEYS, "layout", *(LIFE_KEYS if heading.extended or not numeric else ())}
+    return None if is_prose else next((key for key in keys if key not in known), None)
+
+
+def _refuse_slip(columns: Columns, column: int, present: Collection[str]) -> None:
+    firm = [word for word, spelling in spellings().items() if spelling.firm and len(word) > 5]
+    text = columns.sheet.header[column]
+    for word in difflib.get_close_matches(squeezed(text), firm, 1, SLIP) if not columns.headings[column].key else ():
+        if (key := spellings()[word].key) not in present:
+            raise columns.sheet.error(None, column, f'did you mean {key!r}? If not, say --column "{text}=ignore"')
+
+
+def of_ignored(columns: Columns, used: Collection[int]) -> Iterator[str]:
+    sheet, harmless = columns.sheet, []
+    present = {*columns.keys, *(columns.headings[column].key or "" for column in used)} - {""}
+    present |= {"required"} if "voting" in present else set()
+    present |= {"subsystem", "component"} if columns.label != columns.name else set()
+    for column, text in enumerate(sheet.header):
+        if (
+            column in used
+            or column in columns.told
+            or columns.headings[column].key == IGNORE
+            or not sheet.filled(column)
+        ):
+            continue
+        _refuse_slip(columns, column, present)
+        key = _meant_key(columns, column, present)
+        if key is None and columns.label == columns.name and _groups_rows(columns, column):
+            key = "subsystem"
+        if key is None:
+            harmless.append(sheet.label(column))
+            continue
+        way_out = (
+            f'say --column "{text}={key}", or =ignore' if key else f'allow for it, and say --column "{text}=ignore"'
+        )
+        yield Doubt(f"{sheet.place(None, column)}: ignored it, though it looks as if it changes the model; {way_out}")
+    if harmless:
+        shown = ", ".join(harmless[:30]) + ", ..." * (len(harmless) > 30)
+        yield f"{sheet.source}: ignored the columns {shown}; a limit on one makes it a resource"
+
+
+def _groups_rows(columns: Columns, column: int) -> bool:
+    return column < columns.label and columns.repeats(column) and len(set(map(text_of, columns.sample(column)))) > 1
+
+
+def of_rows(columns: Columns, groups: Sequence[Group]) -> Iterator[str]:
+    """Whether a subsystem's rows are alternatives."""
+    sheet, quantity = columns.sheet, columns.keys.get("quantity")
+    several = any(len(group.parts) > 1 for group in groups)
+    if columns.label == columns.name and not several:
+        yield f"{sheet.source}: took each row as a subsystem, named by {sheet.label(columns.label)}"
+    if columns.question.rows:
+        return
+    designators = [c for c, text in enumerate(sheet.header) if squeezed(text) in words("designator")]
+    signs = designators if quantity is None else [quantity]
+    if several and (signs or columns.label == columns.name):
+        cause = f"{sheet.label(signs[0])} suggests a bill of materials, but a" if signs else "a"
+        yield Doubt(
+            f"{sheet.source}: {cause} subsystem's rows were taken as alternatives, of which one is chosen; "
+            "give --rows parts if all of them are needed, or else --rows alternatives"
+        )
+    elif quantity is not None and any(number_in(cell) != 1 for cell in sheet.filled(quantity)):
+        yield Doubt(
+            f"{sheet.place(None, quantity)}: was not taken as a number of units; give --rows parts if that many make "
+            f'one unit, --column "{sheet.header[quantity]}=required" if that many must work, '
+            "or else --rows alternatives"
+        )
+
+
+def _slips(word: str) -> Iterator[str]:
+    """The word, as it would be with one slip undone. Its last letter is left, as in "pumpA" and "pumpB"."""
+    if word.endswith("s") or word[-1] == word[-2]:
+        yield word[:-1]
+    for place in range(1, len(word) - 1):
+        if len(word) > 4 or word[place] in "aeiou":
+            yield word[:place] + word[place + 1 :]
+        yield word[:place] + word[place + 1] + word[place] + word[place + 2 :]
+
+
+def of_names(source: str, names: Iterable[str]) -> Iterator[str]:
+    """In linear time: each word stands for those that are one slip from it, and then names are compared whole."""
+    split = {name: re.findall(r"[^\W\d_]+|\d+|[+]", folded(name)) for name in names}
+    known = {word for parts in split.values() for word in parts if word.isalpha()}
+    same = {
+        word: min(o, word) for word in known if 3 < len(word) < 40 for o in _slips(word) if o in known and o != word
+    }
+    seen: dict[str, str] = {}
+    pairs = []
+    for name, parts in split.items():
+        key = "".join(f"#{part.lstrip('0')}" if part.isdigit() else same.get(part, part) for part in parts)
+        if key and (first := seen.setdefault(key, name)) != name:
+            pairs.append(f"{first!r} and {name!r}")
+    if pairs:
+        shown = "; ".join(pairs[:5]) + "; ..." * (len(pairs) > 5)
+        yield Doubt(
+            f"{source}: {shown} look like one subsystem, but were taken as two; if they are one, spell them alike"
+        )
+
+
+def _mean_life(component: Component) -> float | None:
+    """Roughly, in hours."""
+    if isinstance(rate := component.constant_rate, float):
+        return 1 / rate if rate else None
+    life = component.life
+    if life is None or life.reliability is not None:
+        return None
+    if life.rates:
+        return sum(1 / rate for rate in life.rates)
+    typical = math.exp(life.mu) if life.mu is not None else life.scale or life.median or (life.rate and 1 / life.rate)
+    return (typical or 0) * ((life.shape or 1) if life.law in ("erlang", "gamma") else 1) or None
+
+
+def of_lives(source: str, problem: Problem) -> Iterator[str]:
+    mission = 0 if problem.measured == "availability" else problem.mission_time or 0
+    found: dict[str, list[tuple[str, float]]] = {}
+    for subsystem in problem.subsystems:
+        for component in subsystem.components:
+            if (life := _mean_life(component)) is None:
+                continue
+            repairs = component.repairs_per_hour
+            if isinstance(repairs, float) and repairs:
+                cause = "is down more than it is up" if life * repairs < 1 else ""
+            elif life < mission / SURE_TO_FAIL:
+                cause = f"is sure to fail within the mission of {mission:g} hours"
+            else:
+                cause = "fails within the hour" if life < SHORTEST_LIFE and not mission else ""
+            if cause := cause or ("would never fail" if life > LONGEST_LIFE else ""):
+                found.setdefault(cause, []).append((component.name, life))
+    for cause, parts in found.items():
+        names = listed((name for name, _ in parts), 3)
+        yield Doubt(
+            f"{source}: the unit of the lives or rates looks wrong: every unit of {names} {cause}, "
+            f"with a mean life such as {parts[0][1]:.3g} hours; put the unit in the header, as in 'MTBF (years)' or "
+            "'Failure rate (per 10^6 h)'"
+        )

@@ -1,0 +1,193 @@
+"""A parts table as a problem: the outline of the reading."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from rapopt.errors import Doubt, InputError
+from rapopt.io.headings import LAW_KEYS, LIFE_KEYS, SUPPLY_KEYS, squeezed, unit_factor
+from rapopt.io.parts import doubts
+from rapopt.io.parts.columns import Columns, Question
+from rapopt.io.parts.components import alternatives, assembly
+from rapopt.io.parts.groups import Group, gather
+from rapopt.io.parts.lives import Keys, Lives
+from rapopt.io.parts.resources import Resources
+from rapopt.io.parts.trains import blocks_of
+from rapopt.io.parts.values import SUBSYSTEM_KEYS, Values
+from rapopt.io.sheets import CellError, Sheet
+from rapopt.io.tidying import drop_struck
+from rapopt.io.totals import drop_totals
+from rapopt.problem import Component, Problem
+from rapopt.problem.quantities import KINDS
+
+_OWN_UNITS = {"time": "hours", "rate": "per hour"}
+_MEANT = {"voting": "required, of a fixed number", "either": "component", "label": "component"}
+
+
+class Column(NamedTuple):
+    """How a column was read. `meaning` is None for one that was ignored."""
+
+    header: str
+    meaning: str | None
+    unit: str
+
+
+@dataclass
+class Parts:
+    """The keys of a problem that a table gives."""
+
+    subsystems: list[Keys]
+    blocks: list[Keys]
+    resource_units: dict[str, str]
+    capacity_unit: str
+    measure: str | None
+
+
+class PartsTable:
+    def __init__(self, sheet: Sheet, question: Question, left_out: Collection[int]) -> None:
+        self.notes: list[str] = []
+        self.sheet = replace(sheet, rows=list(sheet.rows))
+        self.columns = Columns(self.sheet, question, left_out, self.notes)
+        self.values: Values | None = None
+        self._groups: list[Group] = []
+
+    def _drop_rows(self) -> None:
+        columns, wanted = self.columns, set(map(squeezed, self.columns.question.wanted))
+        summed: dict[int, str | None] = {
+            column: heading.key
+            for column, heading in enumerate(columns.headings)
+            if column in columns.lives or (not heading.key and (heading.usual or squeezed(heading.name) in wanted))
+        }
+        summed |= {columns.keys[key]: key for key in LAW_KEYS if key in columns.keys}
+        shared = [column for key, column in columns.keys.items() if key in (*SUBSYSTEM_KEYS, "train")]
+        used = {columns.label, columns.name, *summed, *columns.keys.values()}
+        drop_struck(self.sheet, columns.label, columns.name, used, shared, self.notes)
+        drop_totals(self.sheet, columns.label, columns.name, summed, columns.keys.get("quantity"), self.notes)
+
+    def read(self) -> Parts:
+        self._drop_rows()
+        columns, resources = self.columns, Resources(self.columns)
+        self.values = values = Values(columns, resources)
+        self.notes += doubts.of_ignored(columns, self._used(values))
+        lives = Lives(values)
+        self._groups = groups = gather(values, lives)
+        self.notes += doubts.of_rows(columns, groups)
+        self.notes += doubts.of_names(self.sheet.source, dict.fromkeys(group.name for group in groups))
+        make = assembly if columns.question.rows == "parts" else alternatives
+        made = [(group, make(group, values)) for group in groups]
+        made = [(group, components) for group, components in made if components or not group.parts]
+        blocks = blocks_of([group for group, _ in made], columns)
+        units = {name: unit for name, column in resources.columns.items() if (unit := values.unit_of(column))}
+        return Parts(
+            [_subsystem(group, components) for group, components in made],
+            blocks,
+            {name: unit for name, unit in units.items() if not unit.isdigit() or not unit.strip("01")},
+            values.unit_of(columns.keys.get("capacity")),
+            "availability" if lives.from_availability else None,
+        )
+
+    def _used(self, values: Values) -> set[int]:
+        columns = self.columns
+        return {columns.label, columns.name, *columns.keys.values(), *values.numbers.units, *values.beside.values()}
+
+    def located(self, error: InputError) -> InputError:
+        """The data model's error, with the row and the column that it comes from."""
+        first = str(error).splitlines()[0]
+        for group in self._groups:
+            if f"subsystem {group.name!r}" not in first:
+                continue
+            for part in (part for part in group.parts if part.quantity):
+                try:
+                    Component.parse({"name": part.name or group.name, **part.keys})
+                except InputError as own:
+                    field = re.search(r"['\"], (?:life\.)?(\w+)[.:]", str(own))
+                    return self.sheet.error(part.row, self._column_of(field[1]) if field else None, str(own))
+            for key, (row, column) in group.origins.items():
+                if f"{group.name!r}, {key.replace('switch_', 'switch.')}:" in first:
+                    return self.sheet.error(row, column, first[first.index("subsystem ") :])
+        return error
+
+    def _column_of(self, key: str) -> int | None:
+        lives = (column for column in self.columns.lives if self.columns.headings[column].key == key)
+        return next(lives, self.columns.keys.get(key))
+
+    def dispensable(self, error: InputError) -> set[int]:
+        """The columns to go on without. Only a table that is whole in its firm columns is read past a fault."""
+        columns, question, headings = self.columns, self.columns.question, self.columns.headings
+        lives = [*columns.lives, *(column for key, column in columns.keys.items() if key in LIFE_KEYS)]
+        named = columns.label != columns.name and headings[columns.label].firm and headings[columns.name].firm
+        if question.rows or question.measure or question.meanings or not named or self.values is None:
+            return set()
+        if not any(headings[column].firm for column in lives):
+            return set()
+        loose = {
+            column for column in self._used(self.values) if not headings[column].firm
+        } - self.values.resources.asked
+        loose |= set(self.values.beside.values())
+        if isinstance(error, CellError) and error.columns:
+            return loose.intersection(error.columns)
+        return {column for column in loose if (key := headings[column].key) and key in str(error)} or loose
+
+    def described(self) -> list[Column]:
+        assert self.values is not None
+        columns, values = self.columns, self.values
+        meant = {column: columns.headings[column].key or "" for column in self._used(values)}
+        meant |= {column: f"resource {name}" for name, column in values.resources.columns.items()}
+        meant |= {column: f"{meant[column]}.{name}" for column, name in values.events.items()}
+        meant |= {column: f"unit of {self.sheet.header[owner]}" for owner, column in values.beside.items()}
+        meant |= {columns.name: "component", columns.label: "subsystem"}
+        if columns.question.rows != "parts" and not values.resources.extended:
+            meant.pop(columns.keys.get("quantity", -1), None)
+        return [
+            Column(text, _MEANT.get(meant[column], meant[column]), self._unit(values, column))
+            if column in meant
+            else Column(text, None, "")
+            for column, text in enumerate(self.sheet.header)
+            if text or self.sheet.filled(column)
+        ]
+
+    def _unit(self, values: Values, column: int) -> str:
+        key, stated = self.columns.headings[column].key or "", self.columns.headings[column].unit
+        if column in values.amounts or key in SUPPLY_KEYS:
+            return values.unit_of(column)
+        if column not in values.numbers.units:
+            return ""
+        own = "FIT" if key == "fit" else _OWN_UNITS.get(KINDS.get(key, ""), "")
+        texts = []
+        for unit in values.numbers.seen.get(column) or [stated]:
+            factor = unit_factor(key, unit) or 1
+            texts.append(f"{unit} = {factor:g} {own}".strip() if factor != 1 else own)
+        return "; ".join(dict.fromkeys(filter(None, texts)))
+
+
+def _subsystem(group: Group, components: list[Keys]) -> Keys:
+    keys = dict(group.settings)
+    if switch := {key: keys.pop(f"switch_{key}") for key in ("reliability", "model") if f"switch_{key}" in keys}:
+        keys["switch"] = switch
+    return {"name": group.name, "components": components, **keys}
+
+
+def read_parts(
+    sheet: Sheet, question: Question, build: Callable[[Parts, list[str]], Problem], notes: list[str]
+) -> tuple[Problem, list[Column]]:
+    """`build` makes the problem from the table's keys, and may add notes."""
+    left_out: dict[int, str] = {}
+    first_error = None
+    while True:
+        table = PartsTable(sheet, question, left_out)
+        try:
+            problem = build(table.read(), table.notes)
+            break
+        except InputError as raised:
+            error = raised if isinstance(raised, CellError) else table.located(raised)
+        first_error = first_error or error
+        if not (columns := table.dispensable(error)):
+            raise error if isinstance(error, CellError) and error.columns else first_error
+        left_out |= dict.fromkeys(sorted(columns), str(error).splitlines()[0].removeprefix(sheet.source).lstrip(",: "))
+    for column, cause in left_out.items():
+        notes.append(
+            Doubt(f"{sheet.source}: ignored the column {sheet.label(column)}, which may change the model ({cause})")
+        )
+    notes += [*table.notes, *doubts.of_lives(sheet.source, problem)]
+    return problem, table.described()

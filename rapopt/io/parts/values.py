@@ -1,0 +1,146 @@
+"""A row's cells as the values of keys."""
+
+import re
+from collections.abc import Iterator
+
+from rapopt.io.cells import Cell, text_of
+from rapopt.io.headings import SUPPLY_KEYS, TEXT_KEYS, section, squeezed
+from rapopt.io.numbers import NumberReader
+from rapopt.io.parts.columns import Columns
+from rapopt.io.parts.resources import Amounts, Resources
+from rapopt.io.parts.unit_columns import units_beside
+from rapopt.io.settings import read_flag, read_strategies, read_vote
+from rapopt.io.tidying import is_blank
+from rapopt.problem.quantities import is_money
+from rapopt.problem.units import conversion, scaled
+
+SUBSYSTEM_KEYS = (
+    *("required", "voting", "min_units", "max_units", "strategy", "mixing"),
+    *("switch_reliability", "switch_model", "demand", "test_interval"),
+)
+
+
+class Values:
+    def __init__(self, columns: Columns, resources: Resources) -> None:
+        self.columns, self.resources, self.sheet, self.keys = columns, resources, columns.sheet, columns.keys
+        headings = columns.headings
+        amounts = [*resources.columns.values(), *columns.events]
+        measured: dict[int, str | None] = {column: headings[column].key for column in columns.lives}
+        measured |= {column: key for key, column in self.keys.items() if key not in TEXT_KEYS} | dict.fromkeys(amounts)
+        self.beside = units_beside(columns, measured)
+        units = {column: headings[column].unit for column in measured}
+        self.numbers = NumberReader(self.sheet, units, columns.notes, columns.question.decimal)
+        self.amounts = {
+            column: Amounts(
+                self.numbers, column, self.beside.get(column), is_money(headings[column].usual or headings[column].name)
+            )
+            for column in [*amounts, *(self.keys[key] for key in SUPPLY_KEYS if key in self.keys)]
+        }
+        self.settings = [(key, self.keys[key]) for key in SUBSYSTEM_KEYS if key in self.keys]
+        self.events = {column: self._resource_of(column) for column in columns.events}
+
+    def _resource_of(self, column: int) -> str:
+        """The resource that a column such as `Cost per test` adds to."""
+        headings = self.columns.headings
+        own = headings[column]
+        same = (name for name in self.resources.columns if squeezed(name) == squeezed(own.name))
+        kin = (
+            name for name, other in self.resources.columns.items() if own.usual and headings[other].usual == own.usual
+        )
+        return next(same, None) or next(kin, own.name)
+
+    def unit_of(self, column: int | None) -> str:
+        return "" if column is None else self.amounts[column].unit
+
+    def word(self, row: int, cells: list[Cell], key: str) -> str:
+        column = self.keys.get(key)
+        return "" if column is None or is_blank(cells[column]) else self.sheet.text(row, column, cells[column])
+
+    def at(self, row: int, cells: list[Cell], key: str, column: int, cell: Cell = None) -> float:
+        """`cell` is one item of a list in that column."""
+        beside = self.beside.get(column)
+        unit = "" if beside is None or is_blank(cells[beside]) else text_of(cells[beside])
+        return self.numbers.quantity(key, row, column, cells[column] if cell is None else cell, unit, beside)
+
+    def number(self, row: int, cells: list[Cell], key: str) -> float | None:
+        column = self.keys.get(key)
+        if column is None or is_blank(cells[column]):
+            return None
+        if key in SUPPLY_KEYS:
+            return self._in_unit_of(self.keys.get("capacity"), row, column, self.amounts[column].read(row, cells, 1))
+        return self.at(row, cells, key, column)
+
+    def _in_unit_of(self, other: int | None, row: int, column: int, amount: float) -> float:
+        unit, into = self.unit_of(column), self.unit_of(other)
+        try:
+            return scaled(amount, conversion(unit, into)) if unit and into else amount
+        except ValueError as error:
+            raise self.sheet.error(row, column, str(error)) from None
+
+    def uses(self, row: int, cells: list[Cell]) -> dict[str, float]:
+        uses = {name: self.amounts[column].read(row, cells) for name, column in self.resources.columns.items()}
+        for name, column in self.resources.columns.items() if self.resources.extended else ():
+            if column in self.resources.extended:
+                uses[name] = scaled(uses[name], 1 / (self.quantity(row, cells) or 1))
+        return uses
+
+    def quantity(self, row: int, cells: list[Cell]) -> float:
+        if "quantity" not in self.keys:
+            return 1.0
+        count = self.number(row, cells, "quantity")
+        if count is None or not 0 <= count < 1e12:
+            raise self.sheet.error(row, self.keys["quantity"], "should say how many, 0 or more")
+        return count
+
+    def for_each(self, key: str, row: int, cells: list[Cell]) -> dict[str, float]:
+        """The amounts for each test, or each repair."""
+        return {
+            name: self._in_unit_of(self.resources.columns.get(name), row, column, self.amounts[column].read(row, cells))
+            for column, name in self.events.items()
+            if self.columns.headings[column].key == key and not is_blank(cells[column])
+        }
+
+    def items(self, row: int, cells: list[Cell], key: str, separators: str) -> list[float]:
+        """A cell that may hold a list. A unit after its last item is for them all."""
+        column = self.keys[key]
+        if not isinstance(cell := cells[column], str):
+            return [self.at(row, cells, key, column)]
+        texts = [text for text in re.split(separators, cell.strip("[]() ")) if text] or [cell]
+        last = self.numbers.typed(texts[-1])
+        found = []
+        for text in texts:
+            typed = self.numbers.typed(text)
+            if named := key == "test_interval" and section("intervals").get(squeezed(text)):
+                found.append(float(named))
+            else:
+                shared = f" {last.unit}" if last and last.unit and typed and not typed.unit else ""
+                found.append(self.at(row, cells, key, column, text + shared))
+        return found
+
+    def subsystem_keys(self, row: int, cells: list[Cell]) -> Iterator[tuple[str, object, int]]:
+        """Each key that this row gives its subsystem, with the value and the column."""
+        for key, column in self.settings:
+            if not is_blank(cells[column]):
+                try:
+                    yield from ((own, value, column) for own, value in self._setting(row, cells, key).items())
+                except ValueError as error:
+                    raise self.sheet.error(row, column, str(error)) from None
+        if self.events and (amounts := self.for_each("per_test", row, cells)):
+            yield "per_test", amounts, next(c for c in self.events if self.columns.headings[c].key == "per_test")
+
+    def _setting(self, row: int, cells: list[Cell], key: str) -> dict[str, object]:
+        text = self.word(row, cells, key)
+        if key in ("required", "voting", "strategy") and (vote := read_vote(text)):
+            required, units = vote
+            if not 0 < required <= (required if units is None else units):
+                raise ValueError(f"{text!r} requires {required} of {units} units")
+            return {"required": required} | dict.fromkeys(("min_units", "max_units") if units else (), units)
+        if key == "voting":
+            raise ValueError(f"should be a vote such as 2oo3, not {text!r}")
+        if key == "strategy":
+            return {key: read_strategies(text)}
+        if key == "mixing":
+            return {key: read_flag(text)}
+        if key == "test_interval":
+            return {key: self.items(row, cells, key, r", | ?[;|] ?| / | or ")}
+        return {key: text.casefold() if key == "switch_model" else self.number(row, cells, key)}

@@ -1,0 +1,42 @@
+"""Cells that hold words: votes, strategies, yes and no. Each reader raises ValueError."""
+
+import math
+import re
+
+from rapopt.errors import unknown
+from rapopt.io.headings import meanings, words, words_in
+from rapopt.problem.units import folded
+
+_OUT_OF = r"(\d{1,4}) ?(?:oo|-?out[ -]?of-?|-?of-?|/|v|von|aus|sur|parmi|de) ?(\d{1,4}|n)"
+
+
+def read_vote(text: str) -> tuple[int, int | None] | None:
+    """How many units are required, and of how many: from `2oo3`, `2 of 3`, `2+1` or `3x50%`. None for other text."""
+    text = folded(text).replace("×", "x")
+    if vote := re.fullmatch(_OUT_OF, text):
+        return int(vote[1]), None if vote[2] == "n" else int(vote[2])
+    if spared := re.fullmatch(r"(\d{1,4}) ?(?:w|duty)? ?\+ ?(\d{1,4}) ?s?", text):
+        return int(spared[1]), int(spared[1]) + int(spared[2])
+    if shared := re.fullmatch(r"(\d{1,4}) ?x ?([1-9]\d{0,2}(?:\.\d+)?) ?%", text):
+        return math.ceil(99 / float(shared[2])), int(shared[1])  # three at "33%" make a whole
+    return (1, 1) if text == "simplex" else None
+
+
+def read_flag(text: str) -> bool:
+    if folded(text) not in words("yes") | words("no"):
+        raise ValueError(f"should be yes or no, not {text!r}")
+    return folded(text) in words("yes")
+
+
+def read_strategies(text: str) -> list[str]:
+    text = re.sub(
+        r"(cold|hot|active|warm|kalt|heiss|aktiv|passiv)e?[ _-]*(standby|redundan[cz]y?|spares?|reserve)",
+        r"\1",
+        folded(text),
+    )
+    found = set()
+    for word in words_in(text):
+        if (strategy := meanings("strategies").get(word)) is None:
+            raise ValueError(unknown("strategy", word, ["active", "cold", "warm", "either"]))
+        found |= {"active", "cold"} if strategy == "either" else {strategy}
+    return sorted(found - {""})
