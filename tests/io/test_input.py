@@ -131,7 +131,10 @@ def test_laws_and_subsystem_keys_in_a_table_that_a_file_points_at(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("subsystem\tcomponent\tmtbf\tcost\tweight\na\tb\t9\t1,200\t1\n", "row 2, column 'cost': '1,200' could be 1200 or 1.2.*--decimal"),
+        (
+            "subsystem\tcomponent\tmtbf\tcost\tweight\na\tb\t9\t1,200\t1\n",
+            "row 2, column 'cost': '1,200' could be 1200 or 1.2.*--decimal",
+        ),
         (CLEAN.replace("1200.5", "1,200"), "row 2: has more cells"),
         (CLEAN.replace("0.995", "99.5"), "row 3, column 'reliability'.*write 99.5%"),
         (CLEAN.replace(",300,", ",,"), "row 4, column 'cost': is empty"),
@@ -211,8 +214,8 @@ def spoiled(component=None, subsystem=None, **top):
         (spoiled(subsystem={"required": 13}), "subsystem 's': required (13) is over max_units (12)"),
         (spoiled(subsystem={"max_units": 2.5}), "subsystem 's', max_units"),
         (spoiled(subsystem={"max_units": 10**9}), "subsystem 's', max_units"),
-        (spoiled(subsystem={"strategy": "warm"}), "subsystem 's', strategy"),
-        (spoiled(subsystem={"strategy": "cold"}), "has only a reliability"),
+        (spoiled(subsystem={"strategy": "tepid"}), "subsystem 's', strategy"),
+        (spoiled(subsystem={"strategy": "cold"}), "has only a bare reliability"),
         (
             spoiled(subsystem={"switch": {"modle": "bound"}}),
             "subsystem 's', switch: unknown key 'modle'; did you mean 'model'?",
