@@ -141,3 +141,20 @@ def test_refusals_name_a_way_on():
     with pytest.raises(rapopt.InputError, match="'enumerate'"):
         rapopt.solve("fakhredaie", "milp")
     assert rapopt.solve(scenario(budget=10)).needed == {"cost": 15}
+
+
+def test_repair_by_the_hour_with_warm_spares_a_common_cause_and_a_demand():
+    """With a fund that never runs out, the estimate is of the exact chain."""
+    part = {"name": "c", "mtbf": 100, "mttr": 40, "capacity": 2, "stock": 4, "uses": {"cost": 1}}
+    keys = {"demand": 3, "strategy": "warm", "dormancy": 0.4, "common_cause": 0.15, "switch": {"reliability": 0.9}}
+
+    def problem(**crew):
+        subsystem = {"name": "s", "components": [part], "crew": {"min": 1, "max": 1, **crew}, **keys}
+        return {"mission_time": 100, "limits": {"cost": 1e6}, "subsystems": [subsystem]}
+
+    exact = rapopt.evaluate(problem(), {"s": {"c": 4}})
+    for method in ("auto", "ga"):
+        found = rapopt.solve(problem(hourly_cost=1), method, params={"lifetimes": 2000, "final_lifetimes": 50_000})
+        assert found.design[0].units == {"c": 4}
+        assert abs(found.reliability - exact.reliability) < 4 * found.standard_error
+        assert abs(found.mttf - exact.mttf) < 4 * found.standard_errors["mttf"]
