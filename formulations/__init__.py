@@ -1,7 +1,25 @@
 """Pyomo models of redundancy allocation. They take plain data, and know nothing of the rest of rapopt."""
 
-from .data import Aim, Cut, Kind, Layer, Menu, Option, Stage, Upgrade
-from .decisions import decision_model
+from .data import NO_LIMIT, Aim, Copies, Cut, Diagram, Idle, Kind, Menu, Node, Option, Parallel, Series, Stage, Upgrade
+from .decisions import IMPLIED_WHOLE, decision_model
 from .options import option_model
 
-__all__ = ["Aim", "Cut", "Kind", "Layer", "Menu", "Option", "Stage", "Upgrade", "decision_model", "option_model"]
+__all__ = [
+    "IMPLIED_WHOLE",
+    "NO_LIMIT",
+    "Aim",
+    "Copies",
+    "Cut",
+    "Diagram",
+    "Idle",
+    "Kind",
+    "Menu",
+    "Node",
+    "Option",
+    "Parallel",
+    "Series",
+    "Stage",
+    "Upgrade",
+    "decision_model",
+    "option_model",
+]

@@ -5,12 +5,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
-from .data import Kind
+from .data import Kind, Pyomo
 
 NEGLIGIBLE = 1e-13  # a series ends where its terms fall under this share of the first
 
@@ -23,17 +22,20 @@ def _last_term(mean: float, first: int) -> int:
     return degree
 
 
-def _series(pace: Any, mean: float, masses: Any) -> Any:
+def _series(pace: Pyomo, mean: float, masses: Pyomo) -> Pyomo:
     """The sum of Poisson terms that have these masses at full pace, as a function of the pace."""
     terms = [float(mass) * (pace**degree if degree else 1) for degree, mass in enumerate(masses) if mass]
     return pyo.exp(mean * (1 - pace)) * sum(terms)
 
 
-def _poisson(mean: float, last: int) -> Any:
+def _poisson(mean: float, last: int) -> Pyomo:
     return np.array([math.exp(degree * math.log(mean) - mean - math.lgamma(degree + 1)) for degree in range(last + 1)])
 
 
-def unit_failure(kind: Kind, pace: Any, reliability: Any, repairs: Any) -> Any:
+def unit_failure(kind: Kind, pace: Pyomo, reliability: Pyomo, failure: Pyomo, repairs: Pyomo) -> Pyomo:
+    """One of `reliability` and `failure` is given where the bare chance is a decision."""
+    if failure is not None:
+        return failure if isinstance(pace, float) else 1 - pyo.exp(pace * pyo.log(1 - failure))
     if kind.law == "reliability":
         if reliability is None:
             return 1 - pyo.exp(-kind.age * pace)
@@ -50,12 +52,14 @@ def unit_failure(kind: Kind, pace: Any, reliability: Any, repairs: Any) -> Any:
     return _series(pace, kind.age, masses)
 
 
-def active_failure(units: Sequence[Any], log_failures: Sequence[Any], required: int, mixing: bool) -> Any:
-    """Fewer than k work: the product of q^n, times the low coefficients of the product of (1 + x r/q)^n."""
-    all_fail = pyo.exp(sum(count * log for count, log in zip(units, log_failures, strict=True)))
+def active_failure(
+    units: Sequence[Pyomo], log_failures: Sequence[Pyomo], required: int, mixing: bool
+) -> tuple[Pyomo, Pyomo]:
+    """Fewer than k work: the product of q^n (as its log), times the low coefficients of that of (1 + x r/q)^n."""
+    all_fail = sum(count * log for count, log in zip(units, log_failures, strict=True))
     if required == 1:
-        return all_fail
-    coefficients: list[Any] = [1] + [0] * (required - 1)
+        return all_fail, 1
+    coefficients: list[Pyomo] = [1] + [0] * (required - 1)
     for count, log in zip(units, log_failures, strict=True):
         odds, own = pyo.exp(-log) - 1, [1]
         for working in range(1, required):
@@ -64,10 +68,10 @@ def active_failure(units: Sequence[Any], log_failures: Sequence[Any], required: 
             coefficients = [sum(coefficients[i] * own[j - i] for i in range(j + 1)) for j in range(required)]
         else:  # only one count is above zero, so the cross terms vanish
             coefficients = [1, *(total + term for total, term in zip(coefficients[1:], own[1:], strict=True))]
-    return all_fail * sum(coefficients)
+    return all_fail, sum(coefficients)
 
 
-def standby_terms(kind: Kind, pace: Any, required: int, success: Sequence[float]) -> list[Any]:
+def standby_terms(kind: Kind, pace: Pyomo, required: int, success: Sequence[float]) -> list[Pyomo]:
     """The failure probability with every spare, and then what is added by lacking the first spare, the second, ..."""
     if kind.standby_failure:
         return [kind.standby_failure[-1], *(-np.diff(kind.standby_failure)).tolist()]

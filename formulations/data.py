@@ -4,26 +4,61 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+Pyomo = Any  # a model, or a part of one: Pyomo has no type annotations
 Amounts = Mapping[str, float]
+Child = str | int  # a subsystem's name, or the number of an earlier node
+
+NO_LIMIT = 1e19  # stands for an infinite limit, and is still finite to a solver
 
 
 @dataclass(frozen=True)
-class Layer:
-    """One layer of a decision diagram. Slot 0 is 'failed', slot 1 is 'works', and the others are undecided."""
+class Node:
+    """A module of the system."""
 
-    subsystem: str
-    if_up: Sequence[int]
-    if_down: Sequence[int]
+    children: Sequence[Child]
+
+
+class Series(Node):
+    pass
+
+
+class Parallel(Node):
+    pass
+
+
+class Idle(Node):
+    """Never fails."""
+
+
+@dataclass(frozen=True)
+class Diagram(Node):
+    """By child and slot, the next child's slot. Slot 0 is 'failed', 1 is 'works', and the others are undecided."""
+
+    if_up: Sequence[Sequence[int]]
+    if_down: Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Copies(Node):
+    """Identical copies of its one child."""
+
+    block: str
+    required: int
+    fewest: int
+    most: int
+    common_cause: float
+    uses: Amounts  # of each copy, on top of the child's
 
 
 @dataclass(frozen=True)
 class Aim:
-    """The system, its limits and its objective. Without layers it is in series."""
+    """The system, its limits and its objective. Without nodes it is in series."""
 
     limits: Amounts  # every resource; infinite where it has no limit
     sizes: Amounts  # what each resource's rows are divided by
     scale: float  # the loss, or in a network the failure probability, that counts as 1
-    layers: Sequence[Layer] = ()
+    nodes: Sequence[Node] = ()  # each after its children
+    blocks: Sequence[str] = ()
     minimize: str | None = None
     most_loss: float | None = None
 
@@ -64,7 +99,7 @@ class Kind:
 
     name: str
     uses: Amounts
-    totals: Mapping[str, Callable[[Any, Mapping[str, Any]], Any]]  # from the unit count and the parameters
+    totals: Mapping[str, Callable[[Pyomo, Mapping[str, Pyomo]], Pyomo]]  # from the unit count and the parameters
     ranges: Mapping[str, tuple[float, float]]
     failure: tuple[float, float]  # the least and the most that one unit's failure probability can be
     law: str = "constant"  # or, where decisions change it: "reliability", "erlang", "weibull", "repaired"

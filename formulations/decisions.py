@@ -6,23 +6,25 @@ Each subsystem is a block, `model.subsystem[name]`. One without a closed form is
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from .closed_forms import active_failure, standby_terms, unit_failure
-from .data import Aim, Kind, Menu, Stage
+from .data import Aim, Kind, Menu, Pyomo, Stage
+from .logs import ROW_SIZE, LogOf, log_floor
 from .options import add_decision_expressions, add_menus
 from .system import add_budgets_and_objective, new_model
 
+IMPLIED_WHOLE = ("share", "units_treated", "treated")  # continuous variables that whole binaries make whole
 MAX_EXPANDED = 3  # activities on one component
 SERIES_BELOW = 1e-7  # under this scale, 1 - failure is too near 1 for a solver to take its log
 
 
-def decision_model(subsystems: Sequence[Stage | Menu], aim: Aim) -> Any:
+def decision_model(subsystems: Sequence[Stage | Menu], aim: Aim) -> Pyomo:
     model = new_model(aim, [subsystem.name for subsystem in subsystems])
     add_decision_expressions(model, subsystems)
-    add_menus(model, [menu for menu in subsystems if isinstance(menu, Menu)], aim)
+    menus = [menu for menu in subsystems if isinstance(menu, Menu)]
+    add_menus(model, menus, aim)
     stages = [stage for stage in subsystems if isinstance(stage, Stage)]
     model.parameter = pyo.Expression(
         [(s.name, kind.name, key) for s in stages for kind in s.kinds for key in kind.ranges]
@@ -36,11 +38,11 @@ def decision_model(subsystems: Sequence[Stage | Menu], aim: Aim) -> Any:
         _add_parameters(model, block, stage)
         _add_uses(model, block, stage, aim)
         _add_reliability(model, block, stage, aim)
-    add_budgets_and_objective(model, aim)
+    add_budgets_and_objective(model, menus, aim)
     return model
 
 
-def _add_units(model: Any, block: Any, stage: Stage) -> None:
+def _add_units(model: Pyomo, block: Pyomo, stage: Stage) -> None:
     """n = fewest + sum of 2^b bit[b]. `share[c, b]` is component[c] x bit[b]; with mixing, a bit of its own."""
     names, offset = [kind.name for kind in stage.kinds], 0 if stage.mixing else stage.fewest
     bits = range((stage.most - offset).bit_length())
@@ -81,11 +83,11 @@ def _add_units(model: Any, block: Any, stage: Stage) -> None:
     model.cold[stage.name], model.repairers[stage.name] = block.is_cold, 0
 
 
-def _has_units(block: Any, stage: Stage, count: int) -> Any:
+def _has_units(block: Pyomo, stage: Stage, count: int) -> Pyomo:
     return 1 if count <= stage.fewest else block.has_units[count] if count <= stage.most else 0
 
 
-def _add_activities(model: Any, block: Any, stage: Stage) -> None:
+def _add_activities(model: Pyomo, block: Pyomo, stage: Stage) -> None:
     """`units_treated` is exactly done x the units that the activity reaches."""
     block.done = pyo.Var([upgrade.label for upgrade in stage.upgrades], domain=pyo.Binary)
     block.units_treated = pyo.Var([u.label for u in stage.upgrades if u.per_unit], bounds=(0, stage.most))
@@ -103,7 +105,7 @@ def _add_activities(model: Any, block: Any, stage: Stage) -> None:
             model.definitions.append((treated, done * reached))
 
 
-def _add_parameters(model: Any, block: Any, stage: Stage) -> None:
+def _add_parameters(model: Pyomo, block: Pyomo, stage: Stage) -> None:
     """Each variable is its parameter as a share of the range's top, so that it is near 1 whatever the unit."""
     ranges = {(kind.name, name): span for kind in stage.kinds for name, span in kind.ranges.items()}
     block.setting = pyo.Var(list(ranges))
@@ -112,7 +114,7 @@ def _add_parameters(model: Any, block: Any, stage: Stage) -> None:
         model.parameter[stage.name, *key] = high * block.setting[key]
 
 
-def _add_uses(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
+def _add_uses(model: Pyomo, block: Pyomo, stage: Stage, aim: Aim) -> None:
     for resource in aim.limits:
         terms = []
         for kind in stage.kinds:
@@ -130,7 +132,7 @@ def _add_uses(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
         model.subsystem_use[stage.name, resource] = sum(terms)
 
 
-def _formula_count(model: Any, block: Any, kind: Kind, value: Any, stage: Stage) -> Any:
+def _formula_count(model: Pyomo, block: Pyomo, kind: Kind, value: Pyomo, stage: Stage) -> Pyomo:
     if not hasattr(block, "n"):
         block.n = pyo.Var(pyo.Any, dense=False, bounds=(1 if stage.mixing else stage.fewest, stage.most))
     key = kind.name if stage.mixing else "all"
@@ -139,13 +141,13 @@ def _formula_count(model: Any, block: Any, kind: Kind, value: Any, stage: Stage)
     return block.n[key]
 
 
-def _define(model: Any, block: Any, variable: Any, value: Any) -> Any:
+def _define(model: Pyomo, block: Pyomo, variable: Pyomo, value: Pyomo) -> Pyomo:
     block.links.add(variable == value)
     model.definitions.append((variable, value))
     return variable
 
 
-def _paces(model: Any, block: Any, stage: Stage, kind: Kind) -> list[tuple[Any, Any]]:
+def _paces(model: Pyomo, block: Pyomo, stage: Stage, kind: Kind) -> list[tuple[Pyomo, Pyomo]]:
     """The component's paces, each with the weight that says whether it applies.
 
     The pace is the product of (1 - reduction x done) over its activities, times its rate's share. A function of
@@ -180,19 +182,20 @@ def _paces(model: Any, block: Any, stage: Stage, kind: Kind) -> list[tuple[Any, 
     return [(chosen, _define(model, block, block.pace[kind.name], math.prod(factors)))]
 
 
-def _log_failure(model: Any, block: Any, stage: Stage, kind: Kind, paces: list[tuple[Any, Any]]) -> Any:
+def _log_failure(model: Pyomo, block: Pyomo, stage: Stage, kind: Kind, paces: list[tuple[Pyomo, Pyomo]]) -> Pyomo:
     if kind.law == "constant":
         return math.log(kind.failure[1])
     decided = {name: model.parameter[stage.name, kind.name, name] for name in kind.ranges}
     repairs = decided["repair_rate"] * stage.mission_time if "repair_rate" in decided else kind.repairs
-    logs = [pyo.log(unit_failure(kind, pace, decided.get("reliability"), repairs)) for _, pace in paces]
+    up, down = (decided.get(f"{un}reliability", decided.get(f"{un}availability")) for un in ("", "un"))
+    logs = [pyo.log(unit_failure(kind, pace, up, down, repairs)) for _, pace in paces]
     variable = block.log_failure[kind.name]
     variable.bounds = (math.log(kind.failure[0]) - 1e-4, math.log(kind.failure[1]) + 1e-4)
     gains = (weight * (log - logs[0]) for (weight, _), log in zip(paces[1:], logs[1:], strict=True))
     return _define(model, block, variable, logs[0] + sum(gains))
 
 
-def _add_reliability(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
+def _add_reliability(model: Pyomo, block: Pyomo, stage: Stage, aim: Aim) -> None:
     block.pace, block.log_failure = pyo.Var(pyo.Any, dense=False), pyo.Var(pyo.Any, dense=False)
     block.treated = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     paces = [_paces(model, block, stage, kind) for kind in stage.kinds]
@@ -200,7 +203,8 @@ def _add_reliability(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
     if "active" in stage.strategies:
         logs = [_log_failure(model, block, stage, kind, own) for kind, own in zip(stage.kinds, paces, strict=True)]
         units = [model.units[stage.name, kind.name] for kind in stage.kinds]
-        failure += (1 - block.is_cold) * active_failure(units, logs, stage.required, stage.mixing)
+        all_fail, ways = active_failure(units, logs, stage.required, stage.mixing)
+        failure += (1 - block.is_cold) * pyo.exp(all_fail) * ways
     if "cold" in stage.strategies:
         weighted = [
             [weight * term for term in standby_terms(kind, pace, stage.required, stage.switch_success)]
@@ -210,13 +214,23 @@ def _add_reliability(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
         lacking = [1, *(1 - _has_units(block, stage, count) for count in range(stage.required + 1, stage.most + 1))]
         failure += block.is_cold * sum(lacks * sum(terms) for lacks, *terms in zip(lacking, *weighted, strict=True))
 
-    scale = aim.scale
+    if aim.nodes:
+        floor = min(log_floor(aim.scale), math.log(stage.worst_failure))
+        log = block.log_of_failure = pyo.Var(bounds=(floor, math.log(stage.worst_failure) + 1e-9))
+        if "cold" in stage.strategies:
+            block.fails = pyo.Constraint(expr=ROW_SIZE * failure * pyo.exp(-log) <= ROW_SIZE)
+        else:
+            block.fails = pyo.Constraint(expr=ROW_SIZE * (log - all_fail - pyo.log(ways)) >= 0)
+        model.definitions.append((log, LogOf(failure, floor)))
+        model.failure[stage.name] = failure
+    else:
+        _add_loss(model, block, stage, failure, aim.scale)
+
+
+def _add_loss(model: Pyomo, block: Pyomo, stage: Stage, failure: Pyomo, scale: float) -> None:
     block.scaled_failure = pyo.Var(bounds=(0, stage.worst_failure * (1 + 1e-9) / scale))
     block.fails = pyo.Constraint(expr=block.scaled_failure >= failure / scale)
     model.definitions.append((block.scaled_failure, failure / scale))
-    if aim.layers:
-        model.failure[stage.name] = scale * block.scaled_failure
-        return
     block.scaled_loss = pyo.Var(bounds=(0, -math.log1p(-stage.worst_failure) * (1 + 1e-6) / scale))
     loss = -pyo.log(1 - scale * block.scaled_failure) / scale
     if scale < SERIES_BELOW:
@@ -227,11 +241,11 @@ def _add_reliability(model: Any, block: Any, stage: Stage, aim: Aim) -> None:
     _add_cuts(model, block, stage, scale)
 
 
-def _add_cuts(model: Any, block: Any, stage: Stage, scale: float) -> None:
+def _add_cuts(model: Pyomo, block: Pyomo, stage: Stage, scale: float) -> None:
     """True of every design, so they change no answer. They give the solver a tight relaxation."""
     block.cuts = pyo.ConstraintList()
 
-    def exactly(count: int) -> Any:
+    def exactly(count: int) -> Pyomo:
         return _has_units(block, stage, count) - _has_units(block, stage, count + 1)
 
     for cut in stage.cuts:

@@ -7,23 +7,22 @@ subject to  sum over o of choose[s, o] = 1                        for each subsy
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
-from .data import Aim, Menu, Stage
+from .data import Aim, Menu, Pyomo, Stage
 from .system import add_budgets_and_objective, new_model
 
 
-def option_model(menus: Sequence[Menu], aim: Aim) -> Any:
+def option_model(menus: Sequence[Menu], aim: Aim) -> Pyomo:
     model = new_model(aim, [menu.name for menu in menus])
     add_decision_expressions(model, menus)
     add_menus(model, menus, aim)
-    add_budgets_and_objective(model, aim)
+    add_budgets_and_objective(model, menus, aim)
     return model
 
 
-def add_decision_expressions(model: Any, subsystems: Sequence[Menu | Stage]) -> None:
+def add_decision_expressions(model: Pyomo, subsystems: Sequence[Menu | Stage]) -> None:
     """The decisions in words, for users' own constraints. Every model has the same ones."""
     components = [(subsystem.name, name) for subsystem in subsystems for name in subsystem.components]
     model.units, model.installed = pyo.Expression(components), pyo.Expression(components)
@@ -32,7 +31,7 @@ def add_decision_expressions(model: Any, subsystems: Sequence[Menu | Stage]) -> 
     model.cold, model.repairers = pyo.Expression(described), pyo.Expression(described)
 
 
-def add_menus(model: Any, menus: Sequence[Menu], aim: Aim) -> None:
+def add_menus(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
     model.options = pyo.Set(
         initialize=[(menu.name, option.label) for menu in menus for option in menu.options], dimen=2
     )
@@ -42,17 +41,17 @@ def add_menus(model: Any, menus: Sequence[Menu], aim: Aim) -> None:
         _add_menu(model, menu, aim)
 
 
-def _add_menu(model: Any, menu: Menu, aim: Aim) -> None:
+def _add_menu(model: Pyomo, menu: Menu, aim: Aim) -> None:
     name, options = menu.name, menu.options
     chosen = [model.choose[name, option.label] for option in menu.options]
 
-    def total(amounts: Iterable[float]) -> Any:
+    def total(amounts: Iterable[float]) -> Pyomo:
         return sum(float(amount) * binary for amount, binary in zip(amounts, chosen, strict=True) if amount)
 
     model.one_option[name] = sum(chosen) == 1
     for resource in aim.limits:
         model.subsystem_use[name, resource] = total(option.uses[resource] for option in options)
-    if aim.layers:
+    if aim.nodes:
         model.failure[name] = total(-math.expm1(-option.loss) for option in options)
     else:
         model.loss[name] = total(option.loss for option in options)

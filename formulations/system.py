@@ -5,31 +5,32 @@ Each subsystem s supplies `subsystem_use[s, r]`, and `loss[s]` (-ln R) in series
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
-from .data import Aim
-from .network import add_network
+from .copies import add_copies
+from .data import NO_LIMIT, Aim, Menu, Pyomo
+from .structure import add_structure, total_use
 
 TARGET_SIZE = 1000  # the target's row is scaled to this, so that a solver's tolerance is small beside it
 
 
-def new_model(aim: Aim, names: Sequence[str]) -> Any:
+def new_model(aim: Aim, names: Sequence[str]) -> Pyomo:
     model = pyo.ConcreteModel(name="redundancy_allocation")
     model.subsystems = pyo.Set(initialize=names)
     model.resources = pyo.Set(initialize=list(aim.limits))
     model.scale = pyo.Param(initialize=aim.scale, mutable=True)
     model.subsystem_use = pyo.Expression(model.subsystems, model.resources)
-    model.add_component("failure" if aim.layers else "loss", pyo.Expression(model.subsystems))
-    # Pairs of a helper variable and its value, in an order in which start values can be worked out.
+    model.add_component("failure" if aim.nodes else "loss", pyo.Expression(model.subsystems))
+    # Pairs of a helper variable and its value (or a function that gives it), in the order of working out.
     model.definitions = []
     return model
 
 
-def add_budgets_and_objective(model: Any, aim: Aim) -> None:
-    model.limit = pyo.Param(model.resources, initialize=lambda _, r: min(aim.limits[r], 1e19), mutable=True)
-    model.use = pyo.Expression(model.resources, rule=lambda m, r: sum(m.subsystem_use[s, r] for s in m.subsystems))
+def add_budgets_and_objective(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
+    model.limit = pyo.Param(model.resources, initialize=lambda _, r: min(aim.limits[r], NO_LIMIT), mutable=True)
+    add_copies(model, aim)
+    model.use = pyo.Expression(model.resources, initialize={r: total_use(model, aim, r) for r in aim.limits})
     model.budget = pyo.Constraint(
         model.resources, rule=lambda m, r: (None, m.use[r] / aim.sizes[r], m.limit[r] / aim.sizes[r])
     )
@@ -37,8 +38,8 @@ def add_budgets_and_objective(model: Any, aim: Aim) -> None:
         if math.isinf(limit):
             model.budget[resource].deactivate()
 
-    if aim.layers:
-        add_network(model, aim.layers, aim.scale)
+    if aim.nodes:
+        add_structure(model, menus, aim)
         model.reliability = pyo.Expression(expr=1 - model.system_failure)
         badness, allowed = model.system_failure, -math.expm1(-(aim.most_loss or 0.0))
     else:

@@ -10,7 +10,6 @@ from rapopt.io.files import suffix_among, write_files
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Model
-from rapopt.methods.with_solver import make_model
 
 
 def formulate(
@@ -18,17 +17,21 @@ def formulate(
 ) -> Model:
     """A plain Pyomo model: "milp", "minlp" or "network"; by default the simplest that fits.
 
-    Add constraints on `units`, `installed`, `activity`, `cold`, `repairers` or `use`, and pass it to `solve`.
+    Add constraints on `units`, `installed`, `activity`, `cold`, `repairers`, `copies` or `use`, and pass it to `solve`.
 
     >>> model = formulate("fyffe")
     >>> ("1", "C") in model.units
     True
     """
-    from rapopt.solvers.binding import default_formulation
+    import pyomo.environ  # noqa: F401  (it registers the writers and solvers that a user of the model expects)
+
+    from rapopt.solvers.building import build_model, check_formulation, default_formulation
 
     problem = load(problem)
     goal, system = goal_of(problem, minimize, target), System(problem)
-    return make_model(MenuCache(system), goal, formulation or default_formulation(system), Clock(), for_users=True)
+    name = formulation or default_formulation(system)
+    check_formulation(system, name)
+    return build_model(MenuCache(system), goal, name, Clock(), for_users=True)
 
 
 def export(model: Model | ProblemSource, path: str | os.PathLike[str]) -> list[Path]:

@@ -4,27 +4,29 @@ import dataclasses
 import inspect
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 from rapopt.api.answer import answer
 from rapopt.api.goals import goal_of
 from rapopt.arguments import whole
 from rapopt.clock import Clock
-from rapopt.errors import InputError, unknown
+from rapopt.errors import InputError, SolverError, unknown
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
+from rapopt.heuristics.run import name_of
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
-from rapopt.parallel import ProgressHook, run_all
+from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
 from rapopt.problem import Problem
 from rapopt.results.solved import Result, Sweep
 
 MAX_POINTS = 100_000
 CLUSTER_BATCHES = 64
+SOLVER_FAILED, WORK_LOST = "solver failed", "work lost"
 
 Variations = Mapping[str, Iterable[float]]
 
@@ -42,27 +44,34 @@ def variants(problem: Problem, vary: Variations) -> list[Problem]:
     ]
 
 
+def _unsolved(problem: Problem, plan: Plan, stopped: str, message: str = "") -> Result:
+    return Result(
+        problem=problem,
+        status="unknown",
+        method=name_of(plan.method),
+        seed=plan.seed,
+        seconds=0.0,
+        stopped=stopped,
+        message=message,
+        notes=[*problem.notes, *filter(None, [message])],
+    )
+
+
 def _solve_each(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> Iterator[Result]:
     cache = MenuCache(System(problems[0][0]))
     for problem, goal in problems:
-        if clock.interrupted:
-            method = plan.method if isinstance(plan.method, str) else "own"
-            yield Result(
-                problem=problem,
-                status="unknown",
-                method=method,
-                seed=plan.seed,
-                seconds=0.0,
-                stopped="interrupted",
+        try:
+            yield (
+                _unsolved(problem, plan, "interrupted")
+                if clock.interrupted
+                else answer(problem, goal, plan, cache, clock)
             )
-        else:
-            yield answer(problem, goal, plan, cache, clock)
+        except SolverError as error:
+            yield _unsolved(problem, plan, SOLVER_FAILED, str(error))
 
 
-def _solve_batch(plan: Plan, problems: list[tuple[Problem, Goal]]) -> list[Result]:
-    clock = Clock()
-    with clock.catching_interrupts():
-        return list(_solve_each(plan, problems, clock))
+def _solve_batch(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> list[Result]:
+    return list(_solve_each(plan, problems, clock))
 
 
 def sweep(
@@ -72,7 +81,7 @@ def sweep(
     jobs: int = 1,
     executor: Executor | None = None,
     progress: ProgressHook | None = None,
-    **options: Any,
+    **options: object,
 ) -> Sweep:
     """Solve at each value of one or more limits. `options` are those of `solve`; a time limit is for each solve.
 
@@ -83,12 +92,13 @@ def sweep(
     for name in options.keys() - {*asking, *planning}:
         raise InputError(unknown("option", name, [*asking[1:], *planning]))
     asked = {name: options.pop(name) for name in asking if name in options}
-    problems, plan, jobs = variants(load(problem), vary), Plan.of(**options), whole("jobs", jobs, 1)
-    points = [(problem, goal_of(problem, **asked)) for problem in problems]
+    plan = Plan.of(**options)  # type: ignore[arg-type]  # it checks them, as does `goal_of`
+    problems, jobs = variants(load(problem), vary), whole("jobs", jobs, 1)
+    points = [(problem, goal_of(problem, **asked)) for problem in problems]  # type: ignore[arg-type]
     # The loosest goes first, so that its menus serve the others.
     order = sorted(range(len(problems)), key=lambda place: [-limit for limit in problems[place].limits.values()])
     results: dict[int, Result] = {}
-    clock = Clock()
+    clock, ending = Clock(), ("interrupted", "")  # what is said of the solves that are left
 
     def keep(place: int, result: Result) -> None:
         results[place] = dataclasses.replace(result, problem=problems[place])
@@ -103,14 +113,15 @@ def sweep(
             count = min(len(order), CLUSTER_BATCHES if executor else 4 * jobs)
             batches = [order[first::count] for first in range(count)]
             tasks = [[points[place] for place in batch] for batch in batches]
-            for number, found in run_all(partial(_solve_batch, plan), tasks, jobs, executor):
-                for place, result in zip(batches[number], found, strict=True):
-                    keep(place, result)
-                if clock.interrupted:
-                    break
-            if left := [place for place in order if place not in results]:
-                for place, result in zip(
-                    left, _solve_each(plan, [points[place] for place in left], clock), strict=True
-                ):
-                    keep(place, result)
-    return Sweep(results[place] for place in range(len(problems)))
+            try:
+                for number, found in run_all(partial(_solve_batch, plan), tasks, jobs, executor, clock):
+                    for place, result in zip(batches[number], found, strict=True):
+                        keep(place, result)
+            except WorkLost as error:
+                if not results:
+                    raise
+                ending = WORK_LOST, str(error)
+                warnings.warn(f"{error}; {len(results)} of {len(problems)} solves were finished", LostWorkWarning, 2)
+    if results and all(result.stopped == SOLVER_FAILED for result in results.values()):
+        raise SolverError(results[min(results)].message)
+    return Sweep(results.get(place) or _unsolved(problem, plan, *ending) for place, problem in enumerate(problems))

@@ -1,14 +1,12 @@
 """One cell of an epsilon-constraint front: the most reliable design within some limits, proved or not."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.errors import SolverError
 from rapopt.evaluator.choices import Design
@@ -16,20 +14,25 @@ from rapopt.evaluator.goal import Goal, Outcome, relative_gap
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
-from rapopt.methods.with_solver import model_and_solver
-from rapopt.tolerances import with_tolerance
+from rapopt.methods.with_solver import route_for
+from rapopt.tolerances import DISCRETE_GAP, with_tolerance
 
-DISCRETE_GAP = 1e-10
-AUGMENTATION = 1e-10  # of the objective, for a resource's whole range: it breaks ties, and hides no point
+CELL_GAP = 1e-10  # asked of a discrete cell, since neighbours on a front may differ by less than the usual gap
+RECENT_CELLS = 200  # searched for a design to start from
 
 
 @dataclass
 class Cell:
-    limits: Array
+    limits: Floats
     design: Design | None
     loss: float
-    uses: Array
+    uses: Floats
     proved: bool  # optimal; or, without a design, infeasible
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def empty(cls, limits: Floats, proved: bool, notes: Sequence[str] = ()) -> "Cell":
+        return cls(limits, None, np.inf, np.full(len(limits), -np.inf), proved, notes)
 
 
 class CellSolver:
@@ -37,64 +40,45 @@ class CellSolver:
 
     def __init__(self, cache: MenuCache, plan: Plan, loosest: Goal, over: Sequence[int], clock: Clock) -> None:
         self.cache, self.system, self.over, self.clock = cache, cache.system, over, clock
-        self.plan = dataclasses.replace(
-            plan, gap=plan.tolerance(True) if self.system.continuous else plan.gap or DISCRETE_GAP
-        )
-        self.model: Any = None
-        self.solver: Any = None
-        if plan.method != "exact":
-            self.model, self.solver = model_and_solver(plan, cache, loosest, clock)
+        self.gap = plan.tolerance(True) if self.system.continuous else plan.gap or CELL_GAP
+        self.plan = dataclasses.replace(plan, gap=self.gap)
+        self.route = None if plan.method == "exact" else route_for(plan, cache, loosest)
         self.cells: list[Cell] = []
-        self.troubles: list[str] = []
         self._known = np.zeros((0, 2, len(loosest.limits)))  # each proved cell's limits, and its design's uses
         self._proved: list[Cell] = []
 
-    def __call__(self, limits: Array, clock: Clock | None = None) -> Cell:
+    def __call__(self, limits: Floats, clock: Clock) -> Cell:
         # A looser cell's proved answer stands wherever it still fits. So does its proof that nothing fits.
         stands = (self._known[:, 0] >= limits).all(axis=1) & (self._known[:, 1] <= with_tolerance(limits)).all(axis=1)
         if stands.any():
             return self._proved[int(stands.argmax())]
         goal = Goal(limits)
-        outcome = self.run(goal, clock or self.clock)
-        cell = Cell(limits, None, np.inf, np.full(len(limits), -np.inf), outcome.infeasible)
+        outcome = self._run(goal, clock)
+        cell = Cell.empty(limits, outcome.infeasible, outcome.notes)
         if outcome.design is not None and (loss := self.system.score(outcome.design, goal)) is not None:
-            proved = relative_gap(loss, outcome.bound) <= max(self.plan.gap or 0, 1e-6)
-            cell = Cell(limits, outcome.design, loss, self.system.assess(outcome.design)[1], proved)
+            proved = relative_gap(loss, outcome.bound) <= max(self.gap, DISCRETE_GAP)
+            cell = Cell(limits, outcome.design, loss, self.system.assess(outcome.design)[1], proved, outcome.notes)
         self.cells.append(cell)
         if cell.proved:
             self._known = np.concatenate([self._known, [[limits, cell.uses]]])
             self._proved.append(cell)
         return cell
 
-    def run(self, goal: Goal, clock: Clock) -> Outcome:
-        fitting = (c for c in reversed(self.cells[-200:]) if c.design is not None and (c.uses <= goal.limits).all())
-        start = next((cell.design for cell in sorted(fitting, key=lambda cell: cell.loss)), None)
+    def _run(self, goal: Goal, clock: Clock) -> Outcome:
         if clock.expired and self.cells:
             return Outcome()
-        if self.model is None:
+        fitting = [c for c in self.cells[-RECENT_CELLS:] if c.design is not None and (c.uses <= goal.limits).all()]
+        start = min(fitting, key=lambda cell: cell.loss).design if fitting else None
+        if self.route is None:
             return run_plan(self.plan, self.cache, goal, clock, start)
-        from rapopt.solvers.drive import solve_model
-
+        # AUGMECON's reward for slack is measured by the first cell's uses.
+        first = self.cells[0].uses if self.cells else np.zeros(len(goal.limits))
+        ranges = {
+            self.system.resources[resource]: float(first[resource]) for resource in self.over if first[resource] > 0
+        }
         try:
-            with self._augmented():
-                outcome = solve_model(self.model, goal, self.solver, clock, self.plan.gap or 0, start)
+            return self.route.solve(goal, clock, self.gap, start, ranges)
         except SolverError as error:
             if not self.cells:
                 raise
-            outcome = Outcome(notes=[str(error)])
-        self.troubles += outcome.notes
-        return outcome
-
-    @contextmanager
-    def _augmented(self) -> Iterator[None]:
-        """AUGMECON's reward for slack: of equally reliable designs, the leaner one."""
-        model: Any = self.model
-        plain, first = model.objective.expr, self.cells[0] if self.cells else None
-        if first is not None and first.design is not None:
-            weight = AUGMENTATION * model.rapopt_binding.objective_size
-            shares = [model.use[self.system.resources[r]] / first.uses[r] for r in self.over if first.uses[r] > 0]
-            model.objective.expr = plain + weight * sum(shares)
-        try:
-            yield
-        finally:
-            model.objective.expr = plain
+            return Outcome(notes=[f"{str(error).capitalize()}."])

@@ -4,9 +4,11 @@ Reliability is the objective and the resources are limits that are lowered step 
 the next cells be bypassed. A row is left early only when a cell is *proved* infeasible.
 """
 
+import dataclasses
 import itertools
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.goal import Goal
@@ -24,15 +26,17 @@ from rapopt.menus.listing import least_uses
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
-from rapopt.parallel import ProgressHook, run_all
+from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
 from rapopt.problem import Problem
 from rapopt.results.front import Found
-from rapopt.tolerances import common_step, tidy
+from rapopt.tolerances import LIMIT_TOLERANCE, common_step, tidy
 
 CONTINUOUS_POINTS = 25
 MAX_UNPROVED = 50  # cells in a row with no answer, after which the walk gives up
-SEPARATION = 3e-7  # a solver's step below a design's use, relatively, where amounts have no decimal step
+SEPARATION = 4 * LIMIT_TOLERANCE  # the step below a design's use, relatively, where amounts have no decimal step
+HANDING_IN_SECONDS = 0.1  # kept back from the time limit of other processes
 CLUSTER_TASKS = 32
+NO_PROOF = "no proof in time, or from this solver"
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Work:
     problem: Problem
     plan: Plan
     over: list[int]
-    steps: Array
+    steps: Floats
     deadline: float  # by the wall clock, since a task may wait long before it starts
     cell_seconds: float | None
 
@@ -51,9 +55,9 @@ class Work:
 class Task:
     """Either walk from `limits` down to `floor` of the last resource, or solve each of `grid`."""
 
-    limits: Array
+    limits: Floats
     floor: float = -math.inf
-    grid: Sequence[Array] = ()
+    grid: Sequence[Floats] = ()
 
 
 class _Walker:
@@ -62,19 +66,18 @@ class _Walker:
         self.least = sum(least_uses(model) for model in solve.system.models)
         self.abandoned = False
 
-    def cell(self, limits: Array) -> Cell:
+    def cell(self, limits: Floats) -> Cell:
         if (limits < self.least * (1 - 1e-11)).any():
-            return Cell(limits, None, math.inf, limits, True)
+            return Cell.empty(limits, True)
         return self.solve(limits, Clock(self.work.cell_seconds, self.solve.clock))
 
-    def below(self, limits: Array, resource: int, amount: float) -> Array:
+    def below(self, limits: Floats, resource: int, amount: float) -> Floats:
         lowered, step = limits.copy(), self.work.steps[resource]
-        lowered[resource] = (
-            tidy((math.ceil(amount / step - 1e-6) - 1) * step) if step else amount * (1 - SEPARATION) - 1e-300
-        )
+        just_under = amount * (1 - SEPARATION) - 1e-300
+        lowered[resource] = tidy(math.floor(just_under / step) * step) if step else just_under
         return lowered
 
-    def walk(self, limits: Array, depth: int, floor: float = -math.inf) -> list[Cell]:
+    def walk(self, limits: Floats, depth: int, floor: float = -math.inf) -> list[Cell]:
         """Every cell that matters for the first `depth` resources. No cells: nothing fits."""
         if not depth:
             cell = self.cell(limits)
@@ -86,9 +89,9 @@ class _Walker:
             if not row:
                 break
             cells += row
-            # An unproved cell shows nothing about its slack, so the walk takes a single step from its limit.
-            used = max(cell.uses[resource] if cell.proved else limits[resource] for cell in row)
-            unanswered = 0 if all(cell.proved for cell in row) else unanswered + 1
+            # A cell with no answer shows nothing about its slack, so the walk takes a single step from its limit.
+            used = max(limits[resource] if cell.design is None else cell.uses[resource] for cell in row)
+            unanswered = 0 if all(cell.design is not None for cell in row) else unanswered + 1
             if math.isinf(used):
                 used = max(cell.uses[resource] for cell in row)
                 if math.isinf(used):
@@ -99,7 +102,7 @@ class _Walker:
                 self.tick(limits[resource])
         return cells
 
-    def leanest(self, limits: Array) -> Cell:
+    def leanest(self, limits: Floats) -> Cell:
         """The cell's answer, made lexicographic: no design is as reliable with less of a resource."""
         cell = self.cell(limits)
         for resource in () if self.solve.system.continuous else self.work.over:
@@ -109,7 +112,7 @@ class _Walker:
                 leaner = self.cell(self.below(tight, resource, cell.uses[resource]))
                 if leaner.design is None or leaner.loss > cell.loss * (1 + 1e-12):
                     if not leaner.proved:
-                        cell = Cell(cell.limits, cell.design, cell.loss, cell.uses, False)
+                        cell = dataclasses.replace(cell, proved=False, notes=leaner.notes)
                     break
                 cell = leaner
         return cell
@@ -117,25 +120,51 @@ class _Walker:
     def do(self, task: Task) -> list[Cell]:
         if not task.grid:
             cells = self.walk(task.limits, len(self.work.over), task.floor)
-            return cells + [Cell(task.limits, None, math.inf, task.limits, False)] * self.abandoned
+            return cells + [Cell.empty(task.limits, False)] * self.abandoned
         cells = []
         for limits in task.grid:
+            if self.solve.clock.expired and cells:
+                return cells + [Cell.empty(limits, False)] * (len(task.grid) - len(cells))
             cells.append(self.leanest(limits))
             self.tick(len(cells))
         return cells
 
 
-def _elsewhere(work: Work, task: Task) -> list[Cell]:
-    clock, cache = Clock(max(work.deadline - time.time(), 0.0)), MenuCache(System(work.problem))
-    with clock.catching_interrupts():
-        if clock.expired:
-            return [Cell(task.limits, None, math.inf, task.limits, False)]
+def _elsewhere(work: Work, task: Task, parent: Clock) -> list[Cell]:
+    clock, cache = Clock(max(work.deadline - time.time(), 0.0), parent), MenuCache(System(work.problem))
+    cells = [Cell.empty(task.limits, False)]
+    if not clock.expired:
+        cache.keep_to(clock)
         solve = CellSolver(cache, work.plan, cache.system.goal(work.problem.limits), work.over, clock)
-        return _Walker(solve, work).do(task)
+        cells = _Walker(solve, work).do(task)
+    return [
+        cell if cell.proved or cell.notes else dataclasses.replace(cell, notes=[clock.reason or NO_PROOF])
+        for cell in cells
+    ]
 
 
-def _steps(cache: MenuCache, limits: Array) -> Array:
-    """Each resource's decimal step; 0 where it has none, or one too fine for a solver to see."""
+def _spread(
+    work: Work, tasks: Sequence[Task], jobs: int, executor: Executor | None, clock: Clock, report: ProgressHook
+) -> list[Cell]:
+    """The finished cells are kept whatever befalls the others."""
+    parts: dict[int, list[Cell]] = {}
+    notes = []
+    try:
+        for place, part in run_all(partial(_elsewhere, work), tasks, jobs, executor, clock):
+            parts[place] = part
+            report(len(parts), len(tasks))
+    except WorkLost as error:
+        if not parts:
+            raise
+        notes = [str(error)]
+        warnings.warn(f"{error}; the front has the cells of {len(parts)} of {len(tasks)} tasks", LostWorkWarning, 2)
+    return [
+        cell for place, task in enumerate(tasks) for cell in parts.get(place, [Cell.empty(task.limits, False, notes)])
+    ]
+
+
+def _steps(cache: MenuCache, limits: Floats) -> Floats:
+    """Each resource's decimal step; 0 where it has none."""
     if cache.system.continuous:
         return np.zeros(len(limits))
     try:
@@ -145,16 +174,18 @@ def _steps(cache: MenuCache, limits: Array) -> Array:
     return np.array([common_step(column[np.isfinite(column)]) or 0.0 for column in columns])
 
 
-def _lowest(walker: _Walker, top: Cell, limits: Array, resource: int) -> float:
+def _lowest(walker: _Walker, top: Cell, limits: Floats, resource: int) -> float:
     """The pay-off table's least amount of a resource. A user's rules may raise it; such cells prove infeasible."""
     solve = walker.solve
+    if solve.clock.expired:
+        return float(top.uses[resource])
     goal = Goal(limits, resource)
-    design = run_plan(Plan(), solve.cache, goal, Clock(max(solve.clock.remaining * 0.1, 0.2))).design
+    design = run_plan(Plan(), solve.cache, goal, solve.clock.share(0.1)).design
     least = solve.system.score(design, goal)
     return float(top.uses[resource] if least is None else least * (1 + 1e-6 * solve.system.continuous))
 
 
-def _grid(axes: Mapping[int, Array], limits: Array) -> list[Array]:
+def _grid(axes: Mapping[int, Floats], limits: Floats) -> list[Floats]:
     cells = []
     for amounts in itertools.product(*(sorted(axis, reverse=True) for axis in axes.values())):
         cells.append(limits.copy())
@@ -170,7 +201,7 @@ def epsilon_front(
     clock: Clock,
     *,
     points: int | None,
-    at: Mapping[int, Array],
+    at: Mapping[int, Floats],
     cell_seconds: float | None,
     jobs: int,
     executor: Executor | None,
@@ -178,7 +209,14 @@ def epsilon_front(
 ) -> Found:
     system = cache.system
     goal = system.goal(problem.limits)
-    work = Work(problem, plan, over, _steps(cache, goal.limits), time.time() + clock.remaining, cell_seconds)
+    work = Work(
+        problem,
+        plan,
+        over,
+        _steps(cache, goal.limits),
+        time.time() + clock.remaining - HANDING_IN_SECONDS,
+        cell_seconds,
+    )
     solve = CellSolver(cache, plan, goal, over, clock)
     walker, report = _Walker(solve, work), progress or (lambda *_: None)
     # The pay-off table: the most reliable design, and the least of each resource.
@@ -199,15 +237,10 @@ def epsilon_front(
             edges = [goal.limits[over[-1]], *np.linspace(high, low, pieces + 1)[1:-1].tolist(), -math.inf]
             tasks = [Task(goal.with_limit(over[-1], a).limits, b) for a, b in itertools.pairwise(edges) if a > b]
             walker.tick = lambda amount: report(int(100 * min(max(high - amount, 0) / max(high - low, 1e-300), 1)), 100)
-        if pieces == 1:
-            cells += walker.do(tasks[0])
+        if pieces == 1 or clock.expired:
+            cells += [cell for task in tasks for cell in walker.do(task)]
         else:
-            for done, (_, part) in enumerate(run_all(partial(_elsewhere, work), tasks, jobs, executor), 1):
-                cells += part
-                report(done, len(tasks))
-                if clock.interrupted and done < len(tasks):
-                    cells.append(Cell(goal.limits, None, math.inf, goal.limits, False))
-                    break
+            cells += _spread(work, tasks, jobs, executor, clock, report)
         if points:
             cells = _filled(walker, cells, points, lows, goal.limits)
     return _collect(solve, cells, sampled and top.design is not None)
@@ -219,7 +252,7 @@ def _distinct(cells: Sequence[Cell]) -> list[Cell]:
     )
 
 
-def _filled(walker: _Walker, cells: list[Cell], points: int, lows: Mapping[int, float], limits: Array) -> list[Cell]:
+def _filled(walker: _Walker, cells: list[Cell], points: int, lows: Mapping[int, float], limits: Floats) -> list[Cell]:
     """Exactly that many points, where the front has them: grid cells can be infeasible, or share an answer."""
     top, rng = cells[0], np.random.default_rng(0)
     for _ in range(6 * points):
@@ -235,9 +268,8 @@ def _filled(walker: _Walker, cells: list[Cell], points: int, lows: Mapping[int, 
 def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:
     reasons = ["sampled"] * sampled
     if unproved := sum(not cell.proved for cell in cells):
-        cause = solve.clock.reason or (
-            solve.troubles[0].rstrip(".") if solve.troubles else "no proof in time, or from this solver"
-        )
+        troubles = (note.rstrip(".") for cell in cells if not cell.proved for note in cell.notes)
+        cause = solve.clock.reason or next(troubles, NO_PROOF)
         reasons.append(f"{unproved} of {len(cells)} cells were left unproved ({cause})")
     found = [cell for cell in cells if cell.design is not None]
     return Found.of(
@@ -246,5 +278,5 @@ def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:
         "epsilon",
         reason="; ".join(reasons) or None,
         proved=not unproved,
-        solver=solve.solver.name if solve.solver else "native",
+        solver=solve.route.solver.name if solve.route else "native",
     )

@@ -5,11 +5,15 @@ threads. The switch is not drawn: each lifetime carries the chance that the swit
 """
 
 import math
+import os
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
+import platformdirs
 
 from rapopt.arrays import Floats
 
@@ -18,10 +22,17 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # nowhere to keep a cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    """Numba's own place for its cache is in the package, where it outlives `pip uninstall` and hides a new install."""
+    compiled, settings = numba.njit(nogil=True, error_model="numpy")(function), vars(numba.config)
+    given = settings["CACHE_DIR"]
+    with suppress(OSError, RuntimeError):  # nowhere to keep a cache
+        folder = given or str(platformdirs.user_cache_path("rapopt") / "numba")
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()  # where it can't write, Numba turns to its own place
+        settings["CACHE_DIR"] = folder
+        compiled.enable_caching()
+    settings["CACHE_DIR"] = given
+    return compiled
 
 
 @_compiled

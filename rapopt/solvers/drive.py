@@ -1,256 +1,242 @@
-"""Solves a model, and believes no more of the answer than the evaluator and the solver's nature allow."""
+"""Has a solver solve a model: scales it, evaluates every point that comes back, and asks again where that helps."""
 
 import math
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
+import pyomo.core as pyo
 
+from rapopt.arrays import Floats
 from rapopt.clock import Clock
-from rapopt.errors import InputError, SolverError
+from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome
-from rapopt.menus.listing import plain_options
+from rapopt.exact.continuous.polish import polish
+from rapopt.formulations import NO_LIMIT
 from rapopt.solvers.binding import Binding
-from rapopt.solvers.interface import Answer, Solver, SolverCall
+from rapopt.solvers.building import LINEAR_SIZE, NONLINEAR_SIZE
+from rapopt.solvers.conditioning import MOST_COST, MOST_SPAN, Restated, standing_in
+from rapopt.solvers.cutting_short import CutShort, in_time
+from rapopt.solvers.incumbent import Incumbent
+from rapopt.solvers.interface import Answer, Pyomo, Solver, SolverCall
+from rapopt.solvers.repair import repair
+from rapopt.tolerances import DISCRETE_GAP
 
-MAX_ATTEMPTS = 30
-WELL_SCALED = 0.02  # a value under this share of the model's reference is too near the solver's tolerances
-RULE_TOLERANCE = 1e-6
+MAX_ATTEMPTS = 60
+WELL_SCALED = 0.02  # a value under this share of the expected one is too near those tolerances
+MOST_OVER_REFERENCE = 1e6  # a nonlinear model's helper variables are resolved up to this multiple of their scale
+MOST_WITHOUT_DESIGN = 1e12  # and past this multiple a solver may take them for infinite
+MOST_LOSS = 9.0  # R = 1e-4; a network's model holds 1 - R, which says too little about a smaller one
+# Taken off every bound. Couenne, Bonmin and CBC drop any node that gains under 1e-5, whatever the gap (`cutoff_decr`).
+ABSOLUTE_RESOLUTION = 1e-5
+NONLINEAR_RESOLUTION = 2e-7  # taken off too, relatively: twice the tolerance of a nonlinear row
+FRACTIONAL = 1e-4  # an integer variable that is further from a whole number was not taken for one
+TIE_BREAK = 1e-10  # of the objective, for a resource's whole range: AUGMECON's reward for slack, which hides no point
+FINISHING_SECONDS = 0.1  # to repair a point that came back at the time limit
 
 
-def is_linear(model: Any) -> bool:
+@dataclass
+class Testimony:
+    """What the solver said, in the goal's terms. The designs that it found are with the incumbent."""
+
+    bound: float = 0.0
+    finished: bool = False  # it claims the optimum
+    infeasible: bool = False
+    impossible: bool = False  # rapopt itself has seen that a row can't hold
+    doubt: str | None = None  # why its bound, or its word that nothing fits, does not count
+    trouble: str | None = None
+    unusable: bool = False
+    start_accepted: bool | None = None
+
+
+def is_linear(model: Pyomo) -> bool:
     parts = [model.objective.expr, *(c.body for c in model.component_data_objects(pyo.Constraint, active=True))]
     return all(getattr(part, "polynomial_degree", int)() in (0, 1) for part in parts)
 
 
 @contextmanager
-def _limits_set(model: Any, binding: Binding, limits: Any) -> Iterator[None]:
-    before = {r: (model.limit[r].value, model.budget[r].active) for r in model.resources}
+def limits_set(model: Pyomo, limits: Floats) -> Iterator[None]:
+    before = {resource: (model.limit[resource].value, model.budget[resource].active) for resource in model.resources}
 
     def put(resource: str, limit: float, active: bool) -> None:
         model.limit[resource] = limit
         model.budget[resource].activate() if active else model.budget[resource].deactivate()
 
-    for resource, limit, built in zip(model.resources, limits.tolist(), binding.goal.limits.tolist(), strict=True):
-        # A limit that the user has tightened in the model is one of their rules.
-        if before[resource][1] and before[resource][0] < min(built, 1e19):
-            limit = min(limit, before[resource][0])
-        put(resource, min(limit, 1e19), limit < math.inf)
     try:
+        for resource, limit in zip(model.resources, limits.tolist(), strict=True):
+            put(resource, min(limit, NO_LIMIT), limit < math.inf)
         yield
     finally:
         for resource, state in before.items():
             put(resource, *state)
 
 
-@contextmanager
-def _pinned(pins: list[tuple[Any, float]]) -> Iterator[None]:
-    """Hold variables at values by their bounds, which keeps them in the model."""
-    pins = [(variable, value) for variable, value in pins if not variable.fixed]
-    before = [(variable.lower, variable.upper) for variable, _ in pins]
-    for variable, value in pins:
-        variable.bounds = (value, value)
-    try:
-        yield
-    finally:
-        for (variable, _), bounds in zip(pins, before, strict=True):
-            variable.bounds = bounds
-
-
 class _Drive:
-    def __init__(self, model: Any, goal: Goal, solver: Solver, clock: Clock, gap: float) -> None:
-        self.model, self.goal, self.solver, self.clock = model, goal, solver, clock
+    def __init__(self, model: Pyomo, solver: Solver, incumbent: Incumbent, clock: Clock, gap: float) -> None:
+        self.model, self.solver, self.incumbent, self.clock = model, solver, incumbent, clock
         self.binding: Binding = model.rapopt_binding
-        self.system = self.binding.system
-        self.linear = is_linear(model)
+        self.system, self.said = self.binding.system, Testimony()
+        self.linear = (self.binding.linear and not incumbent.rules) or is_linear(model)
         if not (self.linear or solver.nonlinear):
             raise InputError(f"the solver {solver.name!r} takes only linear models; use 'scip', or the method 'milp'")
-        self.trusted = solver.proves == "global" or (solver.proves == "linear" and self.linear)
-        # The solver is asked for less than the tolerance, to leave room for its own; a linear one can go far less.
-        self.gap = gap * (0.5 if self.system.continuous else 0.9 if gap > 1e-6 else 1e-3 if self.linear else 0.2)
-        self.outcome = Outcome(method=self.binding.name, solver=solver.name)
-        self.value = math.inf
-        self.rules = [
-            rule
-            for rule in model.component_data_objects(pyo.Constraint, active=True)
-            if rule.parent_component().name not in self.binding.own_names
-        ]
-        settings = [v for v in model.component_data_objects(pyo.Var) if v.parent_component().local_name == "setting"]
+        self.claims = solver.proves == "global" or (solver.proves == "linear" and self.linear)
+        self.gap, self.size = gap * self._share_of(gap), LINEAR_SIZE if self.linear else NONLINEAR_SIZE
         self.integers = [v for v in model.component_data_objects(pyo.Var) if v.is_integer() and not v.fixed]
-        self.decisions = self.integers + settings
+        self.all_fixed = all(variable.fixed for variable in model.component_data_objects(pyo.Var))
 
-    def keep(self, design: Design) -> bool:
-        """Take the design, whose values the model holds, if it is best so far. False if it breaks anything."""
-        value = self.system.score(design, self.goal)
-        if value is None or not all(map(_holds, self.rules)) or not all(map(_within_bounds, self.decisions)):
-            return False
-        if not all(_holds(budget) for budget in self.model.budget.values() if budget.active):
-            return False
-        if value < self.value or self.outcome.design is None:
-            self.outcome.design, self.value = design, value
-            self.point = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
-        return True
+    def _share_of(self, gap: float) -> float:
+        """The solver is asked for less than the gap, to leave room for its tolerances."""
+        if self.system.continuous:
+            return 0.5
+        if gap > DISCRETE_GAP:
+            return 0.9
+        return 1e-3 if self.linear else 0.2
 
-    def restore(self) -> bool:
-        for variable, value in self.point if self.outcome.design is not None else ():
-            variable.set_value(value, skip_validation=True)
-        return self.outcome.design is not None
+    def _in_objective(self, value: float) -> float:
+        return self.binding.objective_of(self.model, value)
 
-    def begin(self, start: Design | None) -> bool:
-        """Put the start in the model; or else a plain design, since local solvers need a point inside the logs."""
-        if start is not None and self.binding.write(self.model, start):
-            self.keep(start)
-            return True
-        if not self.linear:
-            plain = []
-            for model in self.system.models:
-                counts = np.eye(1, len(model.components), dtype=int) * model.spec.fewest_units
-                options = plain_options(model, counts, "active" not in model.spec.strategy)
-                plain.append(model.at_positions(options, np.full(options.parameters.shape, 0.2)).choice(0))
-            self.binding.write(self.model, plain)
-        return False
+    def _first_guess(self, restated: Restated, hint: float) -> float:
+        for value in (self.incumbent.value, math.nan if self.linear else hint):
+            if 0 < value < math.inf:
+                return self._in_objective(value)
+        if self.incumbent.goal.minimize is None:
+            return self.binding.objective_size
+        return restated.largest_cost or self.size
 
-    def ask(self, warm: bool) -> tuple[Answer, bool]:
-        """One solve. Also says whether the point that came back is a design that meets everything."""
-        if not any(not v.fixed for v in self.model.component_data_objects(pyo.Var)):
-            answer = Answer(found=True, bound=pyo.value(self.model.objective))
-        else:
-            discrete_minlp = self.binding.name == "minlp" and not self.system.continuous
-            answer = self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete_minlp))
-        if answer.trouble:
-            self.outcome.notes.append(f"The solver {self.solver.name!r} failed: {answer.trouble}.")
-        if not answer.found:
-            return answer, False
-        fractional = any(abs(v.value - round(v.value)) > 1e-4 for v in self.integers if v.value is not None)
+    def _put_start(self, start: Design | None, restated: Restated) -> bool:
+        """Or else a plain design, since local solvers need a point inside the logs."""
+        self.incumbent.restore()
+        warm = start is not None and self.binding.write(self.model, start)
+        if warm:
+            restated.complete_start()
+        elif not self.linear:
+            self.binding.write(self.model, self.binding.plain_design())
+        return warm
+
+    def _ask(self, warm: bool) -> Answer:
+        if self.all_fixed:
+            return Answer([0.0], pyo.value(self.model.rapopt_solving.objective), finished=True)
+        discrete_minlp = self.binding.name == "minlp" and not self.system.continuous
+        return self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete_minlp))
+
+    def _take_point(self, answer: Answer) -> bool | None:
+        """Whether the point is a design that meets everything, whatever the solver's status. None: no point."""
+        if not len(answer.values):
+            return None
+        fractional = any(abs(v.value - round(v.value)) > FRACTIONAL for v in self.integers if v.value is not None)
         for variable in self.integers:
             variable.set_value(round(variable.value or 0), skip_validation=True)
         design = self.binding.read(self.model)
-        if fractional:
-            self.outcome.notes.append(f"The solver {self.solver.name!r} left integer variables fractional.")
-            answer.found = False
-        return answer, _is_design(self.binding, design) and self.binding.write(self.model, design) and self.keep(design)
+        sound = design is not None and self.incumbent.offer(design)
+        if design is not None and self.system.continuous:
+            finishing = self.clock.at_least(FINISHING_SECONDS)
+            sound = sound or repair(self.incumbent, design, finishing)
+            if not self.clock.expired:
+                sound = self.incumbent.offer(polish(self.system, design, self.incumbent.goal, self.clock)) or sound
+        if fractional and not (answer.infeasible or answer.trouble or self.clock.expired):
+            answer.trouble, answer.unusable = "it left integer variables fractional", True
+        return None if fractional or (answer.infeasible and not sound) else sound
 
-    def pull_inside(self) -> None:
-        """Solve again for the continuous parameters alone, with the limits drawn in past the solver's tolerance."""
-        with _pinned([(variable, variable.value) for variable in self.integers]):
-            moving = np.zeros(len(self.goal.limits), bool)
-            moving[[resource for model in self.system.models for _, resource, _ in model.formulas]] = True
-            uses = self.system.assess(self.binding.read(self.model))[1]
-            moving &= uses > self.goal.limits * (1 - 1e-4)
-            target = getattr(self.model, "target", None)
-            body: Any
-            body, allowed = (target.body, float(pyo.value(target.upper))) if target is not None else (None, 0.0)
-            timer, self.clock = self.clock, self.clock if self.clock.remaining > 0.5 else Clock(0.5)
-            for margin in (1e-9, 3e-8, 1e-6, 2e-5):
-                if target is not None:
-                    target.set_value(body <= allowed * (1 - margin))
-                with _limits_set(self.model, self.binding, self.goal.limits * (1 - margin * moving)):
-                    answer = self.solver.run(SolverCall(self.model, self.clock, self.gap / 100))
-                design = self.binding.read(self.model)
-                if not answer.found or (self.binding.write(self.model, design) and self.keep(design)):
-                    break
-            self.clock = timer
-            if target is not None:
-                target.set_value(body <= allowed)
+    def _hear(self, answer: Answer, restated: Restated) -> None:
+        said = self.said
+        said.trouble, said.unusable = answer.trouble, answer.unusable
+        if not self.claims or answer.trouble:
+            said.finished = False
+            return
+        said.finished, said.infeasible = answer.finished, answer.infeasible
+        if answer.infeasible and not self.solver.proves_infeasible:
+            said.doubt = "it has called feasible models infeasible"
+        if math.isfinite(answer.bound):
+            bound = answer.bound * (1 if self.linear else 1 - NONLINEAR_RESOLUTION) - ABSOLUTE_RESOLUTION
+            bound -= self.size * TIE_BREAK * len(self.system.resources)
+            said.bound = max(said.bound, self.binding.value_of(self.model, bound / restated.factor))
 
-    def cut_off_point(self) -> bool:
-        own = [v for v in self.integers if v.is_binary() and v.parent_component().name in self.binding.own_names]
+    def _shut_out_point(self, restated: Restated) -> bool:
+        """A point that met the rows only within the solver's tolerance."""
+        if restated.refine():
+            return True
+        rules = self.incumbent.rules
+        if rules and any(rule.users_variables and not rule.holds for rule in rules.each):
+            self.said.doubt = "its point broke a rule that has variables of your own"
+        own = [v for v in self.integers if v.is_binary() and self.binding.owns(v)]
         if own:
-            self.model.rapopt_excluded.add(sum(1 - v if v.value else v for v in own) >= 1)
+            restated.block.excluded.add(sum(1 - v if v.value else v for v in own) >= 1)
         return bool(own)
 
-    def rescale(self, undo: ExitStack) -> None:
-        """Scale by the incumbent, and shut out the options that alone lose more than it."""
-        self.model.scale = self.value / self.binding.objective_size
-        pins = [
-            (self.model.choose[self.system.models[owner].spec.name, table.labels[row]], 0.0)
-            for owner, table in self.binding.tables.items()
-            for row in np.flatnonzero(table.loss > self.value * (1 + 1e-9))
-        ]
-        undo.enter_context(_pinned(pins))
+    def _far_from(self, expected: float) -> float | None:
+        """The incumbent's objective, if the solver could not resolve it at the scale of `expected`."""
+        if self.incumbent.design is None:
+            return None
+        found = self._in_objective(self.incumbent.value)
+        return None if not found or WELL_SCALED * expected <= found < MOST_COST * expected / 2 else found
 
-    @property
-    def badly_scaled(self) -> bool:
-        reference = pyo.value(self.model.scale) * self.binding.objective_size
-        return self.goal.minimize is None and 0 < self.binding.in_objective(self.value) < WELL_SCALED * reference
-
-    def run(self, start: Design | None, undo: ExitStack) -> Outcome:
-        outcome, warm = self.outcome, self.begin(start)
-        if self.binding.name == "milp" and self.goal.minimize is None and 0 < self.value < math.inf:
-            self.rescale(undo)
+    def run(self, restated: Restated, start: Design | None, hint: float) -> None:
+        said = self.said
+        expected, given = self._first_guess(restated, hint), start is not None
         for attempt in range(MAX_ATTEMPTS):
-            answer, sound = self.ask(warm)
-            if start is not None and not attempt:
-                outcome.start_accepted = answer.start_accepted if warm else False
-            if answer.trouble and outcome.design is None and not self.clock.expired:
-                raise SolverError(f"the solver {self.solver.name!r} failed: {answer.trouble}")
-            if self.trusted and answer.infeasible and outcome.design is None:
-                outcome.infeasible = True
-            if answer.found and not sound and self.system.continuous:
-                self.pull_inside()
-            if self.badly_scaled and self.binding.name == "milp" and not self.clock.expired:
-                self.rescale(undo)
-            else:
-                if self.trusted and not self.badly_scaled and math.isfinite(answer.bound):
-                    outcome.bound = max(outcome.bound, self.binding.value_of(self.model, answer.bound))
-                # A point that is within the solver's tolerance but over a limit is cut off, and the solve repeated.
-                if (
-                    sound
-                    or not answer.found
-                    or self.system.continuous
-                    or self.clock.expired
-                    or not self.cut_off_point()
-                ):
-                    break
-            warm = self.restore()
-        self.restore()
-        if outcome.bound > self.value * (1 + 1e-6):
-            outcome.notes.append(
-                f"The bound from {self.solver.name!r} was above a real design's value, and was dropped."
-            )
-            outcome.bound = 0.0
-        return outcome
+            if restated.impossible:
+                said.impossible = True
+                break
+            in_time(self.clock, partial(restated.aim_at, expected, self.size))
+            warm = in_time(self.clock, partial(self._put_start, start, restated))
+            answer = self._ask(warm)
+            if given and not attempt:
+                said.start_accepted = answer.start_accepted if warm else False
+            sound = self._take_point(answer)
+            self._hear(answer, restated)
+            if sound is None or answer.trouble or self.clock.expired:
+                break
+            start, found = self.incumbent.design, self._far_from(expected)
+            again = not sound and not self.system.continuous and self._shut_out_point(restated)
+            if found is None and not again:
+                break
+            expected, said.finished = found or expected, False
+        else:
+            said.doubt = f"{MAX_ATTEMPTS} of its points passed a limit within its tolerance"
 
-
-def _holds(rule: Any) -> bool:
-    if any(variable.value is None for variable in identify_variables(rule.body)):
-        return False
-    value = pyo.value(rule.body, exception=False)
-    if value is None:
-        return False
-    slack = RULE_TOLERANCE * max(1.0, abs(value))
-    return bool((rule.lb is None or value >= rule.lb - slack) and (rule.ub is None or value <= rule.ub + slack))
-
-
-def _within_bounds(variable: Any) -> bool:
-    low, high = variable.bounds
-    return variable.value is None or (
-        (low is None or variable.value >= low - 1e-7) and (high is None or variable.value <= high + 1e-7)
-    )
-
-
-def _is_design(binding: Binding, design: Design) -> bool:
-    for model, choice in zip(binding.system.models, design, strict=True):
-        spec, kinds = model.spec, sum(count > 0 for count in choice.counts)
-        if min(choice.counts) < 0 or not spec.fewest_units <= sum(choice.counts) <= (spec.max_units or math.inf):
-            return False
-        if kinds > 1 and (choice.cold or not spec.mixing):
-            return False
-    return True
+    def unresolved(self) -> str | None:
+        """A nonlinear model was scaled once and for all, by its reference."""
+        goal = self.incumbent.goal
+        loss = self.incumbent.value if goal.minimize is None else goal.most_loss
+        binding = self.binding
+        if binding.linear or (goal.minimize is not None and math.isinf(loss)):
+            return None
+        if goal.minimize is None and self.incumbent.design is None:  # a design, if there is one, may be of any size
+            near = binding.reference * MOST_WITHOUT_DESIGN >= 1
+        else:
+            near = WELL_SCALED <= binding.badness(loss) / binding.reference <= MOST_OVER_REFERENCE
+        if not near or binding.span > MOST_SPAN:
+            return "the chances of failure are too far from the model's scale for it to resolve"
+        if not binding.in_series and MOST_LOSS < loss < math.inf:
+            return "the chance of failure is too near 1 for it to resolve"
+        return None
 
 
 def solve_model(
-    model: Any, goal: Goal, solver: Solver, clock: Clock, gap: float, start: Design | None = None
-) -> Outcome:
-    """The model is left as it was, but for its variables, which hold the design."""
-    with ExitStack() as undo:
-        undo.enter_context(_limits_set(model, model.rapopt_binding, goal.limits))
-        undo.callback(model.scale.set_value, pyo.value(model.scale))
-        drive = _Drive(model, goal, solver, clock, gap)
-        model.rapopt_excluded = pyo.ConstraintList()
-        undo.callback(model.del_component, "rapopt_excluded")
-        return drive.run(start, undo)
+    model: Pyomo,
+    solver: Solver,
+    incumbent: Incumbent,
+    clock: Clock,
+    gap: float,
+    start: Design | None = None,
+    hint: float = math.nan,
+    ranges: Mapping[str, float] | None = None,
+) -> Testimony:
+    """The model's limits must be set. It is left as it was, but for the values of its variables.
+
+    `hint` is a value near the optimum. With `ranges`, ties go to the design that uses the least share of them.
+    """
+    drive = None
+    with suppress(CutShort):
+        drive = in_time(clock, partial(_Drive, model, solver, incumbent, clock, gap))
+        own = [*model.budget.values(), *([model.target] if "target" in drive.binding.own_sizes else [])]
+        rows = [row for row in own if row.active] + [rule.row for rule in getattr(incumbent.rules, "each", ())]
+        tie_break = sum(TIE_BREAK / amount * model.use[resource] for resource, amount in (ranges or {}).items())
+        with standing_in(model, rows):
+            restated = in_time(clock, partial(Restated, model, rows, tie_break))
+            try:
+                drive.run(restated, start, hint)
+            finally:
+                drive.said.doubt = drive.said.doubt or restated.doubt or drive.unresolved()
+    return drive.said if drive else Testimony()

@@ -3,10 +3,10 @@
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from rapopt.errors import InputError
 from rapopt.solvers.drive import is_linear
+from rapopt.solvers.interface import Pyomo
 
 SUFFIXES = (".lp", ".mps", ".nl")
 
@@ -17,7 +17,7 @@ class _Labeler:
     def __init__(self) -> None:
         self._taken: set[str] = set()
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: Pyomo) -> str:
         plain = component.name.replace("[", "(").replace("]", ")").replace("'", "")
         label = stem = re.sub(r"[^A-Za-z0-9()]+", "_", plain)[:200]
         while label in self._taken:
@@ -26,11 +26,11 @@ class _Labeler:
         return label
 
 
-def model_files(model: Any, suffix: str) -> dict[str, bytes]:
+def model_files(model: Pyomo, suffix: str) -> dict[str, bytes]:
     """The contents by suffix: an `.nl` file has its names in a `.row` and a `.col` file beside it."""
     if suffix != ".nl" and not is_linear(model):
         raise InputError(f"{suffix} files hold only linear models; write this one as .nl")
-    options: dict[str, Any] = {"labeler": _Labeler()}
+    options: dict[str, object] = {"labeler": _Labeler()}
     if suffix == ".nl":
         options = {"symbolic_solver_labels": True, "export_defined_variables": False}
     elif suffix == ".mps":

@@ -2,20 +2,25 @@
 
 import math
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from rapopt.clock import Clock
 
+Pyomo = Any  # a model, or a part of one: Pyomo has no type annotations
 Proves = Literal["linear", "global", "nothing"]
+
+POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class SolverCall:
     """The model minimises. Its variables hold a start where `warm` is set, and a point to begin from otherwise."""
 
-    model: Any
+    model: Pyomo
     clock: Clock
     gap: float
     warm: bool = False
@@ -24,39 +29,50 @@ class SolverCall:
 
 @dataclass
 class Answer:
-    """With `found`, the model's variables hold the solver's best point. The rest is the solver's own word."""
+    """The solver's own word. `values` is its best point, by column of the file that it was given."""
 
-    found: bool = False
+    values: Sequence[float | None] = ()
     bound: float = -math.inf
+    finished: bool = False  # it ended by itself, with what it takes for the optimum
     infeasible: bool = False
     start_accepted: bool | None = None
     trouble: str | None = None  # why it ended badly, if it did
+    unusable: bool = False  # the trouble lies with the installation, so that no other model would fare better
 
 
 @dataclass(frozen=True)
 class Solver:
+    """After `run`, the model's variables hold the answer's values."""
+
     name: str
     run: Callable[[SolverCall], Answer]
-    proves: Proves  # the models on which its bounds are true
+    proves: Proves  # the models on which its bounds are meant to be true
     nonlinear: bool = True
+    proves_infeasible: bool = True
 
 
-def run_until_stopped(work: Callable[[], Any], stop: Callable[[], Any], clock: Clock) -> None:
-    """Run a solver's call in a thread, so that this one can hear Ctrl-C and ask it to stop."""
-    errors: list[Exception] = []
-    finished = threading.Event()
+@dataclass
+class Job:
+    """A call as the worker sees it. The model is in `folder`."""
 
-    def guarded() -> None:
-        try:
-            work()
-        except Exception as error:
-            errors.append(error)
-        finally:
-            finished.set()
+    folder: Path
+    stop: threading.Event
+    deadline: float  # by the wall clock
+    gap: float
+    warm: bool
+    discrete_minlp: bool
 
-    threading.Thread(target=guarded, daemon=True).start()
-    while not finished.wait(0.05):
-        if clock.expired:
-            stop()
-    if errors:
-        raise errors[0]
+    @property
+    def seconds(self) -> float:
+        return max(self.deadline - time.time(), 0.0)
+
+    def run_until_stopped(self, work: Callable[[], object], stop: Callable[[], object]) -> None:
+        """Run a solver's call in a thread, so that this one can hear the request to stop and pass it on."""
+        from concurrent.futures import ThreadPoolExecutor, wait
+
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(work)
+            while not wait([running], POLL_SECONDS).done:
+                if self.stop.is_set():
+                    stop()
+            running.result()

@@ -1,13 +1,17 @@
 """Any other solver that Pyomo knows by name."""
 
 import logging
-import math
-from typing import Any
+from functools import partial
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
+from rapopt.solvers.cutting_short import in_time
+from rapopt.solvers.executable import with_implied_bound
+from rapopt.solvers.flat_copy import write_flat
+from rapopt.solvers.handing_over import load_values
 from rapopt.solvers.interface import Answer, SolverCall
+from rapopt.solvers.worker import hired
 
 # By family: its words for the time limit and the relative gap.
 SPELLINGS = {
@@ -28,39 +32,26 @@ def pyomo_names() -> list[str]:
     return [name for name in pyo.SolverFactory if not name.startswith("_")]
 
 
-def open_solver(name: str) -> Any | None:
+def is_installed(name: str) -> bool:
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         try:
-            solver = pyo.SolverFactory(name)
-            return solver if solver.available(exception_flag=False) else None
+            return bool(pyo.SolverFactory(name).available(exception_flag=False))
         except Exception:  # plug-ins fail in many ways when their solver is not there
-            return None
+            return False
+
+
+def _plug_in(name: str) -> bytes | None:
+    """The solver's class, if the caller has registered it: the worker's Pyomo knows only its own."""
+    import cloudpickle
+
+    kind = pyo.SolverFactory.get_class(name)
+    return None if kind.__module__.startswith("pyomo.") else cloudpickle.dumps(kind)
 
 
 def run_named(name: str, call: SolverCall) -> Answer:
-    solver, model, arguments = open_solver(name), call.model, {}
-    assert solver is not None
-    seconds = None if math.isinf(call.clock.remaining) else max(math.ceil(call.clock.remaining), 1)
-    if family := family_of(name):
-        time_key, gap_key = SPELLINGS[family]
-        solver.options.update({gap_key: call.gap} | ({time_key: seconds} if seconds else {}))
-        if family == "scip":
-            solver.options["display/verblevel"] = 0
-    elif seconds:
-        arguments["timelimit"] = seconds
-    if call.warm and getattr(solver, "warm_start_capable", bool)():
-        arguments["warmstart"] = True
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        try:
-            results = solver.solve(model, load_solutions=False, **arguments)
-            answer = Answer(found=len(results.solution) > 0)
-            if answer.found:
-                model.solutions.load_from(results)
-        except Exception as error:
-            return Answer(trouble=" ".join(str(error).split())[:300])
-    ending = str(results.solver.termination_condition)
-    answer.infeasible = ending == "infeasible"
-    if answer.found and ending == "optimal" and family:
-        value = pyo.value(model.objective)
-        answer.bound = value - call.gap * abs(value)
-    return answer
+    family = family_of(name)
+    with hired() as (worker, folder):
+        variables = in_time(call.clock, partial(write_flat, call.model, folder))
+        answer = worker.run(folder, "named", call, name, _plug_in(name), family, SPELLINGS.get(family or ""))
+    load_values(variables, answer)
+    return with_implied_bound(answer, call)

@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from rapopt.errors import SolverError, unknown
+from rapopt.solvers.executable import SPELLINGS, run_executable
+from rapopt.solvers.handing_over import run_highs, run_scip
 from rapopt.solvers.interface import Proves, Solver
 
 _PROVES_IN_WORDS = {
@@ -48,33 +50,35 @@ def _program(name: str) -> str | None:
 def _from_package(name: str) -> Solver | None:
     if name not in _PACKAGES or importlib.util.find_spec(_PACKAGES[name]) is None:
         return None
-    if name == "highs":
-        from rapopt.solvers.highs import run_highs
-
-        return Solver(name, run_highs, *_KNOWN[name][:2])
-    if name == "scip":
-        from rapopt.solvers.scip import run_scip
-
-        return Solver(name, run_scip, *_KNOWN[name][:2])
-    return _from_command(name, [sys.executable, "-P", str(Path(__file__).with_name("bonmin_program.py"))])
+    if name == "bonmin":
+        return _from_command(
+            name, [sys.executable, "-P", str(Path(__file__).with_name("inside") / "bonmin_program.py")]
+        )
+    return Solver(name, run_highs if name == "highs" else run_scip, *_KNOWN[name][:2])
 
 
 def _from_command(name: str, command: list[str]) -> Solver:
-    from rapopt.solvers.executable import SPELLINGS, run_executable
-
+    """Couenne and Bonmin have both called models infeasible that are not."""
     family = next((family for family in SPELLINGS if Path(name).stem.lower().startswith(family)), "")
-    return Solver(name, partial(run_executable, command, family), _KNOWN[family][0] if family else "nothing")
+    proves = _KNOWN[family][0] if family else "nothing"
+    return Solver(name, partial(run_executable, command, family), proves, proves_infeasible=False)
+
+
+def _pyomo_names() -> list[str]:
+    from rapopt.solvers.pyomo_named import pyomo_names  # slow to import
+
+    return pyomo_names()
 
 
 def _locate(name: str) -> Solver | None:
-    from rapopt.solvers import executable, pyomo_named
-
     if name in ("highs", "scip"):
         return _from_package(name)
-    if name in executable.SPELLINGS or name not in pyomo_named.pyomo_names():
+    if name in SPELLINGS or os.sep in name or name not in _pyomo_names():
         program = _program(name.removeprefix("asl:"))
         return _from_command(name.removeprefix("asl:"), [program]) if program else _from_package(name)
-    if pyomo_named.open_solver(name) is None:
+    from rapopt.solvers import pyomo_named
+
+    if not pyomo_named.is_installed(name):
         return None
     family = pyomo_named.family_of(name)
     proves, nonlinear, _ = _KNOWN.get(family or "", ("linear" if family else "nothing", True, ""))
@@ -82,8 +86,6 @@ def _locate(name: str) -> Solver | None:
 
 
 def find_solver(name: str) -> Solver:
-    from rapopt.solvers.pyomo_named import pyomo_names
-
     name = name.lower() if name.lower() in _KNOWN else name
     if solver := _locate(name):
         return solver
@@ -91,7 +93,7 @@ def find_solver(name: str) -> Solver:
         raise SolverError(f"the solver {name!r} is not installed: {_KNOWN[name][2]}")
     if os.sep in name:
         raise SolverError(f"the solver {name!r} is not there, or is not a program that can be run")
-    if name in pyomo_names():
+    if name in _pyomo_names():
         raise SolverError(f"Pyomo knows the solver {name!r}, but it is not installed")
     raise SolverError(f"{unknown('solver', name, _KNOWN)} (`rapopt solvers` lists what is installed)")
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TypedDict, TypeVar
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -18,6 +18,7 @@ from rapopt.menus.naming import activity_labels
 from rapopt.problem.formula import parse_formula
 from rapopt.reliability.laws import Stages, law_of
 from rapopt.reliability.probability import failure_of
+from rapopt.solvers.interface import Pyomo
 
 MAX_SERIES_MEAN = 12.0  # expected stages in a mission, past which a power series is a poor model
 WORST_FAILURE = 1 - 1e-6
@@ -25,8 +26,19 @@ PRICE_FACTORS = (0.5, 1.0, 2.0)
 PREMIUM_CAP = 0.025  # of the optimum's loss; a larger one makes a conditional cut weaker between whole numbers
 
 
+Key = TypeVar("Key")
+
+
 class NoClosedForm(Exception):
     pass
+
+
+class _Law(TypedDict, total=False):
+    law: str
+    age: float
+    shape: float
+    repairs: float
+    standby_failure: Sequence[float]
 
 
 def option_label(model: SubsystemModel, choice: Choice) -> str:
@@ -37,7 +49,7 @@ def option_label(model: SubsystemModel, choice: Choice) -> str:
     return " ".join(words + [f"{choice.repairers} repairers"] * bool(model.spec.crew))
 
 
-def to_menu(model: SubsystemModel, options: Choices, loss: Array, uses: Array, for_users: bool) -> Menu:
+def to_menu(model: SubsystemModel, options: Choices, loss: Floats, uses: Floats, for_users: bool) -> Menu:
     names, labels, entries = [component.name for component in model.components], activity_labels(model), []
     for row, (own_loss, own_uses) in enumerate(zip(loss.tolist(), uses.tolist(), strict=True)):
         amounts = dict(zip(model.resources, own_uses, strict=True))
@@ -53,7 +65,7 @@ def to_menu(model: SubsystemModel, options: Choices, loss: Array, uses: Array, f
     return Menu(model.spec.name, entries, names if for_users else (), labels if for_users else ())
 
 
-def _total(text: str, constants: Mapping[str, Any], count: Any, decided: Mapping[str, Any]) -> Any:
+def _total(text: str, constants: Mapping[str, Pyomo], count: Pyomo, decided: Mapping[str, Pyomo]) -> Pyomo:
     return parse_formula(text)({**constants, **decided, "n": count}, _Operators, float)
 
 
@@ -63,14 +75,16 @@ class _Operators:
     exp, log = staticmethod(pyo.exp), staticmethod(pyo.log)
 
     @staticmethod
-    def sqrt(value: Any) -> Any:
+    def sqrt(value: Pyomo) -> Pyomo:
         return value**0.5
 
 
-def _varying_law(model: SubsystemModel, index: int, ranges: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+def _varying_law(model: SubsystemModel, index: int, ranges: Mapping[str, tuple[float, float]]) -> _Law:
     component, time, constants = model.components[index], model.mission_time, model.constants[index]
-    if component.reliability is not None:
-        return {"law": "reliability", "age": 0.0 if ranges else -math.log(constants["reliability"])}
+    if key := component.bare_key:
+        if ranges:
+            return {"law": "reliability"}
+        return {"law": "reliability", "age": -math.log1p(-constants[key]) if "un" in key else -math.log(constants[key])}
     if "failure_rate" in constants:
         age = time * (ranges["failure_rate"][1] if "failure_rate" in ranges else constants["failure_rate"])
         if "repair_rate" not in constants:
@@ -93,7 +107,7 @@ def _to_kind(model: SubsystemModel, index: int, failure: tuple[float, float], mo
     ranges = {p.name: (min(p[2:]), max(p[2:])) for p in model.parameters if p.component == index}
     if not 1e-11 < failure[0] <= failure[1] < 1:
         raise NoClosedForm("a unit that all but never fails, or always does")
-    law = _varying_law(model, index, ranges) if ranges or model.activity_reach[:, index].any() else {}
+    law: _Law = _varying_law(model, index, ranges) if ranges or model.activity_reach[:, index].any() else {}
     if "cold" in spec.strategy and not law:
         counts = np.outer(np.arange(spec.required, most + 1), np.arange(len(model.components)) == index)
         law = {"standby_failure": failure_of(model.loss(plain_options(model, counts, cold=True))).tolist()}
@@ -106,10 +120,26 @@ def _to_kind(model: SubsystemModel, index: int, failure: tuple[float, float], mo
     return Kind(component.name, component.uses, totals, ranges, failure, **law)
 
 
-def to_stage(model: SubsystemModel, room: Array) -> Stage:
+def _without_closed_form(model: SubsystemModel) -> str | None:
+    spec, parts = model.spec, model.components
+    features = {
+        "a crew": spec.crew,
+        "warm standby": "warm" in spec.strategy,
+        "a common cause": spec.common_cause or any(part.common_cause for part in parts),
+        "a demand": spec.demand,
+        "proof tests": spec.test_interval,
+        "a stock": any(part.stock is not None for part in parts),
+        "amounts per repair": any(part.per_repair for part in parts),
+        f"repair under the measure {model.measure!r}": model.measure in ("reliability", "availability")
+        and any(part.repairable for part in parts),
+    }
+    return next((feature for feature, present in features.items() if present), None)
+
+
+def to_stage(model: SubsystemModel, room: Floats) -> Stage:
     spec, kinds = model.spec, len(model.components)
-    if spec.crew:
-        raise NoClosedForm("a crew")
+    if feature := _without_closed_form(model):
+        raise NoClosedForm(feature)
     most = spec.max_units or int(np.sum(most_units(model, room)) if model.mixes else most_units(model, room).max())
     worst = plain_options(model, np.ones((1, kinds), int))
     best = model.at_positions(worst, np.ones(worst.parameters.shape))._replace(activities=~worst.activities)
@@ -141,7 +171,7 @@ def to_stage(model: SubsystemModel, room: Array) -> Stage:
 
 
 def hull_cuts(
-    model: SubsystemModel, options: Choices, loss: Array, uses: Array, prices: Array, reference: float
+    model: SubsystemModel, options: Choices, loss: Floats, uses: Floats, prices: Floats, reference: float
 ) -> list[Cut]:
     """Planes under the subsystem's options, at prices around the Lagrangian ones."""
     units, cuts = options.counts.sum(axis=1), []
@@ -154,8 +184,8 @@ def hull_cuts(
         ]
     )
 
-    def least_by(keys: Sequence[Any], premiums: Array) -> dict[Any, float]:
-        least: dict[Any, float] = {}
+    def least_by(keys: Sequence[Key], premiums: Floats) -> dict[Key, float]:
+        least: dict[Key, float] = {}
         for key, premium in zip(keys, premiums.tolist(), strict=False):
             least[key] = min(premium, least.get(key, math.inf))
         return least

@@ -8,7 +8,7 @@ import samples
 import rapopt
 from rapopt.evaluator.goal import Outcome
 from rapopt.exact.series import frontier
-from rapopt.solvers import drive
+from rapopt.solvers import route
 
 
 @pytest.fixture(scope="module")
@@ -76,9 +76,9 @@ def test_parallel_cells_give_the_same_front():
 
 def test_a_cell_that_times_out_does_not_end_the_sweep(monkeypatch):
     problem = samples.one({"reliability": 0.5}, max_units=8)
-    real = drive.solve_model
+    real = route.Route.solve
     monkeypatch.setattr(
-        drive, "solve_model", lambda model, goal, *rest: Outcome() if goal.limits[0] == 5 else real(model, goal, *rest)
+        route.Route, "solve", lambda model, goal, *rest: Outcome() if goal.limits[0] == 5 else real(model, goal, *rest)
     )
     front = rapopt.front(problem, method="epsilon")
     assert [point.uses["cost"] for point in front] == [1, 2, 3, 4, 6, 7, 8]

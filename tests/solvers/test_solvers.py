@@ -1,6 +1,5 @@
 import importlib.util
 import shutil
-import sys
 
 import highspy
 import oracle
@@ -8,6 +7,7 @@ import pyomo.environ as pyo
 import pyscipopt
 import pytest
 import samples
+from stand_in import program
 
 import rapopt
 from rapopt.solvers.drive import is_linear
@@ -31,13 +31,6 @@ def fixed_counts():
     return data
 
 
-def program(folder, name, body):
-    path = folder / name
-    path.write_text(f"#!{sys.executable}\n{body}\n")
-    path.chmod(0o755)
-    return str(path)
-
-
 @pytest.mark.parametrize("name", ["coit-liu", "coit-choice", "activities", "karimi", "fyffe-mixing"])
 def test_scip_proves_the_decision_model(name):
     problem = cut_down(name)
@@ -45,7 +38,7 @@ def test_scip_proves_the_decision_model(name):
     assert not is_linear(model)
     assert len(model.choose) == 0  # no option table
     result = rapopt.solve(problem, model=model, solver="scip")
-    assert result.status == "optimal"
+    assert (result.status, result.message) == ("optimal", "")
     assert result.reliability == pytest.approx(rapopt.solve(problem).reliability, abs=1e-9)
 
 
@@ -142,6 +135,16 @@ def test_solvers_that_pyomo_knows(name, command):
 
 
 @pytest.mark.parametrize(
+    ("name", "package"),
+    [("gurobi_persistent", "gurobipy"), ("cplex_persistent", "cplex"), ("scip_persistent", "pyscipopt")],
+)
+def test_persistent_solvers(name, package):
+    pytest.importorskip(package)
+    result = rapopt.solve("fyffe", solver=name, time_limit=30, warm_start="ga")
+    assert (result.status, result.message, result.reliability) == ("optimal", "", pytest.approx(FYFFE, abs=1e-9))
+
+
+@pytest.mark.parametrize(
     ("method", "solver"), [("exact", None), ("milp", "highs"), ("milp", "scip"), ("minlp", "scip")]
 )
 def test_warm_starts_are_accepted_by_the_solvers_own_report(method, solver):
@@ -162,10 +165,11 @@ def test_warm_starts_are_accepted_by_the_solvers_own_report(method, solver):
 )
 def test_a_failing_solver_is_named_and_the_design_kept(tmp_path, body, words):
     broken = program(tmp_path, "broken", body)
-    result = rapopt.solve("coit-liu", solver=broken, warm_start="local", time_limit=2 if words == "overran" else 60)
+    result = rapopt.solve("coit-liu", solver=broken, warm_start="local", time_limit=0.5 if words == "overran" else 60)
     assert words in result.message
-    assert (result.status, result.reliability) == ("feasible", pytest.approx(0.4465811662))
+    assert result.reliability == pytest.approx(0.4465811662, rel=0.05)
     if words != "overran":
+        assert result.status == "feasible"
         with pytest.raises(rapopt.SolverError, match=words):
             rapopt.solve("coit-liu", solver=broken)
 

@@ -1,0 +1,82 @@
+"""From a goal to a checked outcome, by way of one model and one solver."""
+
+import dataclasses
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+
+from rapopt.clock import Clock
+from rapopt.errors import SolverError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.menus.table import MenuCache
+from rapopt.solvers.binding import binding_of
+from rapopt.solvers.building import build_model, check_formulation, default_formulation
+from rapopt.solvers.checking import Check
+from rapopt.solvers.cutting_short import CutShort, in_time
+from rapopt.solvers.drive import Testimony, is_linear, limits_set, solve_model
+from rapopt.solvers.incumbent import Incumbent
+from rapopt.solvers.interface import Pyomo
+from rapopt.solvers.registry import find_solver
+from rapopt.solvers.rules import Rules
+
+
+class Route:
+    """Serves any goal that differs from `loosest` only in tighter limits. Without a user's model, it builds one."""
+
+    def __init__(self, cache: MenuCache, loosest: Goal, method: str, solver: str | None, model: Pyomo) -> None:
+        self.cache, self.loosest, self.model, system = cache, loosest, model, cache.system
+        named = find_solver(solver) if solver else None
+        if model is None:
+            self.formulation = "milp" if method == "milp" else default_formulation(system, method == "minlp")
+            check_formulation(system, self.formulation)
+        else:
+            self.formulation = binding_of(model, system, loosest).name
+        self.rules = None if model is None else Rules(model)
+        if named is None:
+            linear = self.formulation == "milp" if model is None else is_linear(model)
+            named = find_solver("highs" if linear else "scip")
+        self.solver = named
+
+    def solve(
+        self, goal: Goal, clock: Clock, gap: float, start: Design | None, ranges: Mapping[str, float] | None = None
+    ) -> Outcome:
+        """With `ranges`, ties go to the design that uses the least share of them."""
+        if self.rules is None:
+            outcome = self._checked(goal, clock, gap, start, ranges)
+        else:
+            goal = dataclasses.replace(goal, limits=self.rules.binding.limits_with(self.model, goal.limits))
+            with limits_set(self.model, goal.limits):
+                outcome = self._checked(goal, clock, gap, start, ranges)
+        outcome.method, outcome.solver = self.formulation, self.solver.name
+        return outcome
+
+    def _checked(
+        self, goal: Goal, clock: Clock, gap: float, start: Design | None, ranges: Mapping[str, float] | None
+    ) -> Outcome:
+        system, rules = self.cache.system, self.rules
+        incumbent, said = Incumbent(system, goal, rules), Testimony()
+        check = Check(self.cache, incumbent, gap)
+        check.first_look(clock)
+        # A solver may be able to complete a start that leaves the user's own variables open.
+        may_hold = rules is not None and not rules.decidable and system.score(start, goal) is not None
+        usable = incumbent.offer(start) or may_hold
+        solving = Clock()
+        with suppress(CutShort):
+            if self.model is None:
+                hint = check.hint if (goal.limits == self.loosest.limits).all() else None
+                building = partial(build_model, self.cache, self.loosest, self.formulation, clock, False, hint)
+                self.model = in_time(clock, building)
+            with limits_set(self.model, goal.limits):
+                said = solve_model(
+                    self.model, self.solver, incumbent, clock, gap, start if usable else None, check.hint, ranges
+                )
+        if said.unusable and incumbent.design is None:
+            raise SolverError(f"the solver {self.solver.name!r} failed: {said.trouble}")
+        outcome = check.judge(said, self.solver.name, solving.elapsed, clock)
+        if start is not None:
+            outcome.start_accepted = said.start_accepted if usable else False
+        if rules is not None and outcome.design is not None:
+            incumbent.restore()
+            rules.binding.write(self.model, outcome.design)
+        return outcome
