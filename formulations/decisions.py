@@ -199,38 +199,63 @@ def _add_reliability(model: Pyomo, block: Pyomo, stage: Stage, aim: Aim) -> None
     block.pace, block.log_failure = pyo.Var(pyo.Any, dense=False), pyo.Var(pyo.Any, dense=False)
     block.treated = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     paces = [_paces(model, block, stage, kind) for kind in stage.kinds]
-    failure = 0
+    active = None
     if "active" in stage.strategies:
         logs = [_log_failure(model, block, stage, kind, own) for kind, own in zip(stage.kinds, paces, strict=True)]
         units = [model.units[stage.name, kind.name] for kind in stage.kinds]
-        all_fail, ways = active_failure(units, logs, stage.required, stage.mixing)
-        failure += (1 - block.is_cold) * pyo.exp(all_fail) * ways
-    if "cold" in stage.strategies:
-        weighted = [
-            [weight * term for term in standby_terms(kind, pace, stage.required, stage.switch_success)]
-            for kind, own in zip(stage.kinds, paces, strict=True)
-            for weight, pace in own
-        ]
-        lacking = [1, *(1 - _has_units(block, stage, count) for count in range(stage.required + 1, stage.most + 1))]
-        failure += block.is_cold * sum(lacks * sum(terms) for lacks, *terms in zip(lacking, *weighted, strict=True))
-
+        active = active_failure(units, logs, stage.required, stage.mixing)
+    standby = [
+        (weight, standby_terms(kind, pace, stage.required, stage.switch_success))
+        for kind, own in zip(stage.kinds, paces, strict=True)
+        for weight, pace in (own if "cold" in stage.strategies else ())
+    ]
+    if_active = 0 if active is None else (1 - block.is_cold) * pyo.exp(active[0]) * active[1]
+    lacking = [1, *(1 - _has_units(block, stage, count) for count in range(stage.required + 1, stage.most + 1))]
+    if_cold = block.is_cold * sum(
+        lacks * sum(weight * terms[place] for weight, terms in standby)
+        for place, lacks in enumerate(lacking if standby else ())
+    )
     if aim.nodes:
-        floor = min(log_floor(aim.scale), math.log(stage.worst_failure))
-        log = block.log_of_failure = pyo.Var(bounds=(floor, math.log(stage.worst_failure) + 1e-9))
-        if "cold" in stage.strategies:
-            block.fails = pyo.Constraint(expr=ROW_SIZE * failure * pyo.exp(-log) <= ROW_SIZE)
-        else:
-            block.fails = pyo.Constraint(expr=ROW_SIZE * (log - all_fail - pyo.log(ways)) >= 0)
-        model.definitions.append((log, LogOf(failure, floor)))
-        model.failure[stage.name] = failure
+        _add_log_failure(model, block, stage, if_active + if_cold, None if standby else active, aim.scale)
+        return
+    scaled = block.scaled_failure = pyo.Var(bounds=(0, stage.worst_failure * (1 + 1e-9) / aim.scale))
+    model.definitions.append((scaled, (if_active + if_cold) / aim.scale))
+    if standby and all(isinstance(term, float | int) for _, terms in standby for term in terms):
+        _bound_by_standby(block, stage, standby, aim.scale)
+        if_cold = 0
+    block.fails = pyo.Constraint(expr=scaled >= (if_active + if_cold) / aim.scale)
+    _add_loss(model, block, stage, aim.scale)
+
+
+def _bound_by_standby(block: Pyomo, stage: Stage, standby: Sequence[tuple[Pyomo, list[float]]], scale: float) -> None:
+    """With no more than n cold units, failure is at least as likely as with n, which is linear in the weights.
+
+    Solvers would multiply out the product of strategy, count and weights, into a relaxation ten times the size.
+    """
+    block.fails_cold = pyo.ConstraintList()
+    for count in range(stage.fewest, stage.most + 1):
+        chances = [(terms[0] + sum(terms[count - stage.required + 1 :])) / scale for _, terms in standby]
+        chosen = sum(weight * chance for (weight, _), chance in zip(standby, chances, strict=True))
+        excused = _has_units(block, stage, count + 1) + 1 - block.is_cold
+        most = sum(chances) if stage.mixing else max(chances)
+        block.fails_cold.add(block.scaled_failure >= chosen - most * excused)
+
+
+def _add_log_failure(
+    model: Pyomo, block: Pyomo, stage: Stage, failure: Pyomo, active: tuple[Pyomo, Pyomo] | None, scale: float
+) -> None:
+    """`active` is given where that is the only strategy: the log of one factor of the failure, and the other."""
+    floor = min(log_floor(scale), math.log(stage.worst_failure))
+    log = block.log_of_failure = pyo.Var(bounds=(floor, math.log(stage.worst_failure) + 1e-9))
+    if active is None:
+        block.fails = pyo.Constraint(expr=ROW_SIZE * failure * pyo.exp(-log) <= ROW_SIZE)
     else:
-        _add_loss(model, block, stage, failure, aim.scale)
+        block.fails = pyo.Constraint(expr=ROW_SIZE * (log - active[0] - pyo.log(active[1])) >= 0)
+    model.definitions.append((log, LogOf(failure, floor)))
+    model.failure[stage.name] = failure
 
 
-def _add_loss(model: Pyomo, block: Pyomo, stage: Stage, failure: Pyomo, scale: float) -> None:
-    block.scaled_failure = pyo.Var(bounds=(0, stage.worst_failure * (1 + 1e-9) / scale))
-    block.fails = pyo.Constraint(expr=block.scaled_failure >= failure / scale)
-    model.definitions.append((block.scaled_failure, failure / scale))
+def _add_loss(model: Pyomo, block: Pyomo, stage: Stage, scale: float) -> None:
     block.scaled_loss = pyo.Var(bounds=(0, -math.log1p(-stage.worst_failure) * (1 + 1e-6) / scale))
     loss = -pyo.log(1 - scale * block.scaled_failure) / scale
     if scale < SERIES_BELOW:

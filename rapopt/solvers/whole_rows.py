@@ -10,6 +10,7 @@ from rapopt.tolerances import LIMIT_TOLERANCE, common_step
 
 # A solver's binaries may be off by 1e-6 or so. Times this many steps, that is still well under one step.
 MOST_STEPS = 2**17
+MOST_STEPS_IN_ALL = 2**22  # SCIP forgives a row 1e-7 of its total, which must be under one step too
 DIGITS, BASE = 4, 2**12  # together 48 bits, which is finer than the tolerance of a limit
 
 
@@ -40,10 +41,11 @@ def whole_row(amounts: Floats, tops: Floats, limit: float, fine: bool) -> WholeR
     if room < 0 or np.maximum(amounts, 0) @ tops <= limit:
         return bool(room >= 0)
     fits = eased <= room  # the others' variables must be 0, so their size says nothing of the row's
-    size = max(float(np.abs(amounts[fits]).max(initial=0.0)), abs(limit))
+    largest = float(np.abs(amounts[fits]).max(initial=0.0))
+    size = max(largest, abs(limit))
     step = common_step(np.abs(amounts[fits]))
     whole = np.zeros(len(amounts), np.int64)
-    if step and size <= step * MOST_STEPS:
+    if step and largest <= step * MOST_STEPS and size <= step * MOST_STEPS_IN_ALL:
         whole[fits], exact = np.rint(amounts[fits] / step), True
         most = math.floor(limit / step + LIMIT_TOLERANCE * size / step)
     else:
