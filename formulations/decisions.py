@@ -210,10 +210,10 @@ def _add_reliability(model: Pyomo, block: Pyomo, stage: Stage, aim: Aim) -> None
         for weight, pace in (own if "cold" in stage.strategies else ())
     ]
     if_active = 0 if active is None else (1 - block.is_cold) * pyo.exp(active[0]) * active[1]
-    lacking = [1, *(1 - _has_units(block, stage, count) for count in range(stage.required + 1, stage.most + 1))]
+    spares = range(stage.required + 1, stage.most + 1) if standby else ()
+    lacking = [1, *(1 - _has_units(block, stage, count) for count in spares)]
     if_cold = block.is_cold * sum(
-        lacks * sum(weight * terms[place] for weight, terms in standby)
-        for place, lacks in enumerate(lacking if standby else ())
+        lacks * sum(weight * terms[place] for weight, terms in standby) for place, lacks in enumerate(lacking)
     )
     if aim.nodes:
         _add_log_failure(model, block, stage, if_active + if_cold, None if standby else active, aim.scale)
