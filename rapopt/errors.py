@@ -12,6 +12,9 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 class RapoptError(Exception):
     """Base of every error that rapopt raises on purpose."""
 
+    def __str__(self) -> str:
+        return writable(super().__str__())
+
 
 class InputError(RapoptError):
     """A problem, design, file or argument is wrong. The message names the place and the cause."""

@@ -120,38 +120,37 @@ def _column_of(letters: str) -> int:
 
 
 def _xlsx_sheet(data: bytes, styles: dict[str, tuple[NumberFormat | None, bool]], struck_texts: set[str]) -> Markings:
-    from xml.etree.ElementTree import iterparse
+    from xml.etree.ElementTree import fromstring
 
     # ElementTree's own parser is several times quicker than defusedxml's, and entities need a document type.
     if b"<!DOCTYPE" in data or b"\0" in data:
         raise ValueError("a sheet declares entities")
-    marks, row, has_rich_text = Markings(), 0, b"strike" in data
-    for _, element in iterparse(io.BytesIO(data)):
-        if element.tag.endswith("}mergeCell"):
-            if span := re.fullmatch(r"([A-Z]+)(\d+):[A-Z]+(\d+)", element.get("ref", "")):
-                marks.merged.append((int(span[2]), int(span[3]), _column_of(span[1])))
-        elif element.tag.endswith("}row"):
-            row, column, space = int(element.get("r") or row + 1), -1, element.tag[:-3]
-            if element.get("hidden") in ("1", "true"):
-                marks.hidden.add(row)
-            for cell in element:
-                column = _column_of(place.rstrip("0123456789")) if (place := cell.get("r")) else column + 1
-                if not len(cell):
-                    continue
-                marks.height, kind = max(marks.height, row), cell.get("t", "n")
-                if column >= marks.width:
-                    marks.width = column + 1
-                if style := styles.get(cell.get("s", "0")):
-                    marks.style(row, column, *style)
-                if kind == "e":
-                    marks.replaced[row, column] = cell.findtext(f"{space}v")
-                elif kind == "n" and cell[0].tag == f"{space}f" and not cell.findtext(f"{space}v"):
-                    marks.replaced[row, column] = Uncalculated(f"={cell[0].text or ''}")
-                elif kind == "s" and struck_texts:
-                    marks.style(row, column, None, cell.findtext(f"{space}v") in struck_texts)
-                elif kind == "inlineStr" and has_rich_text:
-                    marks.style(row, column, None, _wholly_struck(cell[0]))
-            element.clear()
+    sheet, marks, row = fromstring(data), Markings(), 0
+    space = sheet.tag.removesuffix("worksheet")
+    has_formulas, has_rich_text = re.search(rb"[<:]f[ >/]", data), b"strike" in data
+    for line in sheet.iter(f"{space}row"):
+        row, column = int(line.get("r") or row + 1), -1
+        if line.get("hidden") in ("1", "true"):
+            marks.hidden.add(row)
+        for cell in line:
+            column = _column_of(place.rstrip("0123456789")) if (place := cell.get("r")) else column + 1
+            if not len(cell):
+                continue
+            if column >= marks.width or row > marks.height:
+                marks.height, marks.width = max(marks.height, row), max(marks.width, column + 1)
+            if style := styles.get(cell.get("s", "0")):
+                marks.style(row, column, *style)
+            if (kind := cell.get("t", "n")) == "e":
+                marks.replaced[row, column] = cell.findtext(f"{space}v")
+            elif has_formulas and kind == "n" and cell[0].tag == f"{space}f" and not cell.findtext(f"{space}v"):
+                marks.replaced[row, column] = Uncalculated(f"={cell[0].text or ''}")
+            elif struck_texts and kind == "s":
+                marks.style(row, column, None, cell.findtext(f"{space}v") in struck_texts)
+            elif has_rich_text and kind == "inlineStr":
+                marks.style(row, column, None, _wholly_struck(cell[0]))
+    for merged in sheet.findall("{*}mergeCells/*"):
+        if span := re.fullmatch(r"([A-Z]+)(\d+):[A-Z]+(\d+)", merged.get("ref", "")):
+            marks.merged.append((int(span[2]), int(span[3]), _column_of(span[1])))
     return marks
 
 

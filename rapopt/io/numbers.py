@@ -18,6 +18,7 @@ from rapopt.problem.units import currency_of, factor_of, multiplier, scaled
 _MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 _MARK_BY_DELIMITER = {",": ".", ";": ","}  # as spreadsheets save them
 _ROUGH = re.compile(r"(?:[~≈<>≤≥]=?|ca\.|approx\.?|about|typ\.?|min\.|max\.) ?(?=\D{0,4}\d)", re.IGNORECASE)
+_NUMBERS = (float, int, numbers.Real, Decimal)
 _LONG_LIVES = ("mtbf", "scale", "median")  # where "1.2M" is millions, not months
 
 
@@ -39,9 +40,9 @@ class NumberReader:
         self._first_in: dict[tuple[int, bool], int] = {}  # a column's first row with a unit, and first without
 
     def typed(self, text: str) -> Typed | None:
-        if text not in self._typed:
-            self._typed[text] = read_typed(text) or read_typed(_ROUGH.sub("", text, count=1))
-        return self._typed[text]
+        if (typed := self._typed.get(text)) is None:
+            typed = self._typed[text] = read_typed(text) or read_typed(_ROUGH.sub("", text, count=1))
+        return typed
 
     def tell(self, kind: str, column: int | None, note: str) -> None:
         """Only the first of each kind in a column."""
@@ -94,10 +95,12 @@ class NumberReader:
         """The number, and the unit that was typed with it. A reading over `at_most` is ruled out."""
         if not isinstance(cell, str):
             value = cell.value if isinstance(cell, Shown) else cell
-            if isinstance(value, float | int | numbers.Real | Decimal) and not isinstance(value, bool):
+            if isinstance(value, _NUMBERS) and not isinstance(value, bool):
                 return float(value), ""
             hint = "; the spreadsheet made it a date, so retype it" if isinstance(cell, datetime.date) else ""
             raise self.sheet.error(row, column, f"{self.sheet.text(row, column, cell)!r} is not a number{hint}")
+        if cell.isdigit() and cell.isascii() and len(cell) < 16:
+            return float(cell), ""
         if (typed := self.typed(cell)) is None:
             raise self.sheet.error(row, column, f"{cell!r:.60} is not a number")
         readings = typed.readings

@@ -275,7 +275,7 @@ def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tupl
             return _problem_data(file, notes, None), None
     if not os.path.exists(path) and not path.suffix:
         cause = f"there is no such file, and it is an {unknown('instance', source, built_in_names())}"
-        raise InputError(writable(f"{source}: {cause}"))
+        raise InputError(f"{source}: {cause}")
     data: Data = {"name": writable(path.stem)}
     if path.suffix.lower() == ".xml":
         return data | {"structure": {"fault_tree": path.name}}, path

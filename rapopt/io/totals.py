@@ -135,7 +135,8 @@ def drop_totals(
 
     `summed` has the key of each column that a total would add up, or None for a resource.
     """
-    worded = set(filter(says_total, {cell for _, cells in sheet.rows for cell in cells if isinstance(cell, str)}))
+    texts = {cell for _, cells in sheet.rows for cell in cells if isinstance(cell, str) and not cell[0].isdigit()}
+    worded = set(filter(says_total, texts))
     asked = {
         row: cells
         for row, cells in (sheet.rows if worded else ())

@@ -95,6 +95,9 @@ class Record(BaseModel, metaclass=_Explaining):
             return cls.model_validate(data)
         except ValidationError as error:
             failure = error
+        except (ValueError, OverflowError):  # pydantic lets these through, from such as a huge integer for a name
+            refuse_unwritable(data)
+            raise
         refuse_unwritable(data)
         if (converted := cls._with_units_read(data)) is not None:
             try:

@@ -188,6 +188,7 @@ def own_unit(unit: str, money: bool = False) -> str:
     return measure.base
 
 
+@lru_cache(maxsize=1024)
 def conversion(unit: str, into: str, money: bool = False) -> float:
     """The factor from one unit of a resource to another. Raises ValueError."""
     if _bare(unit) == _bare(into) and measure_of(unit, money) == measure_of(into, money):

@@ -97,19 +97,16 @@ class Columns:
         filled = self.sheet.filled(column)
         return [cell for cell in filled[:: len(filled) // SAMPLE + 1] if not is_blank(cell)]
 
-    def has_numbers(self, column: int) -> bool:
-        return any(number_in(cell) is not None for cell in self.sheet.filled(column))
-
     def _by_its_cells(self, column: int) -> Heading:
         """A header that could mean two things is settled by the rest of the table."""
         heading, text = self.headings[column], self.sheet.header[column]
-        keys = {other.key for other in self.headings}
         is_chance = heading.key in ("reliability", "unreliability") and unit_factor(heading.key, heading.unit) is None
         if is_chance and (hours := factor_of("time", re.sub(r"^(?:t ?=|@|at|over|for) ?", "", heading.unit))):
             self.spans[column] = hours
             return replace(heading, unit="")
         if heading.key is None or heading.given:
             return heading
+        keys = {other.key for other in self.headings}
         if not heading.firm:
             as_resource = resource_heading(text)
             if {squeezed(as_resource.name), squeezed(text)} & set(map(squeezed, self.question.wanted)):
@@ -215,7 +212,10 @@ class Columns:
             return False
         if key in (*TEXT_KEYS, "required", "test_interval"):
             return not self.sample(column)
-        return not self.has_numbers(column)
+        cells = self.sheet.filled(column)
+        if key in _AVAILABILITIES:  # in a parts list, it is often the time to deliver
+            cells = [cell for cell in cells if not re.search("[a-df-z]", text_of(cell).lower())]
+        return all(number_in(cell) is None for cell in cells)
 
     def _drop_spare_availability(self) -> None:
         """Beside a life, an availability is worked out from it; unless that is the measure, and no repair is given."""

@@ -26,7 +26,7 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
     cells = [text_of(cell) for cell in columns.sample(column)]
     if any(read_vote(cell) and re.search("oo|of|%", cell.lower()) for cell in cells):
         return "voting"
-    if heading.key in (*NAMING_KEYS, "layout", "quantity") or not cells:
+    if heading.key in (*NAMING_KEYS, "layout", "quantity", "availability") or not cells:
         return None
     numeric = any(number_in(cell) is not None for cell in cells)
     if heading.key:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rapopt.errors import Doubt
 from rapopt.io.cells import Cell
-from rapopt.io.headings import LAW_KEYS, squeezed
+from rapopt.io.headings import LAW_KEYS, squeezed, unit_factor
 from rapopt.io.parts.values import Values
 from rapopt.io.sheets import CellError
 from rapopt.io.tidying import is_blank
@@ -105,7 +105,11 @@ class Lives:
             digits = len(f"{life.value:.12e}".split("e")[0].rstrip("0"))
             return self._columns.headings[life.column].firm, life.key != "reliability", digits
 
-        return max(given, key=precision)
+        def converted(life: _Given) -> bool:
+            return unit_factor(life.key, self._columns.headings[life.column].unit) != 1
+
+        plain = {life.key for life in given if not converted(life)}
+        return max((life for life in given if life.key not in plain or not converted(life)), key=precision)
 
     def _clash(self, row: int, given: list[_Given], more: str, verdict: str) -> CellError:
         names = " and ".join(self._sheet.label(life.column) for life in given) + more

@@ -130,7 +130,7 @@ class Amounts:
         )
         stated = numbers.units[column]
         units = Counter(self._unit_of(cells) for _, cells in self._sheet.rows if cells[column] is not None)
-        self._uniform = len(units) == 1
+        self._uniform, self._plain = len(units) == 1, not any(units)
         own = [unit for unit, _ in units.most_common() if unit and unit != "%"]
         self._stated = bool(stated) and (measure_of(stated, money) is not None or not own)
         self.unit = stated if self._stated else self._commonest(own)
@@ -170,7 +170,7 @@ class Amounts:
         value, typed = self._numbers.read(row, column, cell)
         if not 0 <= value < math.inf:
             raise self._sheet.error(row, column, f"should be a number, 0 or more, not {value:g}")
-        if not (unit := typed or self._unit_of(cells)):
+        if self._plain or not (unit := typed or self._unit_of(cells)):
             return value
         if unit == "%":
             return scaled(value, percent if typed or not isinstance(cell, Shown) else 100 * percent)
