@@ -13,6 +13,7 @@ from rapopt.problem.measures import Measured
 from rapopt.reliability.laws import down_loss, law_of
 
 _BETTER_WHEN_SMALL = ("failure_rate", "unreliability", "unavailability")
+_PLAIN_KEYS = frozenset(["name", "uses", "total", "reliability", "failure_rate", "mtbf", "fit"])
 MOST_EVENTS = 1e280  # a rate times a time; more changes no figure, and would overflow
 
 
@@ -55,8 +56,10 @@ class Units:
         self.sized = subsystem.demand is not None  # whether it takes more than a range to say which counts are legal
         shocked = subsystem.common_cause > 0
         for index, component in enumerate(subsystem.components):
-            self._take_in(index, component)
-            shocked = shocked or bool(component.common_cause)
+            ranged = type(component.reliability) is Range or type(component.failure_rate) is Range
+            if ranged or not component.model_fields_set <= _PLAIN_KEYS:
+                self._take_in(index, component)
+                shocked = shocked or bool(component.common_cause)
         self.shares = np.array(self._each("common_cause")) if shocked else None
 
     def _take_in(self, index: int, component: Component) -> None:

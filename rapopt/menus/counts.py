@@ -199,10 +199,17 @@ def unit_counts(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool =
     return counts[model.sizes.allow(counts)] if model.sized else counts
 
 
+def whole_template(kinds: int, fewest: int, most: int, mixed: bool) -> Ints | None:
+    """Every count in the range, as one array that subsystems share; None if there are too many."""
+    if (math.comb(kinds + most, kinds) if mixed else kinds * most) > SMALL_MENU:
+        return None
+    return (every_mix if mixed else single_kinds)(kinds, fewest, most)
+
+
 def _counts_in_range(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool) -> Ints:
     kinds, fewest, cap = len(model.components), model.spec.fewest_units, model.spec.max_units
-    if cap is not None and (math.comb(kinds + cap, kinds) if mixed else kinds * cap) <= SMALL_MENU:
-        return (every_mix if mixed else single_kinds)(kinds, fewest, cap)
+    if cap is not None and (whole := whole_template(kinds, fewest, cap, mixed)) is not None:
+        return whole
     most = most_units(model, room)
     if mixed:
         return _mixes(model, room, most, pruned)

@@ -1,5 +1,7 @@
 """Lists a subsystem's options."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from rapopt.arrays import Floats, Ints, ramps
@@ -17,6 +19,7 @@ from rapopt.menus.counts import (
     single_kinds,
     unit_counts,
     uses_by_size,
+    whole_template,
 )
 from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.subsystem import Strategy
@@ -140,8 +143,19 @@ def _check_chains(model: SubsystemModel, options: Choices) -> None:
         raise TooLargeError(f"subsystem {model.spec.name!r}: too many repair chains to solve; {advice}")
 
 
+@lru_cache(maxsize=64)
+def _shared_menu(kinds: int, fewest: int, most: int, mixed: bool) -> Choices | None:
+    counts = whole_template(kinds, fewest, most, mixed)
+    return None if counts is None else Choices.plain(counts)
+
+
 def list_options(model: SubsystemModel, room: Floats, pruned: bool = False) -> Choices:
     """Every option that could fit in the room. Continuous parameters are left at their least reliable."""
+    spec = model.spec
+    if spec.max_units and model.batch_key is not None and not model.sized:
+        shared = _shared_menu(len(model.components), spec.fewest_units, spec.max_units, model.mixes)
+        if shared is not None:
+            return shared
     parts = [
         options_of(model, unit_counts(model, room, model.mixes and strategy == "active", pruned), strategy)
         for strategy in strategies_of(model)

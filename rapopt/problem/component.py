@@ -51,7 +51,12 @@ class Range(Documented):
         return self
 
 
-number_or_range = Discriminator(lambda value: "<range>" if isinstance(value, Mapping | Range) else "<number>")
+def _form(value: object) -> str:
+    # A float is tested first, because isinstance is slow on these two classes.
+    return "<range>" if type(value) is not float and isinstance(value, Mapping | Range) else "<number>"
+
+
+number_or_range = Discriminator(_form)
 Ranged = Annotated[Range, Tag("<range>")]
 Rate = Annotated[Annotated[Amount, Tag("<number>")] | Ranged, number_or_range]
 Reliability = Annotated[Annotated[Probability, Tag("<number>")] | Ranged, number_or_range]
@@ -214,10 +219,11 @@ class Component(Documented):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = [key for key in LIFE_KEYS if getattr(self, key) is not None]
+        values = self.__dict__
+        given = [key for key in LIFE_KEYS if values[key] is not None]
         if len(given) != 1:
             raise ValueError(f"give exactly one of {', '.join(LIFE_KEYS)}; found {' and '.join(given) or 'none'}")
-        life = getattr(self, given[0])
+        life = values[given[0]]
         if type(life) is Range and given[0] in BARE_KEYS and life.max > 1:
             raise ValueError(f"{given[0]}.max should be at most 1, not {life.max:g}")
         if self.repair_rate is not None and self.mttr is not None:

@@ -8,10 +8,11 @@ The upper tail is convolved on its own, since a heavy one holds much of the mean
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
+from scipy.sparse import csr_array
 
 from rapopt.arrays import Floats
 from rapopt.errors import InputError
@@ -25,7 +26,9 @@ SHARED_FROM, SHARED_SPAN = 8, 4.0  # times in one call; the range of ln t that o
 NEGLIGIBLE = -120.0  # ln of a probability whose relative error no longer matters
 UNDERFLOW = -750.0
 FAR_TAIL = -7.0  # ln of the chance of one life's lasting, under which 1 - F would lose digits that matter
+HEAVY_TAIL = -30.0  # ln of that chance times t / scale, over which the tail still adds to a mean
 DEGREE = 5
+BASIS_AFTER = 4  # sums on one grid; a basis costs about three readings of a spline
 
 LogChance = Callable[[Floats], Floats]  # of x = ln (t / scale)
 
@@ -85,7 +88,9 @@ class SmoothLaw(ABC):
         reached = np.column_stack([cdf(ends) for cdf in self.sums(tuple(ends.tolist()), count)[0]])
         reached = np.maximum(np.minimum.accumulate(reached, axis=1), -CERTAIN)
         masses = np.exp(reached) * -np.expm1(np.diff(reached, append=-np.inf))
-        far = self.log_survival(ends) < FAR_TAIL
+        lasts = self.log_survival(ends)
+        heavy = (lasts + ends > HEAVY_TAIL) & (ends > 2)
+        far = (lasts < FAR_TAIL) & (heavy | (len(ends) == 1))  # on a curve, a light tail's digits don't matter
         # Where j + 1 lives are likely to be over, the chance of j failures is a difference of upper tails.
         likely = far[:, None] & (reached > -0.1)
         if (lives := int(likely.sum(axis=1).max())) > 1:
@@ -137,13 +142,18 @@ class _Grid:
         self._weight = law.log_density(self.points[:, None] + log_node) - log_node + log_weight
         self._remaining = self.points[:, None] + log_rest
         self._before = np.minimum(self._remaining - self.points[0], 0)
-        # Every sum is read at the same places, so the splines' basis is worked out once.
+        self._added = 0
+
+    @cached_property
+    def _basis(self) -> csr_array:
+        """Every sum is read at the same places, so for a long run of them the splines' basis is worked out once."""
         knots = make_interp_spline(self.points, self.points, k=DEGREE).t
-        inside = np.clip(self._remaining, self.points[0], end).ravel()
-        self._basis = BSpline.design_matrix(inside, knots, DEGREE, extrapolate=True)
+        inside = np.clip(self._remaining, self.points[0], self.points[-1]).ravel()
+        return BSpline.design_matrix(inside, knots, DEGREE, extrapolate=True)
 
     def _with_one_more(self, before: LogChance) -> Floats:
-        if isinstance(before, _Curve) and before.points is self.points:
+        self._added += 1
+        if self._added > BASIS_AFTER and isinstance(before, _Curve):
             terms = (self._basis @ before.spline.c).reshape(self._before.shape)
             terms = np.minimum(terms + before.slope * self._before, 0)
         else:

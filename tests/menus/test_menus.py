@@ -10,7 +10,7 @@ import rapopt
 from rapopt.arrays import undominated
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.system import System
-from rapopt.menus import counts
+from rapopt.menus import counts, listing
 from rapopt.menus.listing import list_options
 
 pytestmark = pytest.mark.filterwarnings("ignore::rapopt.InputWarning")
@@ -38,6 +38,7 @@ def test_a_pruned_menu_keeps_every_efficient_mix(seed, monkeypatch):
     model, room = System(rapopt.load(mixing(seed))).models[0], np.array([40.0])
     whole = list_options(model, room)
     monkeypatch.setattr(counts, "SMALL_MENU", 1)
+    monkeypatch.setattr(listing, "_shared_menu", lambda *_: None)
     pruned = list_options(model, room, pruned=True)
     assert pruned.size < whole.size
     assert model.sizes.allow(pruned.counts).all()
