@@ -9,8 +9,9 @@ from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
+from weakref import WeakSet
 
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError, SolverError
 
 ProgressHook = Callable[[int, int], None]  # steps done, steps in all
@@ -22,6 +23,7 @@ POLL_SECONDS = 0.05
 GRACE_SECONDS = 0.3  # for tasks that were asked to stop, to hand in what they have
 PATIENCE_SECONDS = 10.0  # with a scheduler that does not answer, or has no workers
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LOCAL_POOLS: WeakSet[Executor] = WeakSet()
 
 
 class WorkLost(SolverError, BrokenExecutor):
@@ -42,12 +44,13 @@ def local_pool(jobs: int, attended: bool = False) -> Iterator[Executor]:
 
     deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN) if attended else None
     pool = ProcessPoolExecutor(jobs, timeout=IDLE_SECONDS, env=_ONE_THREAD, initializer=deaf)
+    _LOCAL_POOLS.add(pool)
     try:
         yield pool
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
-    pool.shutdown(kill_workers=attended)
+    pool.shutdown(wait=not attended)
 
 
 class _Cluster:
@@ -103,13 +106,14 @@ def finished(
     function: Callable[[Task], Done],
     tasks: Sequence[Task],
     ahead: int = 2000,
-    give_up: Callable[[], bool] = bool,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[int, Future[Done]]]:
     """Each task's place and future as it ends. Only so many are handed out at a time."""
     running: dict[Future[Done], int] = {}
     handed, cluster = 0, _Cluster(executor)
     try:
-        while (handed < len(tasks) or running) and not give_up():
+        while handed < len(tasks) or running:
+            meanwhile()
             while handed < len(tasks) and len(running) < ahead:
                 running[executor.submit(function, tasks[handed])] = handed
                 handed += 1
@@ -119,7 +123,8 @@ def finished(
             if not done and (trouble := cluster.trouble()):
                 raise WorkLost(trouble)
     finally:
-        for future in running:
+        # Loky stumbles over cancelled futures when it kills its workers, which ends their work anyway.
+        for future in () if executor in _LOCAL_POOLS else running:
             future.cancel()
 
 
@@ -150,19 +155,20 @@ def run_all(
     grace: Clock | None = None
     lost: BaseException | None = None
     pool = nullcontext(executor) if executor else local_pool(min(jobs, len(tasks)), attended=True)
-    with tempfile.TemporaryDirectory() as folder, pool as workers:
+    with suppress(OutOfTime), tempfile.TemporaryDirectory() as folder, pool as workers:
         stop = Path(folder, "stop")
 
-        def give_up() -> bool:
+        def keep_time() -> None:
             nonlocal grace
             if grace is None and clock.expired:
                 grace = Clock(GRACE_SECONDS)
                 if clock.interrupted:
                     stop.touch()
-            return grace is not None and grace.expired
+            if grace is not None:
+                grace.check()
 
         try:
-            for place, future in finished(workers, partial(_attended, function, stop), tasks, give_up=give_up):
+            for place, future in finished(workers, partial(_attended, function, stop), tasks, meanwhile=keep_time):
                 error = CancelledError() if future.cancelled() else future.exception()
                 if _is_loss(error):
                     lost = lost or error

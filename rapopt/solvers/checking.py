@@ -12,6 +12,7 @@ from rapopt.exact.engine import solve_exact
 from rapopt.menus.table import MenuCache
 from rapopt.solvers.drive import Testimony
 from rapopt.solvers.incumbent import Incumbent
+from rapopt.solvers.interface import OVERRAN
 from rapopt.solvers.rivals import try_rivals
 from rapopt.tolerances import DISCRETE_GAP, SMALLEST_GAP
 
@@ -80,7 +81,8 @@ class Check:
         incumbent, notes = self.incumbent, []
         its_design, its_value = incumbent.design, incumbent.value
         if said.trouble:
-            notes.append(f"The solver {solver!r} failed: {said.trouble}.")
+            what = OVERRAN if said.trouble == OVERRAN else f"failed: {said.trouble}"
+            notes.append(f"The solver {solver!r} {what}.")
         if said.impossible and its_design is None:
             return Outcome(infeasible=True)
 

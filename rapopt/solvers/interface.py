@@ -14,6 +14,7 @@ Pyomo = Any  # a model, or a part of one: Pyomo has no type annotations
 Proves = Literal["linear", "global", "nothing"]
 
 POLL_SECONDS = 0.02
+OVERRAN = "overran the time limit and was stopped"  # a trouble, but no failure
 
 
 @dataclass(frozen=True)

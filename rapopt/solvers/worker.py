@@ -20,8 +20,9 @@ from pathlib import Path
 
 from rapopt.clock import Clock
 from rapopt.errors import SolverError
-from rapopt.solvers.interface import POLL_SECONDS, Answer, SolverCall
+from rapopt.solvers.interface import OVERRAN, POLL_SECONDS, Answer, SolverCall
 
+OVERRUN = 0.05  # of its time, for a solver to stop by its own clock before it is asked to
 GRACE_SECONDS = 0.25  # for a solver that was asked to stop, to hand in its best point
 _POSIX = os.name == "posix"
 _PROGRAM = Path(__file__).with_name("inside") / "serve.py"
@@ -77,7 +78,9 @@ class Worker:
         (folder / "job").write_bytes(pickle.dumps(job))
         with contextlib.suppress(BrokenPipeError):
             os.write(self._jobs, os.fsencode(folder) + b"\n")
-        if not self._answers(folder, Clock(None, clock)) and _POSIX:
+        running = Clock(None, clock)
+        in_time = self._answers(folder, running) or self._answers(folder, clock.at_least(OVERRUN * running.elapsed))
+        if not in_time and _POSIX:
             self._signal(signal.SIGINT)
         if self._answers(folder, Clock(GRACE_SECONDS)):
             answer: Answer = pickle.loads((folder / "answer").read_bytes())
@@ -91,7 +94,7 @@ class Worker:
             return Answer(trouble=ending_of(status) + last_words(folder))
         if clock.interrupted or not (self._has_worked or (folder / "log").exists()):  # it was only slow to start
             return Answer()
-        return Answer(trouble="it overran the time limit and was stopped")
+        return Answer(trouble=OVERRAN)
 
 
 def _working_directory() -> str | None:
