@@ -72,6 +72,8 @@ class Option:
     cold: bool = False
     activities: Sequence[str] = ()
     repairers: int = 0
+    warm: bool = False
+    test_interval: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _add_units(model: Pyomo, block: Pyomo, stage: Stage) -> None:
         block.links.add(stage.fewest + sum(block.has_units.values()) == block.count)
     for count in counts[1:]:
         block.links.add(block.has_units[count] <= block.has_units[count - 1])
-    model.cold[stage.name], model.repairers[stage.name] = block.is_cold, 0
+    model.cold[stage.name] = block.is_cold
 
 
 def _has_units(block: Pyomo, stage: Stage, count: int) -> Pyomo:

@@ -13,6 +13,8 @@ import pyomo.core as pyo
 from .data import Aim, Menu, Pyomo, Stage
 from .system import add_budgets_and_objective, new_model
 
+ONE_FOR_EACH = ("cold", "warm", "repairers", "test_interval")  # subsystem; each is a field of `Option` too
+
 
 def option_model(menus: Sequence[Menu], aim: Aim) -> Pyomo:
     model = new_model(aim, [menu.name for menu in menus])
@@ -28,7 +30,8 @@ def add_decision_expressions(model: Pyomo, subsystems: Sequence[Menu | Stage]) -
     model.units, model.installed = pyo.Expression(components), pyo.Expression(components)
     model.activity = pyo.Expression([(s.name, label) for s in subsystems for label in s.activities])
     described = [subsystem.name for subsystem in subsystems if subsystem.components]
-    model.cold, model.repairers = pyo.Expression(described), pyo.Expression(described)
+    for decision in ONE_FOR_EACH:
+        model.add_component(decision, pyo.Expression(described, initialize=0))
 
 
 def add_menus(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
@@ -60,6 +63,5 @@ def _add_menu(model: Pyomo, menu: Menu, aim: Aim) -> None:
         model.installed[name, component] = total(component in option.units for option in options)
     for activity in menu.activities:
         model.activity[name, activity] = total(activity in option.activities for option in options)
-    if menu.components:
-        model.cold[name] = total(option.cold for option in options)
-        model.repairers[name] = total(option.repairers for option in options)
+    for decision in ONE_FOR_EACH if menu.components else ():
+        model.component(decision)[name] = total(getattr(option, decision) for option in options)

@@ -1,5 +1,6 @@
 """Spreads tasks over local processes, or over any `concurrent.futures` executor."""
 
+import logging
 import signal
 import tempfile
 import threading
@@ -85,6 +86,9 @@ def dask_executor(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise SolverError("a scheduler needs Dask: install rapopt with its extra 'cluster'") from None
+    # Dask logs a traceback for each connection that it loses, which rapopt reports in one line.
+    for name in ("distributed", "distributed.client", "tornado"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -53,7 +53,7 @@ def _unsolved(problem: Problem, plan: Plan, stopped: str, message: str = "") -> 
         seconds=0.0,
         stopped=stopped,
         message=message,
-        notes=[*problem.notes, *filter(None, [message])],
+        notes=list(problem.notes),
     )
 
 

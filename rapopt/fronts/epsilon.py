@@ -271,6 +271,8 @@ def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:
         troubles = (note.rstrip(".") for cell in cells if not cell.proved for note in cell.notes)
         cause = solve.clock.reason or next(troubles, NO_PROOF)
         reasons.append(f"{unproved} of {len(cells)} cells were left unproved ({cause})")
+    if faults := [note for cell in cells for note in cell.notes if note.startswith("The solver '")]:
+        warnings.warn(f"in {len(faults)} of {len(cells)} cells, as in this one: {faults[0]}", stacklevel=2)
     found = [cell for cell in cells if cell.design is not None]
     return Found.of(
         solve.system,

@@ -48,14 +48,24 @@ class Binding:
     span: float = 1.0  # the largest badness that a helper variable must hold, over the reference
     tables: dict[int, Tabled] = field(default_factory=dict)
     copied: set[int] = field(default_factory=set)  # the entries of a design that are numbers of copies
-    own_sizes: dict[str, int] = field(default_factory=dict)  # by name, the length of each component as it was built
+    _own_sizes: dict[tuple[str, type], int] = field(default_factory=dict)  # of each component as it was built
     _every_option: Menus | None = None
 
     def __deepcopy__(self, _: object) -> "Binding":
         return self
 
+    def attach(self, model: Pyomo) -> None:
+        """Notes what the model holds now, so that a user's additions and changes can be told from it."""
+        self._own_sizes = {(part.name, part.ctype): len(part) for part in model.component_objects()}
+        model.rapopt_binding, model.rapopt_objective = self, [model.objective.expr]
+        rows = [*model.budget.values(), *([model.target] if hasattr(model, "target") else [])]
+        model.rapopt_limits = [(row, row.expr) for row in rows]
+
+    def own_size(self, component: Pyomo) -> int:
+        return self._own_sizes.get((component.name, component.ctype), 0)
+
     def owns(self, variable: Pyomo) -> bool:
-        return variable.parent_component().name in self.own_sizes
+        return self.own_size(variable.parent_component()) > 0
 
     def is_whole(self, variable: Pyomo) -> bool:
         return variable.is_integer() or (

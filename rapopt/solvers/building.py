@@ -214,7 +214,5 @@ def build_model(
         most_loss=None if math.isinf(goal.most_loss) else goal.most_loss,
     )
     model = decision_model([parts[o] for o in sorted(parts)], aim) if name == "minlp" else option_model(menus, aim)
-    binding.own_sizes = {component.name: len(component) for component in model.component_objects()}
-    model.rapopt_binding = binding
-    model.rapopt_objective = [model.objective.expr]
+    binding.attach(model)
     return model

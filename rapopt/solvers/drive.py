@@ -230,8 +230,8 @@ def solve_model(
     drive = None
     with suppress(CutShort):
         drive = in_time(clock, partial(_Drive, model, solver, incumbent, clock, gap))
-        own = [*model.budget.values(), *([model.target] if "target" in drive.binding.own_sizes else [])]
-        rows = [row for row in own if row.active] + [rule.row for rule in getattr(incumbent.rules, "each", ())]
+        rows = [row for row, built in model.rapopt_limits if row.active and row.expr is built]
+        rows += [rule.row for rule in incumbent.rules.each] if incumbent.rules else []
         tie_break = sum(TIE_BREAK / amount * model.use[resource] for resource, amount in (ranges or {}).items())
         with standing_in(model, rows):
             restated = in_time(clock, partial(Restated, model, rows, tie_break))

@@ -51,10 +51,11 @@ class Rule:
 
 
 def users_rows(model: Pyomo) -> Iterator[Pyomo]:
-    """Those that were not there when the model was built, also where they were added to a list of rapopt's."""
+    """Those that are new, also in a list of rapopt's; and the budgets or the target, if they have been rewritten."""
+    yield from (row for row, built in model.rapopt_limits if row.active and row.expr is not built)
     for component in model.component_objects(pyo.Constraint, active=True):
-        own = model.rapopt_binding.own_sizes.get(component.name, 0)
-        yield from (row for row in islice(component.values(), own, None) if row.active)
+        added = islice(component.values(), model.rapopt_binding.own_size(component), None)
+        yield from (row for row in added if row.active)
 
 
 class Rules:

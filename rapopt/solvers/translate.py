@@ -44,7 +44,8 @@ class _Law(TypedDict, total=False):
 def option_label(model: SubsystemModel, choice: Choice) -> str:
     """Such as `2xP-100 cold coating`. A count leads each name, so labels differ."""
     words = ["+".join(f"{count}x{c.name}" for c, count in zip(model.components, choice.counts, strict=True) if count)]
-    words += ["cold"] * choice.cold
+    words += [choice.strategy] * (choice.strategy != "active")
+    words += [f"tested every {choice.test_interval!r} h"] * bool(choice.test_interval)
     words += [f"+{label}" for label, done in zip(activity_labels(model), choice.activities, strict=True) if done]
     return " ".join(words + [f"{choice.repairers} repairers"] * bool(model.spec.crew))
 
@@ -59,9 +60,8 @@ def to_menu(model: SubsystemModel, options: Choices, loss: Floats, uses: Floats,
         choice = options.choice(row)
         units = {name: count for name, count in zip(names, choice.counts, strict=True) if count}
         done = [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen]
-        entries.append(
-            Option(option_label(model, choice), own_loss, amounts, units, choice.cold, done, choice.repairers)
-        )
+        decisions = units, choice.cold, done, choice.repairers, choice.warm, choice.test_interval
+        entries.append(Option(option_label(model, choice), own_loss, amounts, *decisions))
     return Menu(model.spec.name, entries, names if for_users else (), labels if for_users else ())
 
 
