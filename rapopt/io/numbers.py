@@ -129,7 +129,9 @@ class NumberReader:
         value, unit = self.read(row, column, cell, 1 / factor if kind == "chance" else math.inf)
         if isinstance(cell, Shown) and cell.unit:
             if cell.unit == "%":  # the value is already a share
-                return value if kind == "chance" else scaled(value, factor * (100 if "%" in stated else 1))
+                if kind == "chance":
+                    return value if value <= 1 else scaled(value, factor)
+                return scaled(value, factor * (100 if "%" in stated else 1))
             unit = self._unit_in_format(key, row, column, cell.unit, stated)
         if kind in ("time", "rate") and not self.units[column]:
             self._check_alike(key, row, column, unit or beside)

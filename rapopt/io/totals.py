@@ -110,22 +110,30 @@ class _Verdict(Enum):
     POSSIBLE = "read {rows} as a part, but it looks like a total; if so, delete it"
 
 
-def _judge(cells: list[Cell], label: Cell, name: Cell, has_life: bool, sums: int, is_last: bool) -> _Verdict:
-    """`sums` is the number of columns in which the row adds up others."""
-    named, only = says_total(label) or says_total(name), is_only_total(label) or is_only_total(name)
-    ends_so = any(words_in(text_of(cell))[-1:] == ["total"] for cell in (label, name))
+def _names_a_total(cell: Cell, subsystems: Collection[str]) -> bool:
+    """Such as "System total" or "Total for pumps", where the other words name nothing new."""
+    rest = [word for word in words_in(text_of(cell)) if word not in words("total") | words("whole") | words("of_total")]
+    return says_total(cell) and (not rest or "".join(rest).removesuffix("s") in subsystems)
+
+
+def _judge(
+    cells: list[Cell], names: tuple[Cell, Cell], named: bool, has_life: bool, sums: int, is_last: bool
+) -> _Verdict:
+    """`named` says that one of its names is a total's, and `sums` in how many columns it adds up other rows."""
+    label, name = names
+    only, remarked = any(map(is_only_total, names)), any(map(is_only_total, cells))
     if name is None:
-        is_heading = not has_life and not sums and label is not None and not only
+        is_heading = not has_life and label is not None and not named
         return _Verdict.TOTAL if not is_heading and (sums or any(map(says_total, cells))) else _Verdict.PART
-    if sums and (named or (any(map(is_only_total, cells)) and (is_last or sums > 1))):
-        return _Verdict.TOTAL
-    if named and not has_life and (only or ends_so or label in (None, name)):
+    if (named and (sums or not has_life)) or (remarked and sums > (0 if is_last and label is None else 1)):
         return _Verdict.TOTAL
     if is_only_total(label) or (only and is_last):
         return _Verdict.LIKELY
     is_whole = squeezed(text_of(label)) in words("whole")
-    adds_up = sums > 1 or (sums and (is_whole or any(map(says_total, cells))))
-    return _Verdict.POSSIBLE if only or ends_so or adds_up else _Verdict.PART
+    ends_so = any(words_in(text_of(cell))[-1:] == ["total"] for cell in names)
+    if (sums and is_whole and remarked) or (ends_so and sums > 1):
+        return _Verdict.TOTAL
+    return _Verdict.POSSIBLE if named or ends_so or sums > 1 or (sums and (is_whole or remarked)) else _Verdict.PART
 
 
 def drop_totals(
@@ -145,11 +153,13 @@ def drop_totals(
     asked |= dict(sheet.rows[-1:]) if _could_be_a_sum(sheet, summed) else {}
     sums = _added_up(sheet, asked, label, summed, quantity) if asked else {}
     found: dict[_Verdict, list[int]] = {verdict: [] for verdict in _Verdict}
+    labels = set(map(text_of, sheet.filled(label))) if worded else ()
+    subsystems = {squeezed(text).removesuffix("s") for text in labels}
     for row, cells in asked.items():
+        names = cells[label], cells[name]
+        named = any(_names_a_total(cell, subsystems) for cell in names)
         has_life = any(key and cells[column] is not None for column, key in summed.items())
-        found[_judge(cells, cells[label], cells[name], has_life, sums.get(row, 0), row == sheet.rows[-1][0])].append(
-            row
-        )
+        found[_judge(cells, names, named, has_life, sums.get(row, 0), row == sheet.rows[-1][0])].append(row)
     gone = {*found[_Verdict.TOTAL], *found[_Verdict.LIKELY]}
     if len(gone) == len(sheet.rows):
         gone, found = set(), {_Verdict.POSSIBLE: sorted(gone)}

@@ -146,7 +146,7 @@ def test_the_same_parts_written_otherwise(read, kind):
 
 @pytest.mark.parametrize("name", ["Total flow meter", "Sum amplifier", "Totaliser"])
 def test_a_part_with_the_word_total_stays(read, name):
-    checked = read(HEAD, PUMP, f"meter,{name},70000,1200", VALVE)
+    checked = read(HEAD, PUMP, VALVE, f"{name},{name},70000,1500")  # its cost is the sum, by chance
     assert (len(checked.problem.subsystems), checked.warnings) == (3, [])
 
 

@@ -54,7 +54,8 @@ def open_document(path):
         '<style:text-properties style:text-line-through-style="solid"/></style:style></office:automatic-styles>'
         '<office:body><office:spreadsheet><table:table table:name="parts">'
         + "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
-        + '<table:table-row table:number-rows-repeated="1048000"><table:table-cell table:number-columns-repeated="1024"/>'
+        + '<table:table-row table:number-rows-repeated="1048000">'
+        '<table:table-cell table:number-columns-repeated="1024"/>'
         "</table:table-row></table:table></office:spreadsheet></office:body></office:document-content>"
     )
     with zipfile.ZipFile(FILES / "ref.ods") as model, zipfile.ZipFile(path, "w") as archive:

@@ -45,7 +45,12 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
         meanings("suspects")[w] for w in said if w in meanings("suspects")
     ]
     is_prose = (not numeric and len(set(cells)) > 3) or not words("remark").isdisjoint(said)
-    known = {*present, *NAMING_KEYS, "layout", *(LIFE_KEYS if heading.extended or not numeric else ())}
+    known = {
+        *present,
+        *NAMING_KEYS,
+        "layout",
+        *(LIFE_KEYS if heading.extended or "cost" in said or not numeric else ()),
+    }
     return None if is_prose else next((key for key in keys if key not in known), None)
 
 

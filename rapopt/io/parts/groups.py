@@ -8,6 +8,7 @@ from rapopt.io.cells import Cell
 from rapopt.io.parts.lives import Keys, Lives
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
+from rapopt.problem.fields import MAX_UNITS
 
 COMPONENT_KEYS = ("common_cause", "dormancy", "capacity", "stock")
 _DITTO = ("", '"', "〃", "''", "ditto")
@@ -79,6 +80,12 @@ class _Gatherer:
         for key in self._own_keys:
             if (value := values.number(row, cells, key)) is not None:
                 keys[key] = value
+        if isinstance(stock := keys.get("stock"), float):
+            keys["stock"] = min(stock, MAX_UNITS)
+            place = self.sheet.place(None, values.keys["stock"])
+            values.numbers.tell(
+                "stock", None, f"{place}: took it as the most units of each part that a subsystem may have"
+            )
         if values.events and (amounts := values.for_each("per_repair", row, cells)):
             keys["per_repair"] = amounts
         keys["uses"] = values.uses(row, cells)

@@ -42,11 +42,14 @@ class Resources:
             return
         if not heading.firm and any(self._headings[other].usual == heading.usual for other in self.columns.values()):
             return
-        named = (cells[column] for _, cells in self._sheet.rows if not self._columns.is_caption(cells))
-        if all(number_in(cell) is not None for cell in named):
+        if self._is_all_amounts(column):
             chosen = self._for_one_unit(name, column)
             if chosen not in self.columns.values():
                 self.columns[name] = chosen
+
+    def _is_all_amounts(self, column: int) -> bool:
+        named = (cells[column] for _, cells in self._sheet.rows if not self._columns.is_caption(cells))
+        return all((value := number_in(cell)) is not None and value >= 0 for cell in named)
 
     def _asked_for(self, name: str) -> int:
         headings, wanted = self._headings, squeezed(name)
@@ -85,7 +88,9 @@ class Resources:
             return column
         for other in self._free:
             if other != column and heading.usual and self._headings[other].usual == heading.usual:
-                if self._is_extension(column, other) and not read_heading(name).extended:
+                says_so = heading.extended and not self._headings[other].extended
+                is_price = (says_so or self._is_extension(column, other)) and self._is_all_amounts(other)
+                if is_price and not read_heading(name).extended:
                     self._prefer(other, column, name)
                     return other
                 if self._headings[other].per_unit and self._differ(column, other):
