@@ -117,9 +117,10 @@ class Rows:
             if len(queued := np.flatnonzero(self.queued & part & enough)):
                 losses[queued] = self._queue_loss(queued, switch, missions[queued])
         spared = self.waits & ~self.queued & enough
-        for kind in np.unique(self.kinds[spared]).tolist():
+        leaders = model.standby_leaders[self.kinds]
+        for kind in np.unique(leaders[spared]).tolist():
             for part, formula in ((self.options.cold, self._cold_loss), (self.options.is_warm, self._warm_loss)):
-                if len(own := np.flatnonzero(spared & part & (self.kinds == kind))):
+                if len(own := np.flatnonzero(spared & part & (leaders == kind))):
                     losses[own] = formula(kind, own, missions[own]) + self.shock[own]
         return losses
 
@@ -148,8 +149,13 @@ class Rows:
         # One complex number holds both times, so that equal pairs are worked out once.
         distinct, inverse = np.unique(ages + 1j * missions, return_inverse=True)
         spares = self.units[rows] - required
-        try:
-            table = standby_loss(law, distinct.real, distinct.imag, required, model.spec.switch, int(spares.max()))
-        except InputError as error:
-            raise InputError(f"component {component.name!r}, life: {error}") from None
+        # A convolution serves every smaller count too, so the last one is kept.
+        kept_for, table = model.standby_tables.get(kind, (b"", np.zeros((0, 0))))
+        if kept_for != distinct.tobytes() or table.shape[1] <= spares.max():
+            try:
+                table = standby_loss(law, distinct.real, distinct.imag, required, model.spec.switch, int(spares.max()))
+            except InputError as error:
+                raise InputError(f"component {component.name!r}, life: {error}") from None
+            if law is not _UNIT_RATE:
+                model.standby_tables[kind] = distinct.tobytes(), table
         return table[inverse, spares]

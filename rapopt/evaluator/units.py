@@ -1,11 +1,12 @@
 """A subsystem's components as numbers: how fast their units fail and are mended, under each option."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Bools, Floats
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.choices import Choices, Parameter
 from rapopt.evaluator.sizes import Sizes
 from rapopt.problem import Activity, Component, Range, Subsystem
@@ -89,6 +90,19 @@ class Units:
     @cached_property
     def dormancies(self) -> Floats:
         return np.array(self._each("dormancy"))
+
+    @cached_property
+    def standby_leaders(self) -> Ints:
+        """For each component, the first whose spares differ from its own only in their constant rate."""
+        firsts: dict[Hashable, int] = {}
+        alike = zip(self.components, self.sizes.required.tolist(), self._each("dormancy"), strict=True)
+        keys = [(required, dormancy) if part.exponential else part.name for part, required, dormancy in alike]
+        return np.array([firsts.setdefault(key, index) for index, key in enumerate(keys)])
+
+    @cached_property
+    def standby_tables(self) -> dict[int, tuple[bytes, Floats]]:
+        """For a component: the times at which its cold spares were last worked out, and the losses by count."""
+        return {}
 
     @cached_property
     def sizes(self) -> Sizes:

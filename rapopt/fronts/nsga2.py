@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rapopt.arrays import Floats, undominated
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.heuristics.encoding import Encoding
@@ -96,7 +96,12 @@ def heuristic_front(
     params: Mapping[str, object],
 ) -> Found:
     settings = read_settings(Settings if callable(method) else Nsga2Settings, name_of(method), params)
-    encoding, progress = Encoding(system, goal.limits, clock), Progress(settings, clock)
+    try:
+        encoding, progress = Encoding(system, goal.limits, clock), Progress(settings, clock)
+    except OutOfTime:
+        return Found.of(
+            system, [], name_of(method), reason="the time ran out before the first evaluation", proved=False
+        )
     if callable(method):
         search = _Archiving(encoding, goal, progress, seed)
         search.over = over
@@ -106,10 +111,12 @@ def heuristic_front(
     else:
         assert isinstance(settings, Nsga2Settings)
         genomes = _final_population(Search(encoding, goal, progress, seed), over, settings, progress.restarts)
-    designs, grace = [], clock.at_least(READING_SECONDS)
-    for design in map(encoding.design, genomes):
-        designs += [design] * (system.score(design, goal) is not None)
-        if designs and grace.expired and not clock.interrupted:
-            break
+    designs, grace = [], Clock(max(clock.remaining, READING_SECONDS))
+    with contextlib.suppress(OutOfTime):
+        for genome in genomes:
+            design = encoding.design(genome, encoding.figures(genome[None], grace)[:, 0])
+            designs += [design] * (system.score(design, goal) is not None)
+            if grace.expired:
+                break
     reason = "found by a heuristic, so its points may be beaten"
     return Found.of(system, designs, name_of(method), reason=reason, proved=False, evaluations=progress.evaluations)

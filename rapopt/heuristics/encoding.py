@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import Alike, SubsystemModel
@@ -21,7 +21,8 @@ from rapopt.menus.listing import most_repairers, most_units, rooms, strategies_o
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
 LOOKUP_EACH = 4096
-LOOKUP_TIME = 0.25  # of the time left
+LOOKUP_TIME = 0.25  # of the time left, for subsystems whose options are costly
+GRACE_SECONDS = 0.25  # for the set-up and a first batch, whatever the time limit: enough for any ordinary problem
 
 
 class _Spans(NamedTuple):
@@ -89,6 +90,8 @@ def _families(models: Sequence[SubsystemModel], spans: list[_Spans]) -> list[_Fa
 class Encoding:
     """Rows: the component, the unit count, and where they are decisions the strategy, the repairers, the test
     interval, each activity, each parameter's position from 0 to 1, and with mixing the component of each further unit.
+
+    Raises OutOfTime where the clock runs out before it is ready.
     """
 
     def __init__(self, system: System, limits: Floats, clock: Clock | None = None) -> None:
@@ -116,7 +119,8 @@ class Encoding:
         self.integer = np.repeat([kind != "parameter" for kind in self.kinds], len(models))
         self.free = self.upper > self.lower
         self._families = _families(models, spans)
-        self._tabulate(lower, upper, (clock or Clock()).share(LOOKUP_TIME))
+        self.clock = (clock or Clock()).at_least(GRACE_SECONDS)
+        self._tabulate(lower, upper, self.clock.share(LOOKUP_TIME))
         # Whether one genome can take long enough to matter to a time limit.
         self.costly = any(family.model.costly for family in self._direct)
 
@@ -137,7 +141,7 @@ class Encoding:
         return bounds
 
     def _tabulate(self, lower: Floats, upper: Floats, clock: Clock) -> None:
-        """Score in advance every column of genes that a small subsystem can have, while the time lasts."""
+        """Score in advance every column of genes that a small subsystem can have. That costs little more than one."""
         longest = min(LOOKUP_EACH, LOOKUP_ENTRIES // self.shape[1])
         self._strides, self._offsets = np.zeros(self.shape), np.zeros(self.shape[1])
         self._direct: list[_Family] = []
@@ -146,7 +150,9 @@ class Encoding:
             least = lower[:, family.columns[0]]
             spans = (upper[:, family.columns[0]] - least + 1).astype(int)
             size, table = math.prod(spans.tolist()), None
-            if size <= longest and not family.model.parameters and not clock.expired:
+            if self.clock.expired:
+                raise OutOfTime
+            if size <= longest and not (family.model.parameters or (family.model.costly and clock.expired)):
                 strides = size // np.cumprod(spans)
                 table = self._table_of(family, np.arange(size)[:, None] // strides % spans + least, clock)
             if table is None:
@@ -194,18 +200,27 @@ class Encoding:
             counts = np.where(alone[:, None], counts, mixed)
         return model.sizes.nearest(counts, alone) if model.sized else counts
 
-    def measure(self, genomes: Floats) -> tuple[Floats, Floats]:
-        """By genome: each subsystem's loss, and the total of each resource."""
+    def figures(self, genomes: Floats, clock: Clock | None = None) -> Floats:
+        """The loss and then each use, by genome and column. Raises OutOfTime if the clock runs out."""
         genes = genomes.reshape(len(genomes), *self.shape)
         entries = (np.einsum("grs,rs->gs", genes, self._strides) + self._offsets).astype(np.intp)
         found = self._table.take(entries, axis=1)
-        losses, uses = found[0], found[1:]
         same = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
         for family in self._direct if len(genes) else ():
+            if clock is not None and clock.expired:
+                raise OutOfTime
             own = genes[:, :, family.columns]
             loss, spent = self._again(family, own[:1]) if same[family.columns].all() else self._scored(family, own)
-            losses[:, family.columns], uses[:, :, family.columns] = loss.T, spent.T
+            found[0][:, family.columns], found[1:, :, family.columns] = loss.T, spent.T
+        return found
+
+    def totals(self, figures: Floats) -> tuple[Floats, Floats]:
+        """By genome: each column's loss, and the total of each resource over all copies."""
+        losses, uses = figures[0], figures[1:]
         return losses, self.system.totals(losses, uses.transpose(1, 2, 0)) if self.system.copied else uses.sum(axis=2).T
+
+    def measure(self, genomes: Floats) -> tuple[Floats, Floats]:
+        return self.totals(self.figures(genomes))
 
     def _family_options(self, family: _Family, genes: Floats) -> Choices:
         return self.options(int(family.columns[0]), genes.transpose(2, 0, 1).reshape(-1, self.shape[0]))
@@ -227,18 +242,18 @@ class Encoding:
         drawn = self.lower + rng.random((count, len(self.lower))) * (self.upper - self.lower + self.integer)
         return np.where(self.integer, np.floor(drawn), drawn)
 
-    def design(self, genome: Floats) -> list[Choice]:
+    def design(self, genome: Floats, figures: Floats | None = None) -> list[Choice]:
+        """The models keep the genome's `figures`, if they are given, so that none is worked out again."""
         genes = genome.reshape(1, *self.shape)
-        design: dict[int, Choice] = {}
+        chosen: dict[int, Choice] = {}
         for family in self._families:
             options = self._family_options(family, genes[:, :, family.columns])
-            choices = [options.choice(row) for row in range(options.size)]
-            design.update(zip(family.columns.tolist(), choices, strict=True))
-            if family.alike:
-                loss, uses = (part[:, 0].tolist() for part in family.score(options))
-                for model, choice, own, spent in zip(family.alike.models, choices, loss, uses, strict=True):
-                    model.remember(choice, own, spent)
-        return [design[column] for column in range(self.shape[1])]
+            chosen.update(zip(family.columns.tolist(), map(options.choice, range(options.size)), strict=True))
+        design = [chosen[column] for column in range(self.shape[1])]
+        if figures is not None:
+            for model, choice, (loss, *uses) in zip(self.system.models, design, figures.T.tolist(), strict=True):
+                model.remember(choice, loss, uses)
+        return design
 
     def genome(self, design: Design) -> Floats:
         genes, further_rows = np.zeros(self.shape), self.kinds.count("further")

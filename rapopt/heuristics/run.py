@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome
@@ -34,6 +34,7 @@ _ALGORITHMS: dict[str, tuple[type[Settings], BuiltIn | None]] = {
     "local": (LocalSettings, None),
 }
 HEURISTICS = tuple(_ALGORITHMS)
+NO_TIME = "The time ran out before the first evaluation; the methods 'auto' and 'local' give a design sooner."
 
 
 def _entry(method: str | Algorithm, system: System) -> tuple[type[Settings], BuiltIn | None]:
@@ -85,21 +86,24 @@ def run_heuristic(
         design = local_search(cache, goal, settings, progress, seed, start)
     else:
         assert isinstance(settings, PenalisedSettings)
-        encoding = Encoding(system, goal.limits, clock)
-        search = Search(encoding, goal, progress, seed, settings.penalty, start)
-        with contextlib.suppress(BudgetSpent):
-            if callable(method):
-                run_own(method, search)
-            else:
-                assert algorithm is not None
-                algorithm(search, settings)
-                while progress.restarts:
+        design = None
+        with contextlib.suppress(OutOfTime):
+            search = Search(Encoding(system, goal.limits, clock), goal, progress, seed, settings.penalty, start)
+            with contextlib.suppress(BudgetSpent):
+                if callable(method):
+                    run_own(method, search)
+                else:
+                    assert algorithm is not None
                     algorithm(search, settings)
-        design = None if search.best is None else encoding.design(search.best)
+                    while progress.restarts:
+                        algorithm(search, settings)
+            design = search._best_design()
+    unstarted = not (hopeless or progress.evaluations) and clock.expired
     return Outcome(
         system.best_of(goal, design, start),
         method=name_of(method),
         history=progress.history,
+        notes=[NO_TIME] * unstarted,
         evaluations=progress.evaluations,
         start_accepted=None if start is None else system.score(start, goal) is not None,
     )

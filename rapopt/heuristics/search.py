@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rapopt.arrays import Bools, Floats
+from rapopt.clock import OutOfTime
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal
@@ -60,6 +61,7 @@ class Search:
         if encoding.costly and progress.clock.remaining < math.inf:
             self._at_once = min(self._at_once, COSTLY_AT_ONCE)
         self._best: Floats | None = None
+        self._figures = self._best_figures = np.zeros(0)  # by column: of the last batch, and of the best genome
         self._start = None if start is None else encoding.genome(start)
 
     @property
@@ -110,8 +112,15 @@ class Search:
             done += len(batch)
         return parts[0] if len(parts) == 1 else Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _best_design(self) -> Design | None:
+        return None if self._best is None else self._encoding.design(self._best, self._best_figures)
+
     def _score(self, genomes: Floats) -> Scores:
-        losses, uses = self._encoding.measure(genomes)
+        try:
+            self._figures = self._encoding.figures(genomes, self._encoding.clock)
+        except OutOfTime:
+            raise BudgetSpent from None
+        losses, uses = self._encoding.totals(self._figures)
         loss, goal = self._encoding.system.loss(losses), self._goal
         violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1)
         if goal.minimize is None:
@@ -131,7 +140,7 @@ class Search:
             values = scores.loss if self._goal.minimize is None else scores.uses[:, self._goal.minimize]
             row = int(feasible[values[feasible].argmin()])
             if progress.beats(float(values[row])):
-                self._best = genomes[row].copy()
+                self._best, self._best_figures = genomes[row].copy(), self._figures[:, row].copy()
                 progress.record(float(values[row]), progress.evaluations + row + 1)
         progress.evaluations += len(genomes)
 

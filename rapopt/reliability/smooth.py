@@ -136,7 +136,7 @@ def thinned(law: SmoothLaw | Stages, share: float) -> SmoothLaw:
         step = x[1] - x[0]
         x = np.linspace(table[0] - step, table[-1] + step, TABLE_POINTS + 1)
     shape = law.shape if isinstance(law, SmoothLaw) else len(law.rates)
-    return Thinned(law.scale, shape, make_interp_spline(table, np.log(hazards[known] * share), k=DEGREE))
+    return Thinned(law.scale, shape, make_interp_spline(table, np.log(hazards[known]) + np.log(share), k=DEGREE))
 
 
 SMOOTH_LAWS: dict[str, Callable[[float, float], SmoothLaw]] = {

@@ -16,6 +16,7 @@ from rapopt.simulation.repair_fund import kernel_row, simulate_rows
 
 FORGETTING = 40.0  # relaxation times, after which a chain's start leaves no trace in a double
 CYCLES = 50  # mean cycles of failure and repair that stand for the long run, where a life has a memory
+LONG_RUN = 1e300  # hours
 MAX_EVENTS = 200_000  # in one lifetime that is followed step by step
 
 Shape = tuple[int, ...]
@@ -58,9 +59,11 @@ class Sampler:
     def __init__(self, model: SubsystemModel, choice: Choice, rng: np.random.Generator) -> None:
         self.model, self.choice, self.rng = model, choice, rng
         self.kinds, self.end = _kinds(model, choice), model.mission_time
+        self.horizon = LONG_RUN if model.long_run else self.end
         self.demand = (model.spec.demand or model.spec.required) * (1 - CAPACITY_TOLERANCE)
         self.positions = math.ceil(self.demand / self.kinds[0].capacity)  # where there is one component
 
+    @np.errstate(divide="ignore", over="ignore")  # a rate of 0 gives an endless wait
     def works(self, count: int) -> Bools:
         model, first, waits = self.model, self.kinds[0], self.choice.strategy != "active"
         repaired = any(kind.repair_rate is not None for kind in self.kinds)
@@ -83,10 +86,9 @@ class Sampler:
 
     def _lives(self, kind: _Kind, share: float, shape: Shape) -> Floats:
         assert kind.law is not None
-        with np.errstate(divide="ignore", over="ignore"):
-            if self.model.long_run:
-                return kind.law.sample(self.rng, shape) / np.float64(kind.stretch * share)
-            return part_of(kind.law, share).sample(self.rng, shape) / np.float64(kind.stretch)
+        if self.model.long_run:
+            return kind.law.sample(self.rng, shape) / np.float64(kind.stretch * share)
+        return part_of(kind.law, share).sample(self.rng, shape) / np.float64(kind.stretch)
 
     def _units_up(self, kind: _Kind, share: float, shape: Shape, since_test: Floats | None) -> Bools:
         """Units, or shocks, that fail at this share of the component's rate and are independent of all else."""
@@ -115,7 +117,7 @@ class Sampler:
         rate = self._rate(kind, share)
         if rate and not (isinstance(kind.law, Stages) and len(kind.law.rates) == 1):
             return CYCLES * (1 / rate + 1 / repair_rate) * (1 + self.rng.random(count))
-        return np.full(count, min(FORGETTING / (rate + repair_rate), math.inf if self.model.long_run else self.end))
+        return np.full(count, min(FORGETTING / (rate + repair_rate), self.horizon))
 
     def _standby_lasts(self, count: int) -> Bools:
         kind, switch, rng, end = self.kinds[0], self.model.spec.switch, self.rng, self.end
@@ -149,7 +151,7 @@ class Sampler:
         wearing = np.asarray(running + kind.dormancy * (good - running), float)
         failing = wearing * self._rate(kind, 1 - kind.common_cause)
         mending = np.minimum(failed, repairers) * (kind.repair_rate or 0.0)
-        horizon = min(_settling_time(failing, mending), math.inf if self.model.long_run else self.end)
+        horizon = min(_settling_time(failing, mending), self.horizon)
 
         def rates(states: Ints) -> Floats:
             return np.column_stack([failing[states[:, 0]], mending[states[:, 0]]])
@@ -180,8 +182,7 @@ class Sampler:
         left, followed, width = np.full(len(states), horizon), np.arange(len(states)), states.shape[1]
         for _ in range(MAX_EVENTS):
             wheel = np.cumsum(rates(states[followed]), axis=1)
-            with np.errstate(divide="ignore"):
-                left[followed] -= self.rng.exponential(size=len(followed)) / wheel[:, -1]
+            left[followed] -= self.rng.exponential(size=len(followed)) / wheel[:, -1]
             wheel, followed = wheel[left[followed] > 0], followed[left[followed] > 0]
             events = (wheel > self.rng.random((len(followed), 1)) * wheel[:, -1:]).argmax(axis=1)
             states[followed, events % width] += np.where(events < width, 1, -1)
