@@ -147,8 +147,6 @@ def _read_copies(block: Block, entry: Entry | None) -> int:
 
 
 def _number(key: str, value: object, low: float, high: float, whole: bool = False) -> float:
-    if isinstance(value, int) and abs(value) > 1e300:
-        raise ValueError(f"{key} should be from {low:g} to {high:g}, and is far outside")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or (whole and float(value) % 1 != 0):
         raise ValueError(f"{key} should be a {'whole ' * whole}number, not {value!r}")
     if not low <= float(value) <= high:

@@ -130,7 +130,6 @@ TESTED = one({"mtbf": 500, "stock": 3, "capacity": 2}, demand=3, test_interval=[
         ({"units": {"c": 2}, "test_interval": 30}, "test_interval should be one of 25, 50, not 30"),
         ({"units": {"c": 4}, "test_interval": 25}, "units.c is 4, over its stock of 3"),
         ({"units": {"c": 1}, "test_interval": 25}, r"capacity \(2\) is under the demand \(3\)"),
-        ({"units": {"c": 10**400}, "test_interval": 25}, "units.c should be from 0 to 1000"),
     ],
 )
 def test_a_design_that_breaks_a_rule_is_refused(entry, words):

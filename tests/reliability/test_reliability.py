@@ -11,12 +11,20 @@ from samples import one
 from scipy import integrate, stats
 
 import rapopt
+from rapopt.evaluator.choices import Choice
+from rapopt.evaluator.system import System
 from rapopt.reliability.convolution import SmoothLaw
 from rapopt.reliability.smooth import Gamma
+from rapopt.simulation.montecarlo import simulate_design
 
 
 def score(problem, units, **entry):
     return rapopt.evaluate(problem, [{"subsystem": "s", "units": {"c": units}, **entry}])
+
+
+def cold_failure(problem, units):
+    """Without the MTTF, which takes most of the time."""
+    return -math.expm1(-System(rapopt.load(problem)).assess([Choice((units,), True)])[0][0])
 
 
 def close(value, relative=1e-9):
@@ -47,7 +55,7 @@ def test_ways_to_give_one_life_agree():
     switch = {"reliability": 0.9, "model": "continuous"}
     truth = 1 - oracle.standby_reliability([1e-3], 5, 2, switch, 100)
     for life in lives:
-        assert score(one(life, strategy="cold", required=2, switch=switch), 5).unreliability == close(truth, 1e-7)
+        assert cold_failure(one(life, strategy="cold", required=2, switch=switch), 5) == close(truth, 1e-7)
 
 
 def test_nearly_equal_hypoexponential_rates():
@@ -102,9 +110,12 @@ def test_formulas_agree_with_simulation(seed):
 )
 def test_k_out_of_n_standby_of_other_laws_agrees_with_simulation(life, model):
     problem = one({"life": life}, strategy="cold", required=2, switch={"reliability": 0.8, "model": model})
-    scored = rapopt.evaluate(problem, {"s": {"c": 5}}, simulate=300_000)
-    assert 0.1 < scored.reliability < 0.95
-    assert abs(scored.simulation["reliability"] - scored.reliability) < 4 * scored.simulation["standard_error"]
+    reliability, drawn = (
+        1 - cold_failure(problem, 5),
+        simulate_design(System(rapopt.load(problem)), [Choice((5,), True)], 300_000, 0),
+    )
+    assert 0.1 < reliability < 0.95
+    assert abs(drawn.value - reliability) < 4 * drawn.standard_error
 
 
 def test_mttf_of_a_system():
