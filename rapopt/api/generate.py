@@ -1,5 +1,7 @@
 """`generate`: seeded random problems."""
 
+import itertools
+
 import numpy as np
 
 from rapopt.arguments import number, seed_of, whole
@@ -10,6 +12,40 @@ from rapopt.problem.problem import MAX_RESOURCES, MAX_SUBSYSTEMS
 
 MAX_NUMBERS = 10_000_000
 
+TRAIN_SIZES, BYPASS_SIZES = (3, 7), (2, 4)  # the subsystems in a train and in each branch of a bypass, end excluded
+BYPASS_CHANCE = 0.3
+AREAS = ((2, 1), (2, 1), (3, 1), (3, 2), (1, 1))  # trains, and how many must work; a lone one is built in copies
+MOST_COPIES = 4
+
+
+def _plant(names: list[str], rng: np.random.Generator) -> list[dict[str, object]]:
+    """What is left over at the end is in series."""
+    blocks: list[dict[str, object]] = []
+    waiting = names[::-1]
+
+    def take(sizes: tuple[int, int]) -> list[str]:
+        return [waiting.pop() for _ in range(min(int(rng.integers(*sizes)), len(waiting)))]
+
+    def block(name: str, members: list[str], **keys: object) -> str:
+        blocks.append({"name": name, "members": members, **keys})
+        return name
+
+    def train(name: str, spared: int) -> str:
+        members = take(TRAIN_SIZES)
+        if len(waiting) >= spared + 2 * BYPASS_SIZES[1] and rng.random() < BYPASS_CHANCE:
+            branches = [block(f"{name}/{side}", take(BYPASS_SIZES)) for side in ("main", "bypass")]
+            members.append(block(f"{name}/either", branches, required=1))
+        return block(name, members)
+
+    for place in itertools.count(1):
+        area, (trains, required) = f"area{place}", AREAS[rng.integers(len(AREAS))]
+        if not (trains := min(trains, (len(waiting) + 4) // TRAIN_SIZES[1])):
+            break
+        members = [train(f"{area}/{'ABC'[k]}", (trains - 1 - k) * TRAIN_SIZES[1]) for k in range(trains)]
+        copies = {"copies": {"max": MOST_COPIES}} if trains == 1 else {}
+        block(area, members, required=min(required, trains), **copies)
+    return blocks
+
 
 def generate(
     subsystems: int = 20,
@@ -19,9 +55,12 @@ def generate(
     max_units: int = 6,
     budget: float = 16.0,
     mixing: bool = False,
+    nested: bool = False,
     seed: int = 0,
 ) -> Problem:
-    """A series system with reliabilities from U(0.7, 0.99), uses from U(1, 10), and `budget` for each subsystem.
+    """A system with reliabilities from U(0.7, 0.99), uses from U(1, 10), and `budget` for each subsystem.
+
+    It is a series; or, with `nested`, a plant: areas in series, each of parallel trains, a vote, or copies of a train.
 
     >>> generate(10, seed=1).limits
     {'cost': 160.0, 'weight': 160.0}
@@ -54,5 +93,6 @@ def generate(
                 }
                 for row in range(subsystems)
             ],
+            "blocks": _plant([f"s{row + 1}" for row in range(subsystems)], rng) if nested else [],
         }
     )

@@ -10,7 +10,7 @@ import numpy as np
 from rapopt.arrays import Floats
 from rapopt.exact.blocks.sieve import Allowed, Sieve
 from rapopt.exact.blocks.staircase import Allowance, Staircase
-from rapopt.exact.blocks.steps import Dead, Listed, Pair, Step
+from rapopt.exact.blocks.steps import Dead, Lens, Listed, Pair, Step
 from rapopt.exact.designs import Designs
 from rapopt.tolerances import VALUE_TOLERANCE
 
@@ -42,20 +42,31 @@ def prices_at(hull: Staircase, use: Floats) -> Floats:
 
 
 class _Priced(NamedTuple):
-    """For some price, a design's parts together pass their `least` priced loss by no more than that price's slack."""
+    """For some price, a design's parts together pass their `least` by no more than that price's `slacks`.
+
+    That is so in two senses, along the first axis: in priced loss, and in use.
+    """
 
     prices: Floats
-    slacks: Floats
-    least: Floats  # by part and price
+    slacks: Floats  # by sense and price
+    least: Floats  # by part, sense and price
 
     def allowed(self, least: Floats) -> Allowed:
-        """For some of the parts, whose least priced losses add up to this."""
+        """For some of the parts, whose `least` add up to this."""
+        (heights, ends), prices = (self.slacks + least)[:, :, None], self.prices[:, None]
 
         def at(use: Floats) -> Floats:
-            if len(self.prices) < 4 or len(use) <= KNOTS:
-                return ((self.slacks + least)[:, None] - self.prices[:, None] * use).max(axis=0)
-            knots = np.linspace(use.min(), use.max(), KNOTS)
-            return np.interp(use, knots, at(knots))  # it is convex, so its chords lie above it
+            if len(prices) < 4 or len(use) <= KNOTS:
+                return np.where(use <= ends, heights - prices * use, -np.inf).max(axis=0)
+            # Between two knots, the best of the lines that reach there is convex, so its chord lies above it.
+            low = min(use.min(), ends.max())
+            cell = max(min(use.max(), ends.max()) - low, 1e-300) / (KNOTS - 0.5)
+            knots = low + cell * np.arange(KNOTS)
+            reach = knots * (1 - VALUE_TOLERANCE) <= ends
+            left, right = (np.where(reach, heights - prices * x, -1e200).max(axis=0) for x in (knots, knots + cell))
+            places = np.minimum((use - low) / cell, KNOTS - 0.25)
+            cells = places.astype(np.intp)
+            return np.where(use <= ends.max(), left[cells] + (places - cells) * (right - left)[cells], -np.inf)
 
         return at
 
@@ -70,36 +81,39 @@ def _priced(own: Allowance, parts: Sequence[Staircase]) -> _Priced:
     prices = np.unique(prices_at(hull, ends[np.linspace(0, len(live) - 1, min(len(live), MOST_PRICES)).astype(int)]))
     least = np.array([(part.loss + prices[:, None] * part.use).min(axis=1) for part in parts])
     by_cell = (losses + prices[:, None] * ends) * (1 + VALUE_TOLERANCE) - least.sum(axis=0)[:, None]
-    slacks = np.full(len(prices), -np.inf)
-    np.maximum.at(slacks, by_cell.argmin(axis=0), by_cell.min(axis=0))
-    used = slacks >= 0
+    slacks, lightest = np.full((2, len(prices)), -np.inf), np.array([part.use[0] for part in parts])
+    np.maximum.at(slacks[0], by_cell.argmin(axis=0), by_cell.min(axis=0))
+    np.maximum.at(slacks[1], by_cell.argmin(axis=0), ends * (1 + VALUE_TOLERANCE) - lightest.sum())
+    used = (slacks >= 0).all(axis=0)
     if not used.any():
         raise Dead
-    return _Priced(prices[used], slacks[used], least[:, used])
+    return _Priced(
+        prices[used], slacks[:, used], np.stack(np.broadcast_arrays(least[:, used], lightest[:, None]), axis=1)
+    )
 
 
 @dataclass(eq=False, repr=False)
 class Chain(Step):
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase:
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
         hull = summed_hull(parts)
-        end = min(hull.use[-1], self.folded_room(fold))
-        if end <= hull.use[0]:
-            return hull.take(slice(1))
-        use = np.unique(np.linspace(hull.use[0], end, SAMPLES_PER_POINT * points))
+        start, end = hull.use[0], min(hull.use[-1], self.folded_room(lens.fold))
+        if own is not None:
+            start, end = max(start, own.low), min(end, own.low + own.cell * len(own.table))
+        use = np.unique(np.linspace(start, max(start, end), SAMPLES_PER_POINT * lens.points))
         weights = np.array([np.interp(use, hull.use, row) for row in hull.weights])
-        return Staircase(use, along(hull, np.append(use[1:], end)), weights)
+        return Staircase(use, along(hull, np.append(use[1:], use[-1])), weights)
 
-    def at_limit(self, parts: Sequence[Staircase], fold: Floats, points: int) -> tuple[float, Floats]:
-        hull, room = summed_hull(parts), np.array([self.folded_room(fold)])
+    def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
+        hull, room = summed_hull(parts), np.array([self.folded_room(lens.fold)])
         return float(along(hull, room)[0]), np.array([np.interp(room[0], hull.use, row) for row in hull.weights])
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         if all(isinstance(step, Listed) for step in self.parts):
             return [None] * len(parts)
         priced, allowances = _priced(own, parts), list[Allowance | None]()
         for step, stairs, least in zip(self.parts, parts, priced.least, strict=True):
             allowed = priced.allowed(least)
-            window = step.window(stairs, np.flatnonzero(stairs.loss <= allowed(stairs.use)), fold)
+            window = step.window(stairs, np.flatnonzero(stairs.loss <= allowed(stairs.use)), lens.fold)
             allowances.append(None if isinstance(step, Listed) else Allowance.over(*window, allowed))
         return allowances
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain, prices_at
 from rapopt.exact.blocks.sieve import Sieve
 from rapopt.exact.blocks.staircase import Allowance, Staircase
-from rapopt.exact.blocks.steps import Dead, Listed, Pair, Repeat, Step, Web
+from rapopt.exact.blocks.steps import Dead, Lens, Listed, Pair, Repeat, Step, Web
 from rapopt.exact.designs import Budget, Designs
 from rapopt.structure.modules import Copied, Module, Network, Parallel, Series
+from rapopt.tolerances import VALUE_TOLERANCE
 
 MOST_LISTED_PRODUCTS = 2e9  # in one step of a module that is listed whole: about half a minute
 
@@ -55,7 +56,7 @@ def make_steps(budget: Budget, clock: Clock, chain_at_top: bool = False) -> Step
         Listed((), budget.least[leaf], budget.rooms[leaf], own) for leaf, own in enumerate(budget.leaves)
     ]
     for place, module, children in budget.tree.upwards():
-        chained = chain_at_top and module is budget.tree.root
+        chained = module is budget.tree.root and (chain_at_top or len(children) >= settings.SETTINGS.long_top)
         steps.append(_step(budget, module, [steps[child] for child in children], place, chained, clock))
     return steps[-1]
 
@@ -74,43 +75,50 @@ def every_design(root: Step, budget: Budget, clock: Clock, most_products: float 
 class Folding:
     """The limits folded into one by weights, and every step's staircase under that. Raises Dead if nothing fits."""
 
-    def __init__(self, root: Step, fold: Floats, points: int, clock: Clock) -> None:
-        self.root, self.fold, self.points = root, fold, points
+    def __init__(self, root: Step, lens: Lens, within: Mapping[Step, Allowance] | None = None) -> None:
+        """Within allowances, the staircases are finer, and hold only for designs that beat their cutoff."""
+        self.root, self.lens = root, lens
         self.stairs: dict[Step, Staircase] = {}
         for step in _steps_under(root)[:-1]:
-            clock.check()
-            self.stairs[step] = step.bound(self.of_parts(step), fold, points)
+            lens.clock.check()
+            stairs = step.bound(self.of_parts(step), lens, own := within.get(step) if within else None)
+            self.stairs[step] = stairs if own is None else stairs.take(np.flatnonzero(stairs.loss <= own(stairs.use)))
             if not len(self.stairs[step].use):
                 raise Dead
-        if sum(stairs.use[0] for stairs in self.of_parts(root)) > root.folded_room(fold):
+        if sum(stairs.use[0] for stairs in self.of_parts(root)) > root.folded_room(lens.fold):
             raise Dead
-        self.bound, self.weights = root.at_limit(self.of_parts(root), fold, points)
+        self.bound, self.weights = root.at_limit(self.of_parts(root), lens)
 
     def of_parts(self, step: Step) -> list[Staircase]:
         return [self.stairs[part] for part in step.parts]
 
     def prices(self) -> Floats:
         """The loss that one more of each weight saves, on the convex hull of the root's staircase about the limit."""
-        room = self.root.folded_room(self.fold)
+        room = self.root.folded_room(self.lens.fold)
         wider = dataclasses.replace(self.root, room=1.1 * self.root.room)
-        hull = wider.bound(self.of_parts(self.root), self.fold, self.points).hull()
-        return self.fold * prices_at(hull, np.array([room]))[0]
+        hull = wider.bound(self.of_parts(self.root), self.lens, None).hull()
+        return self.lens.fold * prices_at(hull, np.array([room]))[0]
 
-    def allowances(self, cutoff: float, clock: Clock) -> dict[Step, Allowance]:
-        room = self.root.folded_room(self.fold)
+    def allowances(self, cutoff: float) -> dict[Step, Allowance]:
+        if self.bound > cutoff * (1 + VALUE_TOLERANCE):
+            raise Dead
+        room = self.root.folded_room(self.lens.fold)
         allowances = {self.root: Allowance.over(room, room, 1, lambda use: np.full(len(use), cutoff))}
         for step in reversed(_steps_under(self.root)):
             if step in allowances:
-                clock.check()
-                found = zip(step.parts, step.allow(allowances[step], self.of_parts(step), self.fold), strict=True)
+                self.lens.clock.check()
+                found = zip(step.parts, step.allow(allowances[step], self.of_parts(step), self.lens), strict=True)
                 allowances.update((part, own) for part, own in found if own is not None)
         return allowances
+
+    def narrowed(self, cutoff: float) -> "Folding":
+        return Folding(self.root, self.lens, self.allowances(cutoff))
 
 
 def designs_within(foldings: Sequence[Folding], cutoff: float, sieve: Sieve) -> list[Designs]:
     """The best design that can beat the cutoff; or, of a chain at the top, those of each part. Else raises Dead."""
     root, listed = foldings[0].root, dict[Step, Designs]()
-    allowances = [folding.allowances(cutoff, sieve.clock) for folding in foldings]
+    allowances = [folding.allowances(cutoff) for folding in foldings]
     for step in _steps_under(root):
         parts = [listed.pop(part) for part in step.parts]
         own = dataclasses.replace(

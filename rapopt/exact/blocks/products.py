@@ -5,7 +5,7 @@ one test can rule out every combination of several groups.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,10 @@ class Cells(NamedTuple):
     levels: tuple[int, ...]  # for each list; a group at level l has GROUP ** l members
     groups: Ints  # by list and cell
 
+    @property
+    def size(self) -> int:
+        return self.groups.shape[1]
+
 
 def like_uses_together(weights: Floats) -> Ints:
     """Morton's order, over the first three resources."""
@@ -38,14 +42,14 @@ def like_uses_together(weights: Floats) -> Ints:
 
 
 class Products:
-    def __init__(self, lists: Sequence[Floats], test: Test) -> None:
+    def __init__(self, lists: Sequence[Floats], test: Test, clock: Clock) -> None:
         """Each list is by figure and member. Less is better in every figure."""
-        self.test, self.pyramids = test, [[figures] for figures in lists]
+        self.test, self.clock, self.pyramids = test, clock, [[figures] for figures in lists]
         while math.prod(sizes := [pyramid[-1].shape[1] for pyramid in self.pyramids]) > AT_FIRST:
             pyramid = self.pyramids[sizes.index(max(sizes))]
             pyramid.append(np.minimum.reduceat(pyramid[-1], np.arange(0, max(sizes), GROUP), axis=1))
         levels = tuple(len(pyramid) - 1 for pyramid in self.pyramids)
-        self.first = self._tested(Cells(levels, np.indices(sizes).reshape(len(sizes), -1)))
+        self.first = self._tested(Cells(levels, np.indices(sizes, np.int32).reshape(len(sizes), -1)))
 
     def figures(self, cells: Cells) -> list[Floats]:
         return [own[level].take(groups, axis=1) for own, level, groups in zip(self.pyramids, *cells, strict=True)]
@@ -57,33 +61,23 @@ class Products:
         return first, np.minimum(first + size, self.pyramids[which][0].shape[1]) - 1
 
     def _tested(self, cells: Cells) -> Cells:
+        self.clock.check()
         return Cells(cells.levels, cells.groups.compress(self.test(self.figures(cells)), axis=1))
 
-    def _split(self, cells: Cells) -> Cells:
-        which = cells.levels.index(max(cells.levels))
+    def split(self, cells: Cells) -> Cells:
+        """Those that pass, with the largest groups parted."""
+        which, parts = cells.levels.index(max(cells.levels)), []
         levels = tuple(level - (place == which) for place, level in enumerate(cells.levels))
-        groups = cells.groups.repeat(GROUP, axis=1)
-        groups[which] = (GROUP * cells.groups[which][:, None] + np.arange(GROUP)).ravel()
-        return self._tested(
-            Cells(levels, groups.compress(groups[which] < self.pyramids[which][levels[which]].shape[1], 1))
-        )
+        for first in range(0, max(cells.size, 1), AT_ONCE // GROUP):
+            groups = cells.groups[:, first : first + AT_ONCE // GROUP].repeat(GROUP, axis=1)
+            groups[which] = GROUP * groups[which] + np.arange(groups.shape[1]) % GROUP
+            there = groups[which] < self.pyramids[which][levels[which]].shape[1]
+            parts.append(self._tested(Cells(levels, groups.compress(there, axis=1))).groups)
+        return Cells(levels, np.hstack(parts))
 
     def roughly(self, most: int) -> Cells:
         """The cells that pass, split for as long as there are no more than this many."""
         cells = self.first
-        while any(cells.levels) and 0 < cells.groups.shape[1] <= most:
-            cells = self._split(cells)
+        while any(cells.levels) and 0 < cells.size <= most:
+            cells = self.split(cells)
         return cells
-
-    def exactly(self, clock: Clock) -> Iterator[Ints]:
-        """Every combination that passes, by list, in batches."""
-        waiting = [self.first]
-        while waiting:
-            clock.check()
-            levels, groups = waiting.pop()
-            if not any(levels):
-                yield groups
-            elif groups.shape[1] > (part := AT_ONCE // GROUP):
-                waiting += [Cells(levels, groups[:, first : first + part]) for first in range(0, groups.shape[1], part)]
-            elif groups.shape[1]:
-                waiting.append(self._split(Cells(levels, groups)))

@@ -17,7 +17,7 @@ from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain
 from rapopt.exact.blocks.passes import Folding, designs_within, every_design, make_steps
 from rapopt.exact.blocks.sieve import Sieve
-from rapopt.exact.blocks.steps import Dead, Step
+from rapopt.exact.blocks.steps import Dead, Lens, Step
 from rapopt.exact.designs import CERTAIN, Budget, Designs
 from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.packing import Packing
@@ -41,23 +41,23 @@ def best_folding(root: Step, budget: Budget, clock: Clock) -> Folding:
     )
     for _ in range(tuning.weight_steps * min(count - 1, 3)):
         shares = np.exp(logs - logs.max())
-        used = Folding(root, shares / sizes, tuning.rough_points, clock).weights / sizes
+        used = Folding(root, Lens(shares / sizes, tuning.rough_points, clock)).weights / sizes
         signs = np.sign(used - shares @ used / shares.sum())
         turned |= signs * before < 0
         steps *= np.where(signs * before < 0, 0.5, np.where(turned, 0.6 if count == 2 else 1.1, STEP_GROWTH))
         logs, before = logs + steps * signs, signs
-    return Folding(root, np.exp(logs - logs.max(initial=0)) / sizes, tuning.fine_points, clock)
+    return Folding(root, Lens(np.exp(logs - logs.max(initial=0)) / sizes, tuning.fine_points, clock))
 
 
-def _tilted(best: Folding, budget: Budget, clock: Clock) -> list[Folding]:
+def _tilted(best: Folding, budget: Budget, tilt: float, clock: Clock) -> list[Folding]:
     """A chain at the top has other parts to restore the balance, so leaning to one limit rules out nothing there."""
     tuning, count = settings.SETTINGS, len(budget.capacity)
     if count == 1 or isinstance(best.root, Chain):
         return []
-    shares = best.fold * budget.capacity
-    leanings = np.eye(count)[np.argsort(-shares)[: tuning.most_tilted]] * math.expm1(tuning.tilt) * shares.mean()
-    folds = best.fold + leanings / np.maximum(budget.capacity, 1e-300)
-    return [Folding(best.root, fold, tuning.fine_points, clock) for fold in folds]
+    shares = best.lens.fold * budget.capacity
+    leanings = np.eye(count)[np.argsort(-shares)[: tuning.most_tilted]] * tilt * shares.mean()
+    folds = best.lens.fold + leanings / np.maximum(budget.capacity, 1e-300)
+    return [Folding(best.root, Lens(fold, tuning.fine_points, clock)) for fold in folds]
 
 
 def _offer_best(
@@ -91,34 +91,86 @@ def _list_plainly(root: Step, budget: Budget, best: Packing, clock: Clock, gap: 
     return True
 
 
-def _raise_cutoff(
-    foldings: list[Folding], budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float
-) -> None:
-    tuning, root = settings.SETTINGS, foldings[0].root
-    start, width, found = max(best.bound, SMALLEST_BOUND), tuning.first_width, 0
-    reach = tuning.first_gap / (len(root.parts) if isinstance(root, Chain) else 1)
-    while not best.settled(gap) and found < rounds:
-        wanted = best.wanted(gap if width > tuning.first_width else 0)
-        cutoff, before = min(math.exp(min(math.log(start) + reach, 700)), wanted, CERTAIN / 2), best.value
-        sieve = Sieve(root.room, budget.whole, clock, folds=[folding.fold for folding in foldings], width=width)
+class _Rounds:
+    def __init__(
+        self, folding: Folding, budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float
+    ) -> None:
+        self.budget, self.best, self.clock, self.gap, self.rounds = budget, best, clock, gap, rounds
+        self.tuning, self.root = settings.SETTINGS, folding.root
+        self.foldings = [folding, *_tilted(folding, budget, self.tuning.tilts[0], clock)]
+        self.width = self.tuning.first_width
+
+    @property
+    def wanted(self) -> float:
+        """The first rounds are cheap, and spend none of the gap."""
+        return min(self.best.wanted(self.gap if self.width > self.tuning.first_width else 0), CERTAIN / 2)
+
+    @property
+    def distance(self) -> float:
+        """From the bound to the best design, as a log."""
+        return math.log(max(self.wanted, SMALLEST_BOUND)) - math.log(max(self.best.bound, SMALLEST_BOUND))
+
+    def _prove(self, bound: float) -> None:
+        self.best.prove(min(bound if bound < CERTAIN / 2 else math.inf, self.best.value))
+
+    def _list(self, cutoff: float) -> bool:
+        """One round: the designs that can beat the cutoff. False if it was crowded, so that some were left out."""
+        folds = [folding.lens.fold for folding in self.foldings]
+        sieve = Sieve(self.root.room, self.budget.whole, self.clock, folds=folds, width=self.width)
         try:
-            bound = _offer_best(designs_within(foldings, cutoff, sieve), budget, best, clock, gap, rounds)
+            parts = designs_within(self.foldings, cutoff, sieve)
+            effort = min(self.rounds, self.tuning.crowded_rounds) if sieve.tally.dropped else self.rounds
+            bound = _offer_best(parts, self.budget, self.best, self.clock, self.gap, effort)
         except Dead:
             bound = math.inf
-        if sieve.tally.dropped:
-            width *= tuning.width_growth
-        else:
-            best.prove(min(bound, cutoff if cutoff < CERTAIN / 2 else math.inf, best.value))
-        if not sieve.tally.dropped or best.value > cutoff / (1 - gap):
-            reach *= tuning.gap_growth
-        found += sieve.tally.dropped or best.value < before or bound < cutoff
-        clock.check()
+        if not sieve.tally.dropped:
+            self._prove(min(bound, cutoff))
+        self.clock.check()
+        return not sieve.tally.dropped and (bound >= min(cutoff, self.wanted) or math.isinf(self.rounds))
+
+    def ascend(self) -> None:
+        """Raise the cutoff from the bound, until a design survives or a round is crowded."""
+        start, reach = max(self.best.bound, SMALLEST_BOUND), self.tuning.first_gap / self.root.leaves
+        while not self.best.settled(self.gap):
+            near = reach * self.tuning.gap_growth > math.log(max(self.wanted, start) / start)
+            if not self._list(self.wanted if near else math.exp(math.log(start) + reach)):
+                return
+            reach *= self.tuning.gap_growth
+
+    def descend(self) -> None:
+        """Under the best design, narrow the staircases and look for a better one, for as long as that pays."""
+        while not self.best.settled(self.gap):
+            before, cutoff = self.distance, self.wanted
+            try:
+                self.foldings = [folding.narrowed(cutoff) for folding in self.foldings]
+            except Dead:
+                return self._prove(cutoff)
+            self._prove(min(max(folding.bound for folding in self.foldings) * (1 - VALUE_TOLERANCE), cutoff))
+            self._list(cutoff)
+            if self.distance > self.tuning.descent * before:
+                return
+
+    def lean(self) -> bool:
+        """Add the other weightings. False if there are none to add."""
+        tilts = () if self.best.settled(self.gap) else self.tuning.tilts[1:]
+        more = [own for tilt in tilts for own in _tilted(self.foldings[0], self.budget, tilt, self.clock)]
+        self.foldings += more
+        return bool(more)
+
+    def run(self) -> None:
+        done = 0
+        while done < self.rounds and not self.best.settled(self.gap):
+            self.ascend()
+            if not done and math.isinf(self.rounds) and self.lean():
+                self.ascend()
+            self.descend()
+            self.width, done = self.width * self.tuning.width_growth, done + 1
 
 
 def pack_blocks(budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float = math.inf) -> None:
     """Improve `best`, given that some design fits. Raises TooLargeError where a wide network can't be listed.
 
-    `rounds` counts those that find a design or leave some out; with 0, there is only the bound.
+    `rounds` counts the widths tried; with 0, there is only the bound.
     """
     with contextlib.suppress(OutOfTime):
         root = make_steps(budget, clock)
@@ -127,7 +179,7 @@ def pack_blocks(budget: Budget, best: Packing, clock: Clock, gap: float, rounds:
         folding = best_folding(root, budget, clock)
         best.prove(min(folding.bound * (1 - VALUE_TOLERANCE), best.value))
         if rounds and not best.settled(gap):
-            _raise_cutoff([folding, *_tilted(folding, budget, clock)], budget, best, clock, gap, rounds)
+            _Rounds(folding, budget, best, clock, gap, rounds).run()
 
 
 def folded_bound(budget: Budget, clock: Clock) -> tuple[float, Floats] | None:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
+from rapopt.clock import Clock
 from rapopt.exact.blocks import settings
-from rapopt.exact.blocks.products import Products
+from rapopt.exact.blocks.products import Cells, Products
 from rapopt.exact.blocks.sieve import Sieve
 from rapopt.exact.blocks.staircase import Allowance, Staircase, staircase_of, steps_of
 from rapopt.exact.designs import CERTAIN, Designs
@@ -26,13 +27,23 @@ from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
 ROUGH_SIDE = 96  # points of each staircase in the first look at which of them can matter
 FINE_SIDE = 256  # points of a sibling's staircase in an allowance
-CELLS_PER_POINT = 12  # in a network's products, for each point of its staircase
+CELLS_PER_POINT = 40  # in a network's products, for each point of its staircase
 INVERSE_POINTS = 4096  # at which the loss of copies is tabulated, to read one copy's allowance off it
+AVERAGED = 4  # the best cells of a network at the limit, whose uses steer the folding
 NEVER = 1e4  # stands for -ln of a chance of zero
 
 
 class Dead(Exception):
     """No design can beat the cutoff."""
+
+
+@dataclass(frozen=True)
+class Lens:
+    """How a step's designs are looked at."""
+
+    fold: Floats  # the weights that make one use of all
+    points: int  # about this many in a staircase
+    clock: Clock
 
 
 @dataclass(eq=False, repr=False)
@@ -45,18 +56,19 @@ class Step(ABC):
         self.leaves: int = sum(part.leaves for part in self.parts) or 1
 
     @abstractmethod
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase: ...
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
+        """With an allowance, the designs outside it may be left out."""
 
     @abstractmethod
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         """None for a part that is only a list."""
 
     @abstractmethod
     def designs(self, parts: Sequence[Designs], sieve: Sieve) -> Designs: ...
 
-    def at_limit(self, parts: Sequence[Staircase], fold: Floats, points: int) -> tuple[float, Floats]:
+    def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
         """The least loss within the folded room, and the weights that go with it."""
-        if not len((stairs := self.bound(parts, fold, points)).use):
+        if not len((stairs := self.bound(parts, lens, None)).use):
             raise Dead
         return float(stairs.loss[-1]), stairs.weights[:, -1]
 
@@ -79,10 +91,12 @@ class Listed(Step):
 
     options: Designs
 
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase:
-        return staircase_of(fold @ self.options.weights, self.options.loss, self.options.weights, math.inf, points)
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
+        return staircase_of(
+            lens.fold @ self.options.weights, self.options.loss, self.options.weights, math.inf, lens.points
+        )
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         return []
 
     def designs(self, parts: Sequence[Designs], sieve: Sieve) -> Designs:
@@ -105,17 +119,26 @@ class Pair(Step):
         """A loss too small for a number to hold is 0, whatever its term."""
         return self.term(np.maximum(loss, 1e-300)) * (1 - TIE) if self.parallel else loss
 
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase:
-        first, second = (part.thinned(points) for part in parts)
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
+        if own is not None:
+            own = own.mapped(self.allowed_term)
+            parts = [part.take(live) for part, live in zip(parts, self._live(own, parts), strict=True)]
+        first, second = (part.thinned(lens.points) for part in parts)
         terms = (self.term(first.loss)[:, None] + self.term(second.loss)).ravel()
-        kept, use = steps_of((first.use[:, None] + second.use).ravel(), terms, self.folded_room(fold), points)
+        use = (first.use[:, None] + second.use).ravel()
+        kept, use = steps_of(
+            use if own is None else np.where(terms <= own(use), use, np.inf),
+            terms,
+            self.folded_room(lens.fold),
+            lens.points,
+        )
         one, other = np.divmod(kept, len(second.use))
         weights, loss = first.weights[:, one] + second.weights[:, other], np.minimum(self.loss(terms[kept]), CERTAIN)
-        return Staircase(use, loss, weights).thinned(2 * points)
+        return Staircase(use, loss, weights).thinned(2 * lens.points)
 
-    def at_limit(self, parts: Sequence[Staircase], fold: Floats, points: int) -> tuple[float, Floats]:
+    def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
         first, second = parts
-        partners = second.use.searchsorted(self.folded_room(fold) - first.use, "right") - 1
+        partners = second.use.searchsorted(self.folded_room(lens.fold) - first.use, "right") - 1
         terms = np.where(partners >= 0, self.term(first.loss) + self.term(second.loss)[partners], np.inf)
         best = int(terms.argmin())
         return float(self.loss(terms[best])), first.weights[:, best] + second.weights[:, partners[best]]
@@ -129,13 +152,13 @@ class Pair(Step):
             for axis, (part, rough) in enumerate(zip(parts, (first, second), strict=True))
         ]
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         if all(isinstance(part, Listed) for part in self.parts):
             return [None, None]
         own = own.mapped(self.allowed_term)
         live, allowances = self._live(own, parts), list[Allowance | None]()
         for side, step in enumerate(self.parts):
-            window = step.window(parts[side], live[side], fold)
+            window = step.window(parts[side], live[side], lens.fold)
             sibling = parts[1 - side].take(live[1 - side]).thinned(FINE_SIDE)
 
             def allowed(use: Floats, sibling: Staircase = sibling) -> Floats:
@@ -147,12 +170,11 @@ class Pair(Step):
         return allowances
 
     def designs(self, parts: Sequence[Designs], sieve: Sieve) -> Designs:
-        first, second = parts = [sieve.in_order(part, math.prod(map(len, parts))) for part in parts]
+        first, second = parts
         terms = [self.term(part.loss) for part in parts]
         if sieve.allowances:
             sieve = sieve.mapped(self.allowed_term) if self.parallel else sieve
-            lists = [np.vstack([part.weights, own]) for part, own in zip(parts, terms, strict=True)]
-            one, other = sieve.products(lists, lambda figures: figures[0] + figures[1])
+            one, other = sieve.sums(np.vstack([first.weights, terms[0]]), np.vstack([second.weights, terms[1]]))
         else:
             sieve.spend(len(first) * len(second))
             one, other = undominated_sums(
@@ -179,18 +201,18 @@ class Repeat(Step):
         totals = counts * weights.take(body, axis=1) + self.numbers.weights.take(number, axis=1)
         return body, number, totals, copies_loss(loss[body], counts, self.module.required, self.module.common_cause)
 
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase:
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
         body, number, weights, loss = self._all(parts[0].weights, parts[0].loss)
-        use = self.counts[number] * parts[0].use[body] + (fold @ self.numbers.weights)[number]
-        return staircase_of(use, np.minimum(loss, CERTAIN), weights, self.folded_room(fold), 2 * points)
+        use = self.counts[number] * parts[0].use[body] + (lens.fold @ self.numbers.weights)[number]
+        return staircase_of(use, np.minimum(loss, CERTAIN), weights, self.folded_room(lens.fold), 2 * lens.points)
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         if isinstance(self.parts[0], Listed):
             return [None]
-        stairs, extra = parts[0], fold @ self.numbers.weights
+        stairs, extra = parts[0], lens.fold @ self.numbers.weights
         body, number, _, loss = self._all(stairs.weights, stairs.loss)
         passes = loss <= own(self.counts[number] * stairs.use[body] + extra[number])
-        window, live = self.parts[0].window(stairs, body[passes], fold), stairs.loss[body[passes]]
+        window, live = self.parts[0].window(stairs, body[passes], lens.fold), stairs.loss[body[passes]]
         losses = np.geomspace(max(live.min(), 1e-300), max(4 * live.max(), 1e-299), INVERSE_POINTS)
 
         def allowed(use: Floats) -> Floats:
@@ -223,40 +245,59 @@ class Web(Step):
         joined[-1] = np.minimum(self.diagram.loss(np.array([own[-1] for own in figures])), CERTAIN)
         return joined
 
-    def bound(self, parts: Sequence[Staircase], fold: Floats, points: int) -> Staircase:
-        room, known = self.folded_room(fold), np.zeros((2, 0))
+    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
+        room, known = self.folded_room(lens.fold), np.zeros((2, 0))
 
         def unbeaten(figures: list[Floats]) -> Bools:
             """At its greatest use, a cell has a point that reaches its least loss."""
             nonlocal known
             low, high, loss = self._joined(figures)
             known = np.hstack([known, [-high, loss]])
-            known = known[:, steps_of(known[0], known[1], room, points)[0]]
+            known = known[:, steps_of(known[0], known[1], room, lens.points)[0]]
             cheaper = known[0].searchsorted(low) - 1
-            return (low <= room) & (loss < np.append(known[1], np.inf)[cheaper])
+            passes = (low <= room) & (loss < np.append(known[1], np.inf)[cheaper])
+            return passes if own is None else passes & (loss <= own(low))
 
-        products = Products([np.array([part.use, -part.use, part.loss]) for part in parts], unbeaten)
-        cells = products.roughly(CELLS_PER_POINT * points)
+        products = Products([np.array([part.use, -part.use, part.loss]) for part in parts], unbeaten, lens.clock)
+        cells = products.roughly(CELLS_PER_POINT * lens.points)
         low, _, loss = self._joined(products.figures(cells))
-        middles = (sum(products.members(cells, which)) // 2 for which in range(len(parts)))
-        weights = np.sum([part.weights[:, middle] for part, middle in zip(parts, middles, strict=True)], axis=0)
-        return staircase_of(low, loss, weights, room, 2 * points)
+        return staircase_of(low, loss, self._weights(parts, products, cells), room, 2 * lens.points)
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], fold: Floats) -> list[Allowance | None]:
+    def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
+        room, reached = self.folded_room(lens.fold), math.inf
+
+        def unbeaten(figures: list[Floats]) -> Bools:
+            nonlocal reached
+            low, high, loss = self._joined(figures)
+            reached = min(reached, loss[-high <= room].min(initial=math.inf))
+            return (low <= room) & (loss <= reached)
+
+        products = Products([np.array([part.use, -part.use, part.loss]) for part in parts], unbeaten, lens.clock)
+        cells = products.roughly(CELLS_PER_POINT * lens.points)
+        if not cells.size:
+            raise Dead
+        loss = self._joined(products.figures(cells))[-1]
+        return float(loss.min()), self._weights(parts, products, cells)[:, np.argsort(loss)[:AVERAGED]].mean(axis=1)
+
+    def _weights(self, parts: Sequence[Staircase], products: Products, cells: Cells) -> Floats:
+        middles = (sum(products.members(cells, which)) // 2 for which in range(len(parts)))
+        return np.sum([part.weights[:, middle] for part, middle in zip(parts, middles, strict=True)], axis=0)
+
+    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
         def within(figures: list[Floats]) -> Bools:
             use, loss = self._joined(figures)
             return loss <= own(use)
 
         if all(isinstance(part, Listed) for part in self.parts):
             return [None] * len(parts)
-        products = Products([np.array([part.use, part.loss]) for part in parts], within)
-        cells = products.roughly(CELLS_PER_POINT * settings.SETTINGS.allowance_cells)
+        products = Products([np.array([part.use, part.loss]) for part in parts], within, lens.clock)
+        cells = products.roughly(CELLS_PER_POINT * lens.points // 4)
         figures = np.array(products.figures(cells))
         failure = failure_of(own(figures[:, 0].sum(axis=0))) * (1 + VALUE_TOLERANCE)
         allowances: list[Allowance | None] = []
         for which, (step, stairs) in enumerate(zip(self.parts, parts, strict=True)):
             firsts, lasts = products.members(cells, which)
-            window = step.window(stairs, np.append(firsts, lasts), fold)
+            window = step.window(stairs, np.append(firsts, lasts), lens.fold)
             if isinstance(step, Listed):
                 allowances.append(None)
                 continue
@@ -281,11 +322,9 @@ class Web(Step):
             return np.where(chance < 0.999, -np.log1p(-chance), np.inf)
 
     def designs(self, parts: Sequence[Designs], sieve: Sieve) -> Designs:
-        combinations = math.prod(map(len, parts))
         if not sieve.allowances:
-            sieve.spend(combinations)
+            sieve.spend(math.prod(map(len, parts)))
             return network_designs(self.diagram, parts, sieve.room, sieve.clock)
-        parts = [sieve.in_order(part, combinations) for part in parts]
         lists = [np.vstack([part.weights, part.loss]) for part in parts]
         entries = sieve.products(lists, self._joined)
         joined = self._joined([own.take(chosen, axis=1) for own, chosen in zip(lists, entries, strict=True)])
