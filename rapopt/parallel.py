@@ -54,6 +54,11 @@ def local_pool(jobs: int, attended: bool = False) -> Iterator[Executor]:
     pool.shutdown(wait=not attended)
 
 
+def _expects_workers(cluster: object) -> bool:
+    """One that has asked a batch system for workers, or that will, may rightly wait for hours."""
+    return bool(getattr(cluster, "plan", None) or getattr(cluster, "_adaptive", None))
+
+
 class _Cluster:
     """Dask lets futures wait for ever for a scheduler or for workers, so this asks after both."""
 
@@ -72,8 +77,7 @@ class _Cluster:
         if self.client.status == "running":
             with suppress(OSError, TimeoutError, AttributeError):
                 workers = self.client.sync(self.client.scheduler.ncores, callback_timeout=1)
-                # A cluster that has asked a batch system for workers may rightly wait for hours.
-                trouble = "" if workers or getattr(self.client.cluster, "plan", None) else "has no workers"
+                trouble = "" if workers or _expects_workers(self.client.cluster) else "has no workers"
         if not trouble:
             self._well = Clock(PATIENCE_SECONDS)
         gone = self._well.expired or self.client.status == "closed"

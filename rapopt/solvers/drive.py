@@ -117,7 +117,7 @@ class _Drive:
     def _ask(self, warm: bool) -> Answer:
         if self.all_fixed:
             return Answer([0.0], pyo.value(self.model.rapopt_solving.objective), finished=True)
-        discrete_minlp = self.binding.name == "minlp" and not self.system.continuous
+        discrete_minlp = self.binding.name == "minlp" and self.binding.in_series and not self.system.continuous
         return self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete_minlp))
 
     def _take_point(self, answer: Answer) -> bool | None:

@@ -25,7 +25,7 @@ class SolverCall:
     clock: Clock
     gap: float
     warm: bool = False
-    discrete_minlp: bool = False  # nonlinear, but every decision is a binary
+    discrete_minlp: bool = False  # a nonlinear series whose every decision is a binary
 
 
 @dataclass

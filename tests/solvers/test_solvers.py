@@ -91,6 +91,32 @@ def test_a_warm_start_does_not_slip_past_a_users_bounds():
     assert result.design[2].parameters["reliability"] <= 0.8 < free.design[2].parameters["reliability"]
 
 
+def test_rules_may_take_any_name_or_rewrite_a_budget():
+    model = rapopt.formulate("fyffe")
+    model.del_component("warm")
+    model.warm = pyo.Constraint(expr=model.use["weight"] <= 150)
+    model.budget["cost"].set_value(model.use["cost"] <= 90)
+    result = rapopt.solve("fyffe", model=model)
+    assert result.status == "optimal"
+    assert result.reliability == pytest.approx(
+        rapopt.solve(rapopt.load("fyffe").with_limits(cost=90, weight=150)).reliability
+    )
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_rules_with_variables_of_the_users(solver):
+    model = rapopt.formulate("fyffe")
+    model.spent, model.lean = pyo.Var(), pyo.Var(domain=pyo.Binary)
+    model.counted = pyo.Constraint(expr=model.spent == model.use["cost"] / 3)
+    model.either = pyo.Constraint(expr=model.spent <= 30 + 100 * model.lean)
+    model.other = pyo.Constraint(expr=model.use["weight"] <= 270 - 130 * model.lean)
+    each = [rapopt.load("fyffe").with_limits(limit) for limit in ({"cost": 90}, {"weight": 140})]
+    result = rapopt.solve("fyffe", model=model, solver=solver)
+    assert (result.status, result.message) == ("optimal", "")
+    assert result.reliability == pytest.approx(max(rapopt.solve(problem).reliability for problem in each))
+    assert model.spent.value == pytest.approx(result.uses["cost"] / 3)
+
+
 def test_a_model_serves_other_limits_but_no_other_problem_or_objective():
     model = rapopt.formulate("fyffe")
     with pytest.raises(KeyError):

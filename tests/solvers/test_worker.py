@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -15,6 +15,7 @@ import samples
 import stand_in
 
 import rapopt
+from rapopt import parallel
 from rapopt.clock import Clock
 from rapopt.solvers import worker
 from rapopt.solvers.cutting_short import CutShort, in_time
@@ -81,7 +82,7 @@ def test_threads_and_forks_get_workers_of_their_own():
         assert pool.apply(solved) != mine
     assert solved() == mine
     with ThreadPoolExecutor(2) as threads:
-        assert len(list(threads.map(lambda _: rapopt.solve(SMALL, "milp").message or None, range(6)))) == 6
+        assert list(threads.map(lambda _: rapopt.solve(SMALL, "milp").message, range(6))) == [""] * 6
     assert len(worker._idle) == len(worker._workers) >= 2
 
 
@@ -130,3 +131,38 @@ def test_a_lost_worker_keeps_the_finished_solves():
     with pytest.warns(UserWarning, match="a worker process was lost; 2 of 3 solves were finished"):
         results = rapopt.sweep("fyffe", {"weight": [160, 170, 180]}, method=dying, jobs=2)
     assert [result.stopped for result in results] == ["work lost", None, None]
+
+
+class LosingExecutor(Executor):
+    """Does the first task, and loses the others."""
+
+    began = False
+
+    def submit(self, function, task):
+        future = Future()
+        if self.began:
+            future.set_exception(BrokenExecutor())
+        else:
+            future.set_result(function(task))
+        self.began = True
+        return future
+
+
+def test_a_lost_worker_keeps_the_finished_cells():
+    problem = samples.one({"reliability": 0.5}, max_units=8)
+    with pytest.warns(UserWarning, match="a worker process was lost"):
+        front = rapopt.front(problem, method="epsilon", solver="native", executor=LosingExecutor())
+    assert (len(front) > 0, front.complete) == (True, False)
+    assert "a worker process was lost" in front.reason
+
+
+def test_a_scheduler_with_no_workers_is_named(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "PATIENCE_SECONDS", 0.5)
+    options = {"n_workers": 0, "processes": False, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.raises(rapopt.SolverError, match=r"the Dask scheduler at \S+ has no workers"),
+    ):
+        rapopt.sweep("fyffe", {"weight": [160]}, executor=client.get_executor())
