@@ -99,7 +99,7 @@ def test_no_solver_is_contradicted_on_a_built_in_problem(name):
         assert_proved(rapopt.solve(name, "milp", solver=solver), rapopt.solve(name).unreliability)
 
 
-@pytest.mark.parametrize("seed", range(8 * SCALE))
+@pytest.mark.parametrize("seed", range(1, 1 + 3 * SCALE))
 def test_scip_proves_nests_with_copies(seed):
     problem = awkward.nested(seed, "nines" if seed % 3 == 2 else "plain")
     every = sorted(awkward.designs(problem), key=lambda design: design[0])

@@ -27,7 +27,8 @@ def test_code_220_beside_the_optimum(tmp_path, best):
 def test_code_220_with_no_point_drops_no_cell(tmp_path, best):
     liar = stand_in.answering(tmp_path, 220)
     assert rapopt.solve(SMALL, solver=liar).reliability == pytest.approx(best)
-    front = rapopt.front(SMALL, "cost", solver=liar)
+    with pytest.warns(UserWarning, match="contradicted"):
+        front = rapopt.front(SMALL, "cost", solver=liar)
     assert front.complete
     assert front.objectives == pytest.approx(rapopt.front(SMALL, "cost").objectives)
 
@@ -39,7 +40,8 @@ def test_code_220_that_nothing_can_check_is_no_proof(tmp_path):
     result = rapopt.solve("fyffe", model=model, solver=liar)
     assert result.status == "unknown"
     assert "does not count" in result.message
-    assert not rapopt.front("fyffe", "cost", model=model, solver=liar).proved
+    with pytest.warns(UserWarning, match="does not count"):
+        assert not rapopt.front("fyffe", "cost", model=model, solver=liar).proved
 
 
 @pytest.mark.parametrize("ruled", [False, True])
