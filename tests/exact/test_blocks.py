@@ -14,7 +14,7 @@ SURE_TO_FAIL = 600
 # Small problems are simply listed. These settings send them the ways that large ones go.
 WAYS = {
     "as it comes": ({}, {}),
-    "allowances": ({"plain_products": 0, "long_top": 9}, {"walked_whole": 0}),
+    "allowances": ({"plain_products": 0, "long_top": 9, "tightened_from": 1}, {"walked_whole": 0}),
     "chains": ({"plain_products": 0, "long_chain": 2}, {"walked_whole": 0}),
     "coarse and narrow": (
         {"plain_products": 0, "long_chain": 3, "first_width": 1, "fine_points": 3, "allowance_cells": 2},

@@ -1,4 +1,4 @@
-"""The passes over a tree's steps: bounds going up, allowances going down, and designs going up again."""
+"""A tree as steps, and the passes over them that bound it or list it whole."""
 
 import dataclasses
 import math
@@ -99,38 +99,17 @@ class Folding:
         hull = wider.bound(self.of_parts(self.root), self.lens, None).hull()
         return self.lens.fold * prices_at(hull, np.array([room]))[0]
 
-    def allowances(self, cutoff: float) -> dict[Step, Allowance]:
+    def at_root(self, cutoff: float) -> Allowance:
         if self.bound > cutoff * (1 + VALUE_TOLERANCE):
             raise Dead
         room = self.root.folded_room(self.lens.fold)
-        allowances = {self.root: Allowance.over(room, room, 1, lambda use: np.full(len(use), cutoff))}
+        return Allowance.over(room, room, 1, lambda use: np.full(len(use), cutoff))
+
+    def narrowed(self, cutoff: float) -> "Folding":
+        allowances = {self.root: self.at_root(cutoff)}
         for step in reversed(_steps_under(self.root)):
             if step in allowances:
                 self.lens.clock.check()
                 found = zip(step.parts, step.allow(allowances[step], self.of_parts(step), self.lens), strict=True)
                 allowances.update((part, own) for part, own in found if own is not None)
-        return allowances
-
-    def narrowed(self, cutoff: float) -> "Folding":
-        return Folding(self.root, self.lens, self.allowances(cutoff))
-
-
-def designs_within(foldings: Sequence[Folding], cutoff: float, sieve: Sieve) -> list[Designs]:
-    """The best design that can beat the cutoff; or, of a chain at the top, those of each part. Else raises Dead."""
-    root, listed = foldings[0].root, dict[Step, Designs]()
-    allowances = [folding.allowances(cutoff) for folding in foldings]
-    for step in _steps_under(root):
-        parts = [listed.pop(part) for part in step.parts]
-        own = dataclasses.replace(
-            sieve,
-            room=step.room,
-            allowances=[each[step] for each in allowances if step in each],
-            stairs=[folding.of_parts(step) for folding in foldings],
-            only_best=step is root,
-        )
-        if step is root and isinstance(step, Chain):
-            return step.narrowed(parts, own)
-        listed[step] = step.designs(parts, own)
-        if not len(listed[step]):
-            raise Dead
-    return [listed[root]]
+        return Folding(self.root, self.lens, allowances)

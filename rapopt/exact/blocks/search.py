@@ -15,7 +15,8 @@ from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain
-from rapopt.exact.blocks.passes import Folding, designs_within, every_design, make_steps
+from rapopt.exact.blocks.listing import designs_within
+from rapopt.exact.blocks.passes import Folding, every_design, make_steps
 from rapopt.exact.blocks.sieve import Sieve
 from rapopt.exact.blocks.steps import Dead, Lens, Step
 from rapopt.exact.designs import CERTAIN, Budget, Designs

@@ -36,6 +36,8 @@ class BlockSettings:
     """Rounds under the best design go on while each leaves no more than this share of the gap."""
     crowded_rounds: int = 3
     """The effort of the series engine on lists that are not whole, from which no proof can come."""
+    tightened_from: int = 6
+    """A part with this many subsystems is worth a new allowance, once its sibling has been listed."""
     allowance_cells: int = 384
     """The most steps of an allowance, over the uses at which its module can still matter."""
 
