@@ -12,7 +12,7 @@ from typer.models import OptionInfo
 from rapopt.api.answer import START_METHODS
 from rapopt.cli.notes import tell_notes
 from rapopt.cli.values import NOT_LIMITS, number_of, pairs, read_params, read_spans, read_vary
-from rapopt.errors import Doubt
+from rapopt.errors import Doubt, InputError
 from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.options import LoadKeywords, Options
@@ -119,7 +119,13 @@ class ProblemFlags:
         reading = read_problem(source, replace(options, columns=None, shared_columns=meanings))
         tell_notes(reading.notes)
         own = Options(columns=meanings, sheet=None if reading.rows else self.sheet)
-        entries, notes = read_design_source(design, reading.problem, own)
+        try:
+            entries, notes = read_design_source(design, reading.problem, own)
+            if self.encoding and any("is not UTF-8" in note for note in notes):
+                entries, notes = read_design_source(design, reading.problem, replace(own, encoding=self.encoding))
+        except InputError:  # the problem's decimal mark and encoding need not be the design's, so they come second
+            own = replace(own, decimal=self.decimal, encoding=self.encoding)
+            entries, notes = read_design_source(design, reading.problem, own)
         return self.noted(reading.problem, notes), entries
 
 

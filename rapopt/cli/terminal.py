@@ -13,6 +13,7 @@ from rapopt.report import wording
 from rapopt.report.tables import printable
 from rapopt.report.wording import amount, cell, with_unit
 from rapopt.results.allocation import entry_text
+from rapopt.results.blocks import with_copies
 from rapopt.results.checked import Check
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
@@ -58,6 +59,8 @@ def _design(scored: Result | Evaluation) -> None:
     if len(scored.design) > MOST_ROWS:
         say(f"... and {len(scored.design) - MOST_ROWS:,} more subsystems; --output or --json has them all.")
         say()
+    if copied := with_copies(scored.problem, scored.blocks):
+        table(["block", "copies", "unreliability"], ([e.block, e.copies, f"{e.unreliability:.3e}"] for e in copied))
     if scored.uses:
         table(["resource", "used", "limit", "share"], wording.limit_rows(scored))
 

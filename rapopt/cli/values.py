@@ -81,6 +81,11 @@ class Span(NamedTuple):
     is_range: bool
 
 
+def _in_order(digits: list[str]) -> bool:
+    numbers = list(map(int, digits))
+    return sorted(numbers) in (numbers, numbers[::-1])
+
+
 def _listed(flag: str, text: str, notes: list[str]) -> list[str]:
     """A comma parts the values, unless it is plainly a thousands separator."""
     if re.search(r";|,\s", text):
@@ -91,12 +96,13 @@ def _listed(flag: str, text: str, notes: list[str]) -> list[str]:
     way_out = "write 30000,40000 or 30k,40k, or part the values with ';'"
     if not re.search(r"\d,0\d\d(?![\d.])", text) and not (evident_mark(text) and re.search(_GROUP, text)):
         values = text.split(",")
-        if re.fullmatch(r"(?:[1-9]\d?,\d{3},)+[1-9]\d?,\d{3}", text):
+        if re.fullmatch(r"(?:[1-9]\d{0,2},\d{3},)+[1-9]\d{0,2},\d{3}", text) and not _in_order(values):
             notes.append(Doubt(f"{flag}: took {text} as {len(values)} values; for thousands, {way_out}"))
         return values
     values = re.findall(rf"[^\d,]*{_GROUP}(?:\.\d+)?[^\d,]*", re.sub(r"(,000),(?=[1-9]\d\d,)", r"\1 ,", text))
     values = [value.strip() for value in values]
-    if ",".join(values) != text or len({value.count(",") for value in values}) > 1:
+    is_lone = len(values) == 1 and ",0" not in text  # such as $100,200,300
+    if ",".join(values) != text or is_lone or len({value.count(",") for value in values}) > 1:
         raise InputError(f"{flag}: the commas in {text!r:.80} could part values or thousands; {way_out}")
     return [value.replace(",", "") for value in values]
 

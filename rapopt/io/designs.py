@@ -6,11 +6,9 @@ from pathlib import Path
 from typing import Protocol, cast
 
 from rapopt.errors import InputError, refuse_unwritable
-from rapopt.io.design_tables import design_entries
-from rapopt.io.files import read_data
+from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Options
 from rapopt.io.problems import warn_of
-from rapopt.io.sheets import DataFrame, is_table
 from rapopt.problem import Problem
 from rapopt.version import RESULT_FORMAT
 
@@ -28,9 +26,9 @@ def check_format(path: Path, data: object) -> None:
         raise InputError(f"{path}: format {data['format']} needs a newer rapopt; this one reads format {RESULT_FORMAT}")
 
 
-def read_saved(path: Path, notes: list[str]) -> object:
+def read_saved(path: Path, notes: list[str], encoding: str | None = None) -> object:
     """A result or a design, from JSON or TOML."""
-    data = read_data(path, notes)
+    data = read_data(path, notes, encoding)
     refuse_unwritable(data, str(path))
     check_format(path, data)
     return data
@@ -40,14 +38,16 @@ def read_design_source(
     source: DesignSource, problem: Problem | Collection[str], options: Options | None = None
 ) -> tuple[DesignSource, list[str]]:
     """The design as data, and the notes on reading it. With only the problem's resources, names must be exact."""
-    notes: list[str] = []
+    notes, options = list[str](), options or Options()
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if is_table(path or source):
-        return design_entries(path or source, problem, options or Options(), notes), notes
+        from rapopt.io.design_tables import design_entries
+
+        return design_entries(path or source, problem, options, notes), notes
     if path is None:
         refuse_unwritable(source, "design")
         return source, notes
-    if not isinstance(data := read_saved(path, notes), dict | list):
+    if not isinstance(data := read_saved(path, notes, options.encoding), dict | list):
         raise InputError(f"{path}: should hold a design: a list with an entry for each subsystem")
     return data, notes
 

@@ -9,10 +9,13 @@ import unicodedata
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Protocol
 
 from rapopt.errors import InputError, TooLargeError, writable
 from rapopt.io.ledger import enter_input, enter_output
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOK_SUFFIXES)
 MAX_BYTES = 500_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +24,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TWICE = "is there twice"
+_SYNTAX_CAUSES = {
+    "overwrite|twice|Duplicate|redefine|immutable": "a key or a table is given twice",
+    "escape|Unescaped": "a backslash in a text should be doubled",
+    "Unterminated|Illegal character|control character|invalid character": "a quotation mark is not closed",
+    "property name|trailing comma": "a key should be in double quotes, and no comma should follow the last entry",
+    "Invalid value|Expecting value|Expected newline": "a value should be a plain number, or else be in quotes",
+    "delimiter|Unclosed|Extra data|declaration": "a comma, a colon or a bracket is missing, or is one too many",
+    "key|statement": "a line should be key = value, with a key that has spaces in quotes",
+}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
+
+
+class DataFrame(Protocol):
+    """A pandas DataFrame, named without importing pandas."""
+
+    @property
+    def iloc(self) -> object: ...
+
+
+def is_table(source: object) -> bool:
+    return source.suffix.lower() in TABLE_SUFFIXES if isinstance(source, Path) else hasattr(source, "iloc")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -97,8 +121,24 @@ def _distinct_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(table) < len(pairs):
         keys = [key for key, _ in pairs]
         owner = f" of {table['name']!r}" if "name" in table else ""
-        raise ValueError(f"the key {next(key for key in table if keys.count(key) > 1)!r}{owner} is there twice")
+        raise ValueError(f"the key {next(key for key in table if keys.count(key) > 1)!r}{owner} {_TWICE}")
     return table
+
+
+def _syntax_fault(text: str, error: ValueError, language: str) -> str:
+    """The place and the cause, in the words of someone who edits the file and not of its parser."""
+    said, lines = str(error), text.rstrip().split("\n")
+    if said.endswith(_TWICE):
+        return f": is not valid {language}: {said}"
+    place = re.search(r"line (\d+),? column (\d+)", said)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line, column = lines[number - 1], int(place[2]) if place else len(lines[-1])
+    cause = next((cause for pattern, cause in _SYNTAX_CAUSES.items() if re.search(pattern, said)), "check it")
+    if any(quote in line for quote in "“”"):
+        cause = "it has curly quotes, which should be straight"
+    elif place is None or getattr(error, "pos", 0) >= len(text.rstrip()):
+        cause = "the file ends too soon, with a bracket or a quotation mark still open, or a value missing"
+    return f", line {number}: is not valid {language} at {line[max(column - 30, 0) : column + 20].strip()!r}: {cause}"
 
 
 def read_data(path: Path, notes: list[str], encoding: str | None = None) -> object:
@@ -115,8 +155,7 @@ def read_data(path: Path, notes: list[str], encoding: str | None = None) -> obje
         if "int_max_str_digits" in str(error) and (huge := re.search(r"(?<![\d_])[\d_]{4000}", text)):
             line = text.count("\n", 0, huge.start()) + 1
             raise InputError(f"{path}, line {line}: a number of over 4,000 digits is too large") from None
-        hint = "; it has curly quotes, which should be straight" if any(quote in text for quote in "“”") else ""
-        raise InputError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
+        raise InputError(f"{path}{_syntax_fault(text, error, 'JSON' if is_json else 'TOML')}") from None
 
 
 def suffix_among(path: Path, suffixes: Sequence[str]) -> str:

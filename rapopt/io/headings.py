@@ -93,36 +93,70 @@ def _name_and_unit(text: str) -> tuple[str, str]:
     return text, ""
 
 
+def hours_spanned(unit: str) -> float | None:
+    """The time that a reliability is for, from such as `1 yr` or `at 8760 h`."""
+    return factor_of("time", re.sub(r"(?i)^(?:t ?=|@|at|over|for) ?", "", unit)) if re.search(r"\d", unit) else None
+
+
+def _only_the_unit(key: str, unit: str) -> str:
+    """Without the words around it, as in `λ (1/h)`, `h @ 25 °C`, `each` or `/ years`."""
+    unit = re.sub(r"(?i)(@|\bat\b)? ?-?\d+ ?(° ?[CF]|C\b)|\beach\b|(\bper|/) ?(unit|part|piece)\b|[()\[\]]", " ", unit)
+    idle = {word for word, spelling in spellings().items() if spelling.key == key} | words("qualifier")
+    parts = [part for part in unit.strip(" ,;").split() if squeezed(part) not in idle | words("symbol")]
+    unit = " ".join(parts).strip(" ,;")
+    return re.sub(r"^([^\W\d]+) ?[x×*] ?(\S+)$", r"\2 \1", unit.lstrip("/ ")) if KINDS.get(key) == "time" else unit
+
+
+def _with_unit(known: Spelling, unit: str) -> Heading:
+    key = known.key
+    if key in ("reliability", "unreliability") and (unit == "t" or hours_spanned(unit)):
+        return Heading(key, "" if unit == "t" else unit, known.rank)
+    if unit_factor(key, unit) is None and unit_factor(key, plain := _only_the_unit(key, unit)) is not None:
+        return Heading(key, plain, known.rank)
+    return Heading(key, unit, known.rank, known.firm)
+
+
+def _named_rate(own: str, unit: str) -> Heading:
+    if unit and own == "1/yr":
+        own = unit if factor_of("rate", unit) else f"{unit}/yr"
+    return Heading("failure_rate", own)
+
+
 def _as_key(name: str, unit: str) -> Heading | None:
-    if known := spellings().get(squeezed(name)):
-        # Of "R(t)" or "Beta (shape)", the brackets only say it again.
-        again = re.split(r"[)\]]\s*[(\[]", unit)
-        if len(again) == 2 and spellings().get(squeezed(again[0])):
-            unit = again[1]
-        if known.key in ("reliability", "unreliability") and unit == "t":
-            unit = ""
-        return Heading(known.key, unit, known.rank, known.firm)
+    known, whole = spellings().get(squeezed(name)), spellings().get(squeezed(name + unit))
+    if whole and not whole.firm and unit.isalpha() and not (known and unit_factor(known.key, unit)):
+        return Heading(whole.key, rank=whole.rank)  # such as "β (CCF)"
+    if known:
+        return _with_unit(known, unit)
     if own := section("rates").get(squeezed(name)):
-        return Heading("failure_rate", "%/yr" if unit == "%" and own == "1/yr" else own)
+        return _named_rate(own, unit)
+    if squeezed(name) in _FAILURES and unit and factor_of("rate", unit):
+        return Heading("failure_rate", unit)
+    twice = [spellings().get(squeezed(part)) for part in name.split("/")]
+    if len(twice) == 2 and twice[0] and twice[1] and twice[0].key == twice[1].key:
+        return Heading(twice[0].key, unit, len(spellings()))  # such as "Subsystem / Function"
+    return _key_and_unit(name, unit)
+
+
+def _key_and_unit(name: str, unit: str) -> Heading | None:
+    """A key's name that runs on into its unit, as `mtbf_years` does."""
     parts = re.findall(r"[^\s_,/]+|/", re.sub(r"(?<=\d),(?=\d)", "", name))
     for cut in range(len(parts) - 1, 0, -1):
         head = squeezed("".join(parts[:cut]))
         known = Spelling("failure_rate", 0, False) if head in _FAILURES else spellings().get(head)
         if known is None or known.key in TEXT_KEYS or parts[cut - 1] == "/":
             continue
-        rest = re.sub(r"^(in|en) ", "", " ".join(parts[cut:]), flags=re.IGNORECASE)
-        rest = re.sub(r"^(each|(per|/) (unit|part|piece))\b ?", "", rest, flags=re.IGNORECASE)
-        whole = f"{rest} {unit}".strip()
+        rest = re.sub(r"(?i)^(in|en) ", "", " ".join(parts[cut:]))
+        heading = _with_unit(known, f"{rest} {unit}".strip())
         if known.key in SUPPLY_KEYS:
             fits = measure_of(rest) is not None
         else:
-            fits = unit_factor(known.key, rest) is not None or unit_factor(known.key, whole) is not None
+            fits = bool(unit_factor(known.key, rest) or unit_factor(known.key, heading.unit))
+            fits = fits or (KINDS.get(known.key) == "chance" and bool(hours_spanned(heading.unit)))
         # After a life column's name, any other words are its unit, known or not.
         is_life = known.firm and known.key in ("mtbf", "mttr", "failure_rate", "repair_rate") and len(parts[0]) > 2
-        if fits or is_life:
-            return Heading(known.key, whole, known.rank, known.firm)
-    if squeezed(name) in _FAILURES and unit and factor_of("rate", unit):
-        return Heading("failure_rate", unit)
+        if is_life or (fits and (heading.unit or head not in _FAILURES)):
+            return heading
     return None
 
 
@@ -147,7 +181,11 @@ def _as_resource(name: str, unit: str) -> Heading:
     plain = [part for part in parts if part not in ("unit", "per", "each", "/", "in")] or parts
     joined = "".join(plain).removeprefix("unit")
     own = (joined if squeezed(joined) in meanings("resources") else "_".join(plain)).strip(".")
-    core = [word for word in words_in(own) if word in usual or word not in words("each") | words("extended")]
+    core = [
+        word
+        for word in words_in(own)
+        if word in usual or word not in words("each") | words("extended") | words("price")
+    ]
     unit = re.sub(r"(?i)[ ,]*(/|\bper\b)? ?\b(unit|each|ea|piece|pc|stück|total|in)\b\.?", "", unit).strip()
     return Heading(
         unit=unit,

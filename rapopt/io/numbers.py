@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
 
-from rapopt.errors import Doubt, InputError
+from rapopt.errors import Doubt
 from rapopt.io.cells import Cell, Shown
 from rapopt.io.headings import unit_factor
 from rapopt.io.sheets import Sheet
@@ -22,18 +22,11 @@ _NUMBERS = (float, int, numbers.Real, Decimal)
 _LONG_LIVES = ("mtbf", "scale", "median")  # where "1.2M" is millions, not months
 
 
-def decimal_mark(decimal: str | None) -> str | None:
-    mark = MARKS.get(decimal or "", decimal)
-    if mark not in (None, ".", ","):
-        raise InputError(f"decimal should be 'point' or 'comma', not {decimal!r}")
-    return mark
-
-
 class NumberReader:
     """Reads these columns' numbers. `units` has those that the header gives."""
 
     def __init__(self, sheet: Sheet, units: Mapping[int, str], notes: list[str], decimal: str | None = None) -> None:
-        self.sheet, self.units, self.notes, self.decimal = sheet, units, notes, decimal_mark(decimal)
+        self.sheet, self.units, self.notes, self.decimal = sheet, units, notes, MARKS.get(decimal or "", decimal)
         self.seen: dict[int, dict[str, None]] = {}  # the units of each column
         self._typed: dict[str, Typed | None] = {}
         self._told: set[tuple[int | None, str]] = set()

@@ -1,12 +1,14 @@
-"""How a problem is to be read: the keywords of `load`."""
+"""How a problem is to be read (the keywords of `load`), and how it was."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
-from rapopt.io.numbers import decimal_mark
+from rapopt.problem import Problem
+from rapopt.problem.quantities import MARKS
 
+Data = dict[str, object]
 Limits = Mapping[str, float | str | None]
 TABLE_KEYS = ("rows", "columns", "decimal", "sheet")  # may stand in a problem file too, beside `table`
 
@@ -52,4 +54,20 @@ class Options:
             raise InputError("columns: should map headers to their meanings, such as {'Lebensdauer': 'mtbf'}")
         if not isinstance(self.limits or {}, Mapping):
             raise InputError("limits: should map resources to amounts, such as {'cost': 130}")
-        decimal_mark(self.decimal)
+        if self.decimal not in (None, *MARKS, *MARKS.values()):
+            raise InputError(f"decimal should be 'point' or 'comma', not {self.decimal!r}")
+
+
+class Column(NamedTuple):
+    """How a column was read. `meaning` is None for one that was ignored."""
+
+    header: str
+    meaning: str | None
+    unit: str
+
+
+class Reading(NamedTuple):
+    problem: Problem
+    notes: list[str]  # those that are news to the caller
+    columns: list[Column]  # of its table
+    rows: str | None = None  # what that table's rows are

@@ -3,36 +3,20 @@
 import gc
 import os
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import NamedTuple
 
-from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, refuse_unwritable, unknown, writable
+from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, unknown, writable
 from rapopt.io.fault_trees import with_fault_tree
-from rapopt.io.files import read_data
-from rapopt.io.headings import DESIGN_KEYS
-from rapopt.io.options import TABLE_KEYS, Limits, Options
-from rapopt.io.parts.columns import Question, header_search
-from rapopt.io.parts.merging import merged
-from rapopt.io.parts.table import Column, read_parts
-from rapopt.io.sheets import DataFrame, is_table, read_sheet
-from rapopt.io.tidying import meant_heading
+from rapopt.io.files import DataFrame, is_table, read_data
+from rapopt.io.options import Data, Limits, Options, Reading
 from rapopt.problem import Problem
 from rapopt.problem.quantities import read_amount, read_quantity
 
 ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
-Data = dict[str, object]
-
-
-class Reading(NamedTuple):
-    problem: Problem
-    notes: list[str]  # those that are news to the caller
-    columns: list[Column]  # of its table
-    rows: str | None = None  # what that table's rows are
 
 
 def _built_in() -> dict[str, Traversable]:
@@ -156,41 +140,13 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
         reading = Reading(parsed(data, notes), notes, [])
         notes += _idle(options)
     else:
-        reading = _from_table(table, data, path, options, later, notes, parsed)
+        from rapopt.io.parts.loading import read_table
+
+        reading = read_table(table, data, path, options, later, notes, parsed)
     problem = _limited(reading.problem, later, options.decimal)
     if isinstance(source, Problem):
         problem = problem.with_notes(note for note in source.notes if note not in (*source.doubts, *source.remarks))
     return reading._replace(problem=problem)
-
-
-def _from_table(
-    table: object,
-    data: Data,
-    path: Path | None,
-    options: Options,
-    later: Limits,
-    notes: list[str],
-    parsed: Callable[[Data, list[str]], Problem],
-) -> Reading:
-    refuse_unwritable({**data, "table": table if isinstance(table, str) else None})
-    if isinstance(table, str):
-        table = (path.parent if path else Path()) / table
-    if not is_table(table):
-        raise InputError(f"{path or 'problem'}: table: should name a CSV, TSV, xlsx, xls or ods file")
-    in_file = {key: data.pop(key) for key in TABLE_KEYS if key in data}
-    if isinstance(own := in_file.get("columns"), Mapping) and options.columns:
-        options = replace(options, columns={**own, **options.columns})
-    options = replace(options, **{key: v for key, v in in_file.items() if not getattr(options, key)})  # type: ignore[arg-type]
-    shared = {name: key for name, key in (options.shared_columns or {}).items() if key not in DESIGN_KEYS}
-    search = header_search({**(options.columns or {}), **shared})
-    sheet = read_sheet(table, search, notes, options.encoding, options.sheet)
-    found = {name: key for name, key in shared.items() if any(meant_heading(h, {name: key}) for h in sheet.header)}
-    options = replace(options, columns={**(options.columns or {}), **found})
-    question = _question(options, data, later)
-    problem, columns = read_parts(
-        sheet, question, lambda p, own: parsed(merged(p, data, sheet.source, own), own), notes
-    )
-    return Reading(problem, notes, columns, options.rows or "alternatives")
 
 
 def _apply(options: Options, data: Data) -> Limits:
@@ -245,19 +201,6 @@ def _limited(problem: Problem, limits: Limits, decimal: str | None) -> Problem:
         except ValueError as error:
             raise InputError(f"the limit on {name}: {error}") from None
     return problem.with_limits(amounts).model_copy(update={"resource_units": type(problem.resource_units)(units)})
-
-
-def _question(options: Options, data: Data, later: Limits) -> Question:
-    own, time, measure = data.get("limits"), data.get("mission_time"), data.get("measure")
-    limited = [*(own if isinstance(own, Mapping) else ()), *(name for name in later if later[name] is not None)]
-    return Question(
-        wanted=list(dict.fromkeys(map(str, [*limited, *options.resources]))),
-        mission_time=time if isinstance(time, int | float) and time > 0 else None,
-        measure=measure if isinstance(measure, str) else None,
-        rows=options.rows,
-        meanings=options.columns or {},
-        decimal=options.decimal,
-    )
 
 
 def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tuple[Data, Path | None]:

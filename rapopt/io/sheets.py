@@ -6,27 +6,18 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, cast
 
 from rapopt.errors import Doubt, InputError, listed, refuse_unwritable
 from rapopt.io.cells import Cell, Page, Row, Uncalculated, cleaned, text_of
-from rapopt.io.files import decoded, read_bytes
+from rapopt.io.files import WORKBOOK_SUFFIXES, decoded, read_bytes
 from rapopt.io.workbooks import is_workbook, read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOK_SUFFIXES)
 HEADER_WITHIN = 60  # rows from the top
 DELIMITERS = "\t;,|"
-
-
-class DataFrame(Protocol):
-    """A pandas DataFrame, named without importing pandas."""
-
-    @property
-    def iloc(self) -> object: ...
 
 
 @dataclass(frozen=True)
@@ -162,10 +153,6 @@ def _no_header(source: str, pages: list[Page], search: HeaderSearch) -> InputErr
         return InputError(f"{source}: found no header row, and no cells")
     found = listed((text[:40] for text in header if text), 20)
     return InputError(f"{source}: found no header row that fits. The likeliest has {found}. {search.lack(header)}")
-
-
-def is_table(source: object) -> bool:
-    return source.suffix.lower() in TABLE_SUFFIXES if isinstance(source, Path) else hasattr(source, "iloc")
 
 
 def _pages(

@@ -18,7 +18,7 @@ WIDTH, PITCH, UNIT_HEIGHT, HEADING = 116, 160, 21, 44
 class Block:
     name: str
     rule: str
-    units: list[tuple[str, bool]]  # each unit's label, and whether it is a cold spare
+    units: list[tuple[str, bool]]  # each unit's label, and whether it is a spare that waits
     x: float = 0
     y: float = 0
 
@@ -40,12 +40,12 @@ class Diagram(TypedDict, total=False):
 
 
 def _block(entry: Allocation, required: int) -> Block:
-    total, cold = sum(entry.units.values()), entry.strategy == "cold"
+    total, waits = sum(entry.units.values()), entry.strategy != "active"
     units = [(f"{count} × {name}", False) for name, count in entry.units.items()]
     if total <= MOST_UNITS:
         names = [name for name, count in entry.units.items() for _ in range(count)]
-        units = [(name, cold and place >= required) for place, name in enumerate(names)]
-    return Block(entry.subsystem, f"{required} of {total}" + ", cold" * cold, units)
+        units = [(name, waits and place >= required) for place, name in enumerate(names)]
+    return Block(entry.subsystem, f"{required} of {total}" + f", {entry.strategy}" * waits, units)
 
 
 def _network(blocks: dict[str, Block], edges: Sequence[tuple[str, str]]) -> Diagram:

@@ -16,6 +16,7 @@ from rapopt.report.plots import Drawing, image, over_time, plot_sweep
 from rapopt.report.tables import labelled
 from rapopt.report.wording import Fact, amount, cell, chance, percent, with_unit
 from rapopt.results.allocation import design_text, entry_text
+from rapopt.results.blocks import with_copies
 from rapopt.results.front import Front
 from rapopt.results.solved import Evaluation, Result, Sweep
 from rapopt.version import VERSION
@@ -27,9 +28,9 @@ MOST_ROWS = 2000
 RAISES = (0.05, 0.10)
 WHAT_IF_SECONDS = 12.0  # for all the solves together
 _DIAGRAM_NOTES = {
-    "series": "Every block must work. A dashed unit is a cold spare.",
+    "series": "Every block must work. A dashed unit is a spare that waits.",
     "paths": "The system works if every block of any one path does. A block on several paths is the same block.",
-    "network": "The system works if working blocks lead from left to right. A dashed unit is a cold spare.",
+    "network": "The system works if working blocks lead from left to right. A dashed unit is a spare that waits.",
     "none": "The diagram is too large to draw.",
 }
 
@@ -132,6 +133,7 @@ def _design_sections(scored: Result | Evaluation) -> list[Section]:
         f" {diagram['left_out']:,} more are not drawn." if diagram.get("left_out") and diagram["kind"] != "none" else ""
     )
     bill = [[e.subsystem, entry_text(e), *map(amount, e.uses.values())] for e in design]
+    bill += [[e.block, f"{e.copies} copies", *[""] * len(scored.uses)] for e in with_copies(problem, scored.blocks)]
     shares = [used / limit if (limit := scored.limits.get(name)) else 0.0 for name, used in scored.uses.items()]
     weakest = sorted(design, key=lambda entry: -entry.criticality)[:10]
     curve = over_time(scored)

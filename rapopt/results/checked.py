@@ -4,7 +4,7 @@ import html
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from rapopt.io.parts.table import Column
+from rapopt.io.options import Column
 from rapopt.problem import Problem
 from rapopt.results.plain import html_table, jsonable
 from rapopt.version import RESULT_FORMAT, VERSION

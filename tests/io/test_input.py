@@ -215,7 +215,7 @@ def spoiled(component=None, subsystem=None, **top):
         (spoiled(subsystem={"max_units": 2.5}), "subsystem 's', max_units"),
         (spoiled(subsystem={"max_units": 10**9}), "subsystem 's', max_units"),
         (spoiled(subsystem={"strategy": "tepid"}), "subsystem 's', strategy"),
-        (spoiled(subsystem={"strategy": "cold"}), "has only a bare reliability"),
+        (spoiled(subsystem={"strategy": "cold"}), "has only a reliability"),
         (
             spoiled(subsystem={"switch": {"modle": "bound"}}),
             "subsystem 's', switch: unknown key 'modle'; did you mean 'model'?",

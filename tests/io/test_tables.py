@@ -106,6 +106,13 @@ SAME = {
     ),
     "German rate": ("Teilsystem;Bauteil;Ausfallrate in FIT;Stückpreis", "pump;P1;20.000;1200", "valve;V1;10.000;300"),
     "French unit": ("Équipement\tModèle\tMTBF en heures\tPrix", "pump\tP1\t50 000\t1200", "valve\tV1\t100 000\t300"),
+    "conditions": (
+        "Subsystem / Function,Teil-Nr.,Est. MTBF (hrs x 1000) @ 25°C,List price",
+        "pump,P1,50,1200",
+        "valve,V1,100,300",
+    ),
+    "symbol": ("Subsystem,Part,Ausfallrate λ [1/h],Prix unitaire HT", "pump,P1,2e-5,1200", "valve,V1,1e-5,300"),
+    "a vendor's remark": with_column("MTBF vendor", "Acme", "Acme"),
     "exponent": ("Subsystem,Part,Failure rate x10^-6 /h,Cost", "pump,P1,20,1200", "valve,V1,10,300"),
     "E-6": ("Subsystem,Part,Lambda [E-6/h],Cost", "pump,P1,20,1200", "valve,V1,10,300"),
     "per cent a thousand hours": ("Subsystem,Part,FR (%/1000h),Cost", "pump,P1,2,1200", "valve,V1,1%,300"),
@@ -270,6 +277,13 @@ def test_every_key_that_fits_in_a_cell(read):
     )
     tiny = read("Subsystem,Unreliability,Cost", "relay,1e-20,1", max_units=1).problem
     assert rapopt.solve(tiny).unreliability == pytest.approx(1e-20, rel=1e-12, abs=0)
+
+
+def test_a_reliability_for_a_time_of_its_own(read):
+    lines = ["Subsystem,Reliability at 1 year,Cost", "pump,0.9,1"]
+    assert read(*lines).warnings == []
+    longer = read(*lines, mission_time="2y", max_units=1)
+    assert rapopt.solve(longer.problem).reliability == pytest.approx(0.81) and "constant" in longer.warnings[0]
 
 
 def test_an_availability_gives_the_repair_time_under_that_measure(read):

@@ -61,6 +61,23 @@ def test_a_doubtful_unit_is_refused_with_its_place(text, words):
         rapopt.load(one({"mtbf": text}))
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("p.toml", 'name = "x"\nmission_time = 1y', "line 2: is not valid TOML at 'mission_time = 1y': a value should"),
+        ("p.toml", "a = 1\na = 2\n", "line 2: .* given twice"),
+        ("p.toml", "name = “x”\n", "curly quotes"),
+        ("p.json", '{"name": "x",\n}', "line 2: .* no comma should follow"),
+        ("p.json", '{"subsystems": [', "ends too soon"),
+        ("p.json", '{"a": 1, "a": 2}', "the key 'a' is there twice"),
+    ],
+)
+def test_a_syntax_error_is_told_in_plain_words(tmp_path, name, text, words):
+    (tmp_path / name).write_text(text, "utf-8")
+    with pytest.raises(rapopt.InputError, match=words):
+        rapopt.load(tmp_path / name)
+
+
 def spoilings(data, bad):
     """The data with each key, and each value, replaced in turn."""
     yield bad

@@ -14,6 +14,7 @@ from rapopt.io.headings import (
     SIMPLE_LIVES,
     TEXT_KEYS,
     Heading,
+    hours_spanned,
     resource_heading,
     section,
     squeezed,
@@ -24,7 +25,6 @@ from rapopt.io.settings import read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet
 from rapopt.io.tidying import IGNORE, headings_of, is_blank, meant_heading, number_in, with_units_row
 from rapopt.problem.quantities import unit_error
-from rapopt.problem.units import factor_of
 
 SAMPLE = 200  # cells that are looked at to tell what kind of column it is
 _HOW_TO_SAY = 'Say what a column means with --column "HEADER=mtbf"'
@@ -101,7 +101,7 @@ class Columns:
         """A header that could mean two things is settled by the rest of the table."""
         heading, text = self.headings[column], self.sheet.header[column]
         is_chance = heading.key in ("reliability", "unreliability") and unit_factor(heading.key, heading.unit) is None
-        if is_chance and (hours := factor_of("time", re.sub(r"^(?:t ?=|@|at|over|for) ?", "", heading.unit))):
+        if is_chance and (hours := hours_spanned(heading.unit)):
             self.spans[column] = hours
             return replace(heading, unit="")
         if heading.key is None or heading.given:

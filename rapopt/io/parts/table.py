@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from rapopt.errors import Doubt, InputError
 from rapopt.io.headings import LAW_KEYS, LIFE_KEYS, SUPPLY_KEYS, squeezed, unit_factor
+from rapopt.io.options import Column
 from rapopt.io.parts import doubts
 from rapopt.io.parts.columns import Columns, Question
 from rapopt.io.parts.components import alternatives, assembly
@@ -23,14 +23,6 @@ from rapopt.problem.quantities import KINDS
 
 _OWN_UNITS = {"time": "hours", "rate": "per hour"}
 _MEANT = {"voting": "required, of a fixed number", "either": "component", "label": "component"}
-
-
-class Column(NamedTuple):
-    """How a column was read. `meaning` is None for one that was ignored."""
-
-    header: str
-    meaning: str | None
-    unit: str
 
 
 @dataclass
@@ -183,7 +175,7 @@ def read_parts(
             error = raised if isinstance(raised, CellError) else table.located(raised)
         first_error = first_error or error
         if not (columns := table.dispensable(error)):
-            raise error if isinstance(error, CellError) and error.columns else first_error
+            raise first_error
         left_out |= dict.fromkeys(sorted(columns), str(error).splitlines()[0].removeprefix(sheet.source).lstrip(",: "))
     for column, cause in left_out.items():
         notes.append(
