@@ -14,7 +14,8 @@ from rapopt.io.fault_trees import with_fault_tree
 from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
 from rapopt.problem import Problem
-from rapopt.problem.quantities import read_amount, read_quantity
+from rapopt.problem.quantities import read_amount, read_quantity, read_typed
+from rapopt.problem.units import measure_of
 
 ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
 
@@ -103,7 +104,8 @@ def read_problem(source: ProblemSource, options: Options) -> Reading:
         and changes == (None,) * 3
         and not (source.structure and source.structure.fault_tree)
     ):
-        reading = Reading(_limited(source, options.limits or {}, options.decimal), _idle(options), [])
+        notes = _idle(options)
+        reading = Reading(_limited(source, options.limits or {}, options.decimal, notes), notes, [])
     else:
         with _no_collection():
             reading = _read_anew(source, options)
@@ -143,7 +145,7 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
         from rapopt.io.parts.loading import read_table
 
         reading = read_table(table, data, path, options, later, notes, parsed)
-    problem = _limited(reading.problem, later, options.decimal)
+    problem = _limited(reading.problem, later, options.decimal, notes)
     if isinstance(source, Problem):
         problem = problem.with_notes(note for note in source.notes if note not in (*source.doubts, *source.remarks))
     return reading._replace(problem=problem)
@@ -168,11 +170,16 @@ def _apply(options: Options, data: Data) -> Limits:
         return {}
     later = {spelt_as(name, own): limit for name, limit in options.limits.items()}
     kept = {name: limit for name, limit in own.items() if later.get(name, limit) is not None}
-    # A crew that is paid by the hour is refused without a limit on cost, so one stands in until the true one is read.
-    if later.get("cost") is not None and "cost" not in own and _has_crew(data):
-        kept["cost"] = 1
+    # A limit that is to be replaced stays only for its unit. A crew paid by the hour is refused with none on cost.
+    kept |= {name: 1 for name in kept.keys() & later.keys() if not _has_unit(kept[name])}
+    if later.get("cost") is not None and _has_crew(data):
+        kept.setdefault("cost", 1)
     data["limits"] = kept
     return later
+
+
+def _has_unit(limit: object) -> bool:
+    return isinstance(limit, str) and (typed := read_typed(limit)) is not None and bool(typed.unit)
 
 
 def _has_crew(data: Data) -> bool:
@@ -190,7 +197,7 @@ def spelt_as(name: str, known: Collection[str]) -> str:
     return alike[0] if len(alike) == 1 else name
 
 
-def _limited(problem: Problem, limits: Limits, decimal: str | None) -> Problem:
+def _limited(problem: Problem, limits: Limits, decimal: str | None, notes: list[str]) -> Problem:
     if not limits:
         return problem
     units, amounts = dict(problem.resource_units), {}
@@ -200,6 +207,10 @@ def _limited(problem: Problem, limits: Limits, decimal: str | None) -> Problem:
             amounts[name] = read_amount(name, limit, units, decimal) if isinstance(limit, str) else limit
         except ValueError as error:
             raise InputError(f"the limit on {name}: {error}") from None
+    for name in units.keys() - problem.resource_units.keys():
+        if (measure := measure_of(units[name])) and measure.size != 1:
+            cause = f"the problem gives no unit for {name}, so its amounts were taken as {units[name]}, like the limit"
+            notes.append(Doubt(f"{cause}; give the limit as a plain number, in the amounts' own unit"))
     return problem.with_limits(amounts).model_copy(update={"resource_units": type(problem.resource_units)(units)})
 
 

@@ -300,6 +300,7 @@ def test_amounts_and_limits_are_put_in_the_columns_unit(read):
     problem = read(*with_column("Weight (kg)", "500 g", "2"), limits={"weight": "0.01 t"}).problem
     assert (problem.limits, problem.resource_units) == ({"weight": 10}, {"weight": "kg"})
     assert problem.subsystems[0].components[0].uses["weight"] == 0.5
+    assert "gives no unit for weight" in read(*with_column("Weight", 500, 2), limits={"weight": "2 t"}).warnings[0]
     with pytest.raises(rapopt.InputError, match=r"is in €, but the resource is in \$"):
         read(HEAD, "pump,P1,50000,$1200", limits={"cost": "€5000"})
 
