@@ -108,3 +108,27 @@ def test_a_damaged_workbook_is_refused_in_plain_words(tmp_path, name):
     (tmp_path / name).write_bytes((FILES / name).read_bytes()[:700])
     with pytest.raises(rapopt.InputError, match=r"as a workbook: it is damaged, [a-z ,;]+ CSV$"):
         rapopt.load(tmp_path / name)
+
+
+def test_shared_texts_and_saved_formulas_as_excel_writes_them(tmp_path):
+    main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    texts = [f"<t>{text}</t>" for text in ("Subsystem", "Part", "MTBF", "pump", "P1")]
+    texts.append("<r><rPr><strike/></rPr><t>P-OLD</t></r>")
+    rows = [
+        '<c t="s"><v>0</v></c><c t="s"><v>1</v></c><c t="s"><v>2</v></c>',
+        '<c t="s"><v>3</v></c><c t="s"><v>5</v></c><c><v>9</v></c>',
+        '<c/><c t="s"><v>4</v></c><c><f>2*25000</f><v>50000</v></c><c t="str"><f>""</f><v></v></c>',
+    ]
+    own = {
+        "xl/sharedStrings.xml": f'<sst xmlns="{main}"><si>{"</si><si>".join(texts)}</si></sst>',
+        "xl/worksheets/sheet1.xml": f'<worksheet xmlns="{main}"><sheetData><row>{"</row><row>".join(rows)}</row>'
+        '</sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells></worksheet>',
+    }
+    link = '<Relationship Id="texts" Type="x/sharedStrings" Target="sharedStrings.xml"/></Relationships>'
+    with zipfile.ZipFile(FILES / "strike.xlsx") as model, zipfile.ZipFile(tmp_path / "t.xlsx", "w") as archive:
+        parts = {name: model.read(name).decode() for name in model.namelist()}
+        parts["xl/_rels/workbook.xml.rels"] = parts["xl/_rels/workbook.xml.rels"].replace("</Relationships>", link)
+        for name, text in (parts | own).items():
+            archive.writestr(name, text)
+    (pump,) = rapopt.check(tmp_path / "t.xlsx").problem.subsystems
+    assert (pump.name, [(part.name, part.mtbf) for part in pump.components]) == ("pump", [("P1", 50000)])
