@@ -1,5 +1,7 @@
 """The nonlinear formulation, warm starts, and continuous problems against their peers."""
 
+import cProfile
+import pstats
 from functools import partial
 
 from common import run, show, timed
@@ -12,9 +14,22 @@ def minlp() -> None:
     rows = []
     for name in ("coit-liu", "coit-choice", "activities", "karimi"):
         cold, warm = (rapopt.solve(name, "minlp", time_limit=120, warm_start=start) for start in (None, "local"))
+        assert not (cold.message or warm.message)  # SCIP's own proof, and not the native engine's
         assert abs(cold.reliability - cold.problem.reference["optimum"]) < 1e-9
         rows.append([name, cold.status, cold.seconds, warm.seconds, warm.warm_start_accepted])
     show(["minlp with SCIP", "status", "s", "s from a warm start", "start accepted"], rows)
+
+
+def checks() -> None:
+    """The native engine's part of a checked solve."""
+    rows = []
+    for problem, method in (("activities", "milp"), (rapopt.generate(300, seed=1), "milp"), ("coit-choice", "minlp")):
+        profile = cProfile.Profile()
+        result = profile.runcall(rapopt.solve, problem, method)
+        steps = pstats.Stats(profile).get_stats_profile().func_profiles
+        checking = steps["first_look"].cumtime + steps["judge"].cumtime
+        rows.append([result.problem.name, result.solver, result.seconds, checking, checking / result.seconds])
+    show(["problem", "solver", "s, profiled", "checking, s", "share"], rows)
 
 
 def warm_starts() -> None:
@@ -62,4 +77,4 @@ def continuous() -> None:
 
 
 if __name__ == "__main__":
-    run(minlp, warm_starts, continuous)
+    run(minlp, checks, warm_starts, continuous)
