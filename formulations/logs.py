@@ -93,7 +93,7 @@ class Logs:
         if chance.low == chance.high:
             return Log(chance.low, chance.low, chance.low)
         named = self.variable(chance.low, chance.high, chance.value)
-        self.model.structure.add(named.value == chance.value)
+        self.model.structure.add(named.value >= chance.value)  # SCIP substitutes an equation, and loses its small terms
         return named
 
     def _at_least(self, total: Log, terms: Sequence[Pyomo]) -> None:

@@ -19,7 +19,7 @@ from rapopt.solvers.building import LINEAR_SIZE, NONLINEAR_SIZE
 from rapopt.solvers.conditioning import MOST_COST, MOST_SPAN, Restated, standing_in
 from rapopt.solvers.cutting_short import CutShort, in_time
 from rapopt.solvers.incumbent import Incumbent
-from rapopt.solvers.interface import Answer, Pyomo, Solver, SolverCall
+from rapopt.solvers.interface import Answer, Discrete, Pyomo, Solver, SolverCall
 from rapopt.solvers.repair import repair
 from rapopt.tolerances import DISCRETE_GAP
 
@@ -117,8 +117,9 @@ class _Drive:
     def _ask(self, warm: bool) -> Answer:
         if self.all_fixed:
             return Answer([0.0], pyo.value(self.model.rapopt_solving.objective), finished=True)
-        discrete_minlp = self.binding.name == "minlp" and self.binding.in_series and not self.system.continuous
-        return self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete_minlp))
+        kind: Discrete = "series" if self.binding.in_series else "nest"
+        discrete = None if self.binding.linear or self.system.continuous else kind
+        return self.solver.run(SolverCall(self.model, self.clock, self.gap, warm, discrete))
 
     def _take_point(self, answer: Answer) -> bool | None:
         """Whether the point is a design that meets everything, whatever the solver's status. None: no point."""

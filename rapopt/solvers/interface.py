@@ -12,6 +12,7 @@ from rapopt.clock import Clock
 
 Pyomo = Any  # a model, or a part of one: Pyomo has no type annotations
 Proves = Literal["linear", "global", "nothing"]
+Discrete = Literal["series", "nest"] | None  # the kind of a nonlinear model whose every decision is a binary
 
 POLL_SECONDS = 0.02
 OVERRAN = "overran the time limit and was stopped"  # a trouble, but no failure
@@ -25,7 +26,7 @@ class SolverCall:
     clock: Clock
     gap: float
     warm: bool = False
-    discrete_minlp: bool = False  # a nonlinear series whose every decision is a binary
+    discrete: Discrete = None
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Job:
     deadline: float  # by the wall clock
     gap: float
     warm: bool
-    discrete_minlp: bool
+    discrete: Discrete
 
     @property
     def seconds(self) -> float:

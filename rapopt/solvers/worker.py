@@ -73,7 +73,7 @@ class Worker:
     def run(self, folder: Path, module: str, call: SolverCall, *arguments: object) -> Answer:
         """The answer of `inside.<module>.run(job, *arguments)`."""
         clock = call.clock
-        settings = time.time() + clock.remaining, call.gap, call.warm, call.discrete_minlp
+        settings = time.time() + clock.remaining, call.gap, call.warm, call.discrete
         job = module, settings, arguments, sys.path, dict(os.environ), _working_directory() or folder
         (folder / "job").write_bytes(pickle.dumps(job))
         with contextlib.suppress(BrokenPipeError):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import awkward
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 
 import rapopt
@@ -118,6 +119,17 @@ def test_scip_proves_nests_with_copies(seed):
         ruled = rapopt.solve(problem, model=model)
         assert "contradicted" not in ruled.message
         assert (ruled.status, ruled.unreliability) == ("optimal", pytest.approx(other[0], rel=1e-6, abs=0))
+
+
+def test_an_exported_nest_solves_to_the_optimum(tmp_path):
+    problem = awkward.nested(2)
+    model, scip = rapopt.formulate(problem), pyscipopt.Model()
+    rapopt.export(model, tmp_path / "nest.nl")
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / "nest.nl"))
+    scip.optimize()
+    best = min(failure for failure, _, _ in awkward.designs(problem))
+    assert scip.getObjVal() * pyo.value(model.scale) == pytest.approx(best, rel=1e-5)
 
 
 def test_milp_names_a_method_for_a_nest():

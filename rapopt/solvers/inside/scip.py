@@ -9,14 +9,20 @@ from rapopt.solvers.interface import Answer, Job
 _FINISHED, _STOPPED = ("optimal", "gaplimit"), ("timelimit", "userinterrupt")
 _START_TAKEN = r"[1-9]\d*/\d+ feasible solutions? given by solution candidate storage"
 # Where binaries settle everything, branching gains more than work on the nonlinear relaxation does.
-_BRANCH_EARLY = {
-    "propagating/obbt/freq": -1,
-    "nlp/disable": True,
-    "separating/maxroundsroot": 2,
-    "separating/maxrounds": 0,
-    "presolving/maxrestarts": 0,
-    "nodeselection/bfs/stdpriority": 1_000_000,
-    "branching/relpscost/maxreliable": 1,
+_NO_NONLINEAR_SOLVES = {"propagating/obbt/freq": -1, "nlp/disable": True}
+_SETTINGS = {
+    # Its cuts have made the relaxation as tight as it will get.
+    "series": {
+        **_NO_NONLINEAR_SOLVES,
+        "separating/maxroundsroot": 2,
+        "separating/maxrounds": 0,
+        "presolving/maxrestarts": 0,
+        "propagating/probing/maxprerounds": 0,
+        "nodeselection/bfs/stdpriority": 1_000_000,
+        "branching/relpscost/maxreliable": 1,
+    },
+    # Its convex rows need tangents at every node, but the root's rounds soon gain nothing.
+    "nest": {**_NO_NONLINEAR_SOLVES, "separating/aggregation/freq": -1, "separating/maxroundsroot": 30},
 }
 
 
@@ -35,8 +41,8 @@ def run(job: Job, count: int) -> Answer:
             "misc/catchctrlc": False,
         }
     )
-    if job.discrete_minlp:
-        scip.setParams(_BRANCH_EARLY)
+    if job.discrete:
+        scip.setParams(_SETTINGS[job.discrete])
     answer = Answer()
     try:
         job.run_until_stopped(scip.optimizeNogil, scip.interruptSolve)
