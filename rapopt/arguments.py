@@ -4,10 +4,11 @@ import math
 import numbers
 from typing import overload
 
-from rapopt.errors import InputError
+from rapopt.errors import InputError, refuse_unwritable
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    refuse_unwritable(value, name)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         span = f"{least} or more" if math.isinf(most) else f"from {least} to {most:,}"
         raise InputError(f"{name} should be a whole number, {span}, not {value!r}")
@@ -21,6 +22,7 @@ def number(name: str, value: object, least: float, most: float = ...) -> float |
 def number(name: str, value: object, least: float, most: float = math.inf) -> float | None:
     if value is None:
         return None
+    refuse_unwritable(value, name)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         span = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
         raise InputError(f"{name} should be a number, {span}, not {value!r}")

@@ -2,16 +2,19 @@
 
 import dataclasses
 import math
+from typing import cast
 
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
+from rapopt.api.goals import asked
 from rapopt.clock import Clock
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap, unwatched
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import HEURISTICS
-from rapopt.io.designs import load_design
+from rapopt.io.designs import DesignSource, read_design_source
+from rapopt.io.problems import warn_of
 from rapopt.menus.naming import describe, read_design
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
@@ -20,7 +23,7 @@ from rapopt.methods.shortfall import Shortfall, explain
 from rapopt.problem import Problem
 from rapopt.results.allocation import Allocation
 from rapopt.results.solved import Result, Status
-from rapopt.tolerances import SMALLEST_GAP
+from rapopt.tolerances import SMALLEST_GAP, tidy
 
 REPORTING_SECONDS = 8e-5  # for each subsystem, kept back from a time limit to make the result
 MOST_REPORTING_SHARE = 0.3  # of the time limit
@@ -42,19 +45,24 @@ def answer(
         cache = cache or MenuCache(System(problem))
         cache.keep_to(clock)
         plan.check(also=("race",) * cache.system.simulated)
-        outcome = run_plan(plan, cache, goal, clock, _start(plan, cache, goal, clock))
+        start, notes = _start(plan, cache, goal, clock)
+        problem = problem.with_notes(notes) if notes else problem
+        outcome = run_plan(plan, cache, goal, clock, start)
         outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)
         return _result(problem, cache, goal, plan, outcome, clock)
 
 
-def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Design | None:
+def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> tuple[Design | None, list[str]]:
+    """And the notes on reading it."""
     start, system = plan.warm_start, cache.system
     if start is None:
-        return None
+        return None, []
     if isinstance(start, str) and start in START_METHODS:
-        return run_plan(Plan(start, seed=plan.seed, warm_start=start), cache, goal, clock.share(START_SHARE)).design
+        return run_plan(Plan(start, seed=plan.seed, warm_start=start), cache, goal, clock.share(START_SHARE)).design, []
     try:
-        return read_design(system, load_design(start, system.resources))
+        entries, notes = read_design_source(cast(DesignSource, start), system.problem)
+        warn_of(notes)
+        return read_design(system, entries), notes
     except InputError as error:
         raise InputError(f"warm start (a design, or one of {', '.join(HEURISTICS)}): {error}") from None
 
@@ -62,12 +70,18 @@ def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Design | N
 def _most_reliable_at_that_price(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
     """Several designs may share the least use of the resource."""
     system = cache.system
-    if goal.minimize is None or outcome.method != "exact" or system.continuous or clock.expired:
+    if goal.minimize is None or goal.failure_cost or outcome.method != "exact" or system.continuous or clock.expired:
         return outcome
     if (value := system.score(outcome.design, goal)) is None:
         return outcome
     tighter = Goal(goal.limits).with_limit(goal.minimize, min(value, goal.limits[goal.minimize]))
-    better = run_plan(plan, cache, tighter, Clock(max(clock.elapsed, TIE_BREAK_SECONDS), clock), outcome.design).design
+    better = run_plan(
+        dataclasses.replace(plan, watch=unwatched),
+        cache,
+        tighter,
+        Clock(max(clock.elapsed, TIE_BREAK_SECONDS), clock),
+        outcome.design,
+    ).design
     return dataclasses.replace(outcome, design=better) if system.score(better, goal) is not None else outcome
 
 
@@ -105,6 +119,7 @@ def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome:
     system = cache.system
     figures, value = _measured(system, goal, plan, outcome, clock)
     status, bound, gap = _verdict(outcome, value, plan.tolerance(system.continuous))
+    plan.watch(math.inf if value is None else value, bound or 0.0)
     stopped = clock.reason if clock.interrupted or status in ("feasible", "unknown") else None
     shortfall = explain(problem, cache, goal, clock) if status == "infeasible" else Shortfall()
     opening = "No design that meets the limits was found." if status == "unknown" else shortfall.message
@@ -123,8 +138,8 @@ def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome:
         solver=outcome.solver,
         seed=plan.seed,
         seconds=clock.elapsed,
-        minimize=None if goal.minimize is None else system.resources[goal.minimize],
-        target=goal.target,
+        **asked(problem, goal),
+        total_cost=None if goal.failure_cost is None or value is None else tidy(value),
         own_model=plan.model is not None,
         stopped=stopped,
         message=" ".join([opening, *notes]).strip(),
@@ -140,5 +155,6 @@ def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome:
 def _step(goal: Goal, evaluations: int, seconds: float, value: float) -> dict[str, float]:
     figure, unreliability = goal.shown(value)
     key = "use" if goal.minimize is not None else "mttf" if goal.mttf else "reliability"
+    key = key if goal.failure_cost is None else "total_cost"
     step = {"evaluations": evaluations, "seconds": seconds, key: figure}
     return step if unreliability is None else step | {"unreliability": unreliability}

@@ -1,6 +1,6 @@
 """`bound`: what no design can pass, without a search."""
 
-from rapopt.api.goals import goal_of
+from rapopt.api.goals import asked, goal_of
 from rapopt.arguments import number
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal
@@ -14,7 +14,13 @@ from rapopt.simulation.search import free_repair_bound
 
 
 def bound(
-    problem: ProblemSource, *, minimize: str | None = None, target: float | None = None, time_limit: float | None = None
+    problem: ProblemSource,
+    *,
+    minimize: str | None = None,
+    target: float | None = None,
+    failure_cost: float | None = None,
+    downtime_cost: float | None = None,
+    time_limit: float | None = None,
 ) -> Bound:
     """Lagrangian and relaxation bounds, and each limit's shadow price. Works where the problem is too large to solve.
 
@@ -22,7 +28,7 @@ def bound(
     True
     """
     problem, clock = load(problem), Clock(number("time_limit", time_limit, 0))
-    goal = goal_of(problem, minimize, target)
+    goal = goal_of(problem, minimize, target, failure_cost, downtime_cost)
     with clock.catching_interrupts():
         found = _bounding(System(problem), goal, clock)
     tightest, unreliability = (None, None) if found.infeasible else goal.shown(found.best)
@@ -37,8 +43,7 @@ def bound(
         bounds={name: goal.shown(max(value, 0))[0] for name, value in bounds.items()},
         shadow_prices={name: float(prices[name]) for name in problem.limits if prices},
         seconds=clock.elapsed,
-        minimize=minimize,
-        target=target,
+        **asked(problem, goal),
     )
 
 

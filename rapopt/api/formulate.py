@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rapopt.api.goals import goal_of
 from rapopt.clock import Clock
+from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.io.files import suffix_among, write_files
 from rapopt.io.problems import ProblemSource, load
@@ -13,7 +14,13 @@ from rapopt.methods.plan import Model
 
 
 def formulate(
-    problem: ProblemSource, formulation: str | None = None, *, minimize: str | None = None, target: float | None = None
+    problem: ProblemSource,
+    formulation: str | None = None,
+    *,
+    minimize: str | None = None,
+    target: float | None = None,
+    failure_cost: float | None = None,
+    downtime_cost: float | None = None,
 ) -> Model:
     """A plain Pyomo model: "milp", "minlp" or "network"; by default the simplest that fits.
 
@@ -26,12 +33,17 @@ def formulate(
     import pyomo.environ  # noqa: F401  (it registers the writers and solvers that a user of the model expects)
 
     from rapopt.solvers.building import build_model, check_formulation, default_formulation
+    from rapopt.solvers.total_cost import state_total_cost
 
     problem = load(problem)
-    goal, system = goal_of(problem, minimize, target), System(problem)
+    goal, system = goal_of(problem, minimize, target, failure_cost, downtime_cost), System(problem)
     name = formulation or default_formulation(system)
     check_formulation(system, name)
-    return build_model(MenuCache(system), goal, name, Clock(), for_users=True)
+    if goal.failure_cost is None or goal.minimize is None:
+        return build_model(MenuCache(system), goal, name, Clock(), for_users=True)
+    model = build_model(MenuCache(system), Goal(goal.limits), name, Clock(), for_users=True)
+    state_total_cost(model, goal, system.resources[goal.minimize])
+    return model
 
 
 def export(model: Model | ProblemSource, path: str | os.PathLike[str]) -> list[Path]:

@@ -1,19 +1,71 @@
 """The goal that a user's arguments ask for."""
 
+import dataclasses
+from typing import TypedDict
+
 from rapopt.arguments import number
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.goal import Goal
 from rapopt.problem import Problem
+from rapopt.problem.fields import MAX_AMOUNT
+
+COST = "cost"  # the resource in which failure is counted, unless `minimize` names another
 
 
-def goal_of(problem: Problem, minimize: str | None = None, target: float | None = None) -> Goal:
-    if (minimize is None) != (target is None):
+def _cost_of_failure(problem: Problem, failure_cost: float | None, downtime_cost: float | None) -> float | None:
+    if downtime_cost is None:
+        return number("failure_cost", failure_cost, 0, MAX_AMOUNT)
+    if failure_cost is not None:
+        raise InputError("failure_cost and downtime_cost can't go together; give one")
+    hourly = number("downtime_cost", downtime_cost, 0, MAX_AMOUNT)
+    if problem.measured != "availability":
+        raise InputError(
+            f"downtime_cost needs the measure 'availability', and this problem's is {problem.measured!r}; "
+            "set the measure, or give failure_cost for a mission that fails"
+        )
+    if problem.mission_time is None:
+        raise InputError("downtime_cost needs mission_time, the hours over which the costs are added up")
+    return hourly * problem.mission_time
+
+
+def goal_of(
+    problem: Problem,
+    minimize: str | None = None,
+    target: float | None = None,
+    failure_cost: float | None = None,
+    downtime_cost: float | None = None,
+) -> Goal:
+    price = _cost_of_failure(problem, failure_cost, downtime_cost)
+    if price is None and (minimize is None) != (target is None):
         raise InputError("minimize and target go together: the resource to save, and the reliability to reach")
-    if minimize is None:
+    if price is None and minimize is None:
         return Goal.of(problem)
+    asked = "minimize" if price is None else "failure_cost" if downtime_cost is None else "downtime_cost"
     number("target", target, 0, 1)
-    if minimize not in problem.resources:
+    if minimize is None and COST not in problem.resources:
+        raise InputError(
+            f"{asked}: it is added to the resource {COST!r}, which nothing uses; name another with minimize"
+        )
+    if minimize is not None and minimize not in problem.resources:
         raise InputError(f"minimize: {unknown('resource', minimize, problem.resources)}")
     if problem.objective == "mttf" or problem.subsystems[0].paid_by_the_hour:
-        raise InputError("minimize can't go with the objective 'mttf' or crew.hourly_cost; sweep the limit instead")
-    return Goal.of(problem, minimize, target)
+        raise InputError(f"{asked} can't go with the objective 'mttf' or crew.hourly_cost; sweep the limit instead")
+    goal = Goal.of(problem, minimize or COST, target)
+    return dataclasses.replace(goal, failure_cost=price, downtime_cost=number("downtime_cost", downtime_cost, 0))
+
+
+class Asked(TypedDict):
+    minimize: str | None
+    target: float | None
+    failure_cost: float | None
+    downtime_cost: float | None
+
+
+def asked(problem: Problem, goal: Goal) -> Asked:
+    """The goal as a result states it."""
+    return Asked(
+        minimize=None if goal.minimize is None else problem.resources[goal.minimize],
+        target=goal.target,
+        failure_cost=goal.failure_cost if goal.downtime_cost is None else None,
+        downtime_cost=goal.downtime_cost,
+    )

@@ -1,4 +1,4 @@
-"""`sweep`: one solve for each value of a limit."""
+"""`sweep`: one solve for each value of a limit or a setting."""
 
 import dataclasses
 import inspect
@@ -10,19 +10,19 @@ from concurrent.futures import Executor
 from functools import partial
 
 from rapopt.api.answer import answer
-from rapopt.api.goals import goal_of
+from rapopt.api.goals import asked, goal_of
 from rapopt.arguments import whole
 from rapopt.clock import Clock
-from rapopt.errors import InputError, SolverError, unknown
+from rapopt.errors import Doubt, InputError, InputWarning, SolverError, unknown
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import name_of
-from rapopt.io.problems import ProblemSource, load
+from rapopt.io.problems import ProblemSource, load, warn_of
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
 from rapopt.problem import Problem
-from rapopt.results.solved import Result, Sweep
+from rapopt.results.solved import SETTINGS, Result, Sweep
 
 MAX_POINTS = 100_000
 CLUSTER_BATCHES = 64
@@ -31,20 +31,64 @@ SOLVER_FAILED, WORK_LOST = "solver failed", "work lost"
 Variations = Mapping[str, Iterable[float]]
 
 
-def variants(problem: Problem, vary: Variations) -> list[Problem]:
-    """The problem at every combination of the values."""
+def _combinations(vary: Variations) -> list[dict[str, float]]:
     try:
         values = {name: list(itertools.islice(amounts, MAX_POINTS + 1)) for name, amounts in vary.items()}
     except (TypeError, AttributeError):
         raise InputError("vary should map each limit to its values, such as {'weight': range(159, 192)}") from None
     if not 0 < math.prod(map(len, values.values())) <= MAX_POINTS:
         raise InputError(f"vary should give from 1 to {MAX_POINTS:,} combinations of values")
-    return [
-        problem.with_limits(dict(zip(values, amounts, strict=True))) for amounts in itertools.product(*values.values())
+    return [dict(zip(values, amounts, strict=True)) for amounts in itertools.product(*values.values())]
+
+
+def variants(problem: Problem, vary: Variations) -> list[Problem]:
+    """The problem at every combination of the limits' values."""
+    return [problem.with_limits(limits) for limits in _combinations(vary)]
+
+
+def _over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
+    """The problem at each mission time."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was loaded
+        timed = {time: load(problem, mission_time=time) for time in dict.fromkeys(times)}
+    fixed = [
+        subsystem.name
+        for subsystem in problem.subsystems
+        if any(
+            part.bare_key in ("reliability", "unreliability") or (part.life and part.life.reliability is not None)
+            for part in subsystem.components
+        )
     ]
+    if not fixed or len(timed) < 2:
+        return timed
+    doubt = Doubt(
+        f"the mission time varies, but subsystem {fixed[0]!r}{f' and {len(fixed) - 1} more' * (len(fixed) > 1)} "
+        "gives a reliability, which is taken to hold for each of the times; give a failure rate or an MTBF instead"
+    )
+    warn_of([doubt])
+    return {time: own.with_notes([doubt]) for time, own in timed.items()}
 
 
-def _unsolved(problem: Problem, plan: Plan, stopped: str, message: str = "") -> Result:
+def _points(problem: Problem, vary: Variations, given: Mapping[str, object]) -> list[tuple[Problem, Goal]]:
+    """A resource keeps its name even if a setting has the same one."""
+    combinations = _combinations(vary)
+    settings = [name for name in vary if name in SETTINGS and name not in problem.resources]
+    for name in vary:
+        if name not in settings and name not in problem.resources:
+            raise InputError(
+                f"vary: nothing uses {name!r} ({unknown('resource or setting', name, [*problem.resources, *SETTINGS])})"
+            )
+        if name in settings and given.get(name) is not None:
+            raise InputError(f"{name} is both given and varied; keep one")
+    timed = _over_time(problem, (own["mission_time"] for own in combinations if "mission_time" in settings))
+    points = []
+    for limits in combinations:
+        varied = {name: limits.pop(name) for name in settings}
+        own = (timed[varied.pop("mission_time")] if timed else problem).with_limits(limits)
+        points.append((own, goal_of(own, **{**given, **varied})))  # type: ignore[arg-type]  # it checks them
+    return points
+
+
+def _unsolved(problem: Problem, goal: Goal, plan: Plan, stopped: str, message: str = "") -> Result:
     return Result(
         problem=problem,
         status="unknown",
@@ -52,6 +96,7 @@ def _unsolved(problem: Problem, plan: Plan, stopped: str, message: str = "") -> 
         seed=plan.seed,
         seconds=0.0,
         stopped=stopped,
+        **asked(problem, goal),
         message=message,
         notes=list(problem.notes),
     )
@@ -60,14 +105,16 @@ def _unsolved(problem: Problem, plan: Plan, stopped: str, message: str = "") -> 
 def _solve_each(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> Iterator[Result]:
     cache = MenuCache(System(problems[0][0]))
     for problem, goal in problems:
+        if problem.mission_time != cache.system.problem.mission_time:
+            cache = MenuCache(System(problem))
         try:
             yield (
-                _unsolved(problem, plan, "interrupted")
+                _unsolved(problem, goal, plan, "interrupted")
                 if clock.interrupted
                 else answer(problem, goal, plan, cache, clock)
             )
         except SolverError as error:
-            yield _unsolved(problem, plan, SOLVER_FAILED, str(error))
+            yield _unsolved(problem, goal, plan, SOLVER_FAILED, str(error))
 
 
 def _solve_batch(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> list[Result]:
@@ -83,7 +130,9 @@ def sweep(
     progress: ProgressHook | None = None,
     **options: object,
 ) -> Sweep:
-    """Solve at each value of one or more limits. `options` are those of `solve`; a time limit is for each solve.
+    """Solve at each value of limits, `mission_time`, `target`, `failure_cost` or `downtime_cost`.
+
+    `options` are those of `solve`; a time limit is for each solve.
 
     >>> [round(r.reliability, 4) for r in sweep("fyffe-mixing", {"weight": [159, 191]})]
     [0.9546, 0.9868]
@@ -91,12 +140,14 @@ def sweep(
     asking, planning = (list(inspect.signature(function).parameters) for function in (goal_of, Plan.of))
     for name in options.keys() - {*asking, *planning}:
         raise InputError(unknown("option", name, [*asking[1:], *planning]))
-    asked = {name: options.pop(name) for name in asking if name in options}
+    given = {name: options.pop(name) for name in asking if name in options}
     plan = Plan.of(**options)  # type: ignore[arg-type]  # it checks them, as does `goal_of`
-    problems, jobs = variants(load(problem), vary), whole("jobs", jobs, 1)
-    points = [(problem, goal_of(problem, **asked)) for problem in problems]  # type: ignore[arg-type]
+    points, jobs = _points(load(problem), vary, given), whole("jobs", jobs, 1)
+    problems = [problem for problem, _ in points]
     # The loosest goes first, so that its menus serve the others.
-    order = sorted(range(len(problems)), key=lambda place: [-limit for limit in problems[place].limits.values()])
+    order = sorted(
+        range(len(problems)), key=lambda p: [problems[p].mission_time or 0, *(-x for x in problems[p].limits.values())]
+    )
     results: dict[int, Result] = {}
     clock, ending = Clock(), ("interrupted", "")  # what is said of the solves that are left
 
@@ -124,4 +175,6 @@ def sweep(
                 warnings.warn(f"{error}; {len(results)} of {len(problems)} solves were finished", LostWorkWarning, 2)
     if results and all(result.stopped == SOLVER_FAILED for result in results.values()):
         raise SolverError(results[min(results)].message)
-    return Sweep(results.get(place) or _unsolved(problem, plan, *ending) for place, problem in enumerate(problems))
+    return Sweep(
+        results.get(place) or _unsolved(problem, goal, plan, *ending) for place, (problem, goal) in enumerate(points)
+    )

@@ -103,7 +103,7 @@ def sweep(
     run: o.ClusterFlags,
     out: o.OutputFlags,
 ) -> None:
-    """Solve at each value of a limit. A time limit is for each solve.
+    """Solve at each value of a limit, or of another setting. A time limit is for each solve.
 
     Example: rapopt sweep fyffe-mixing --vary weight=159:191 --output sweep.png
     """
@@ -195,7 +195,9 @@ def export(
         loaded = given.load(problem, goal.resources)
         model = rapopt.formulate(loaded, formulation, **goal.keywords(loaded))
         files = list(map(str, rapopt.export(model, path)))
-    scale, meaning = model.rapopt_binding.objective_meaning(model)
+    scale, meaning = (
+        (1.0, "the total cost") if hasattr(model, "total_cost") else model.rapopt_binding.objective_meaning(model)
+    )
     tell_notes(loaded.notes)
     text = f"Wrote {', '.join(files)}. Its objective, times {scale!r}, is {meaning}."
     deliver(

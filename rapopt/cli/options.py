@@ -46,7 +46,12 @@ TimeLimit = Annotated[float | None, flag(SEARCH, "SECONDS", "Stop then, with the
 Seed = Annotated[int, flag(RUNNING, "N", "The seed of the random numbers.")]
 Vary = Annotated[
     list[str] | None,
-    flag(GOAL, "NAME=START:STOP[:STEP]", "A limit's values, ends included; or NAME=A,B,C. Repeatable."),
+    flag(
+        GOAL,
+        "NAME=START:STOP[:STEP]",
+        "A limit's values, ends included; or NAME=A,B,C. In sweep, also mission_time, target, failure_cost or "
+        "downtime_cost. Repeatable.",
+    ),
 ]
 Over = Annotated[str | None, flag(GOAL, "A,B", "The resources to trade against reliability. Default: all.")]
 NoLimits = Annotated[bool, flag(PROBLEM, None, "Lift every limit.", "--no-limits")]
@@ -132,6 +137,8 @@ class ProblemFlags:
 class GoalKeywords(TypedDict):
     minimize: str | None
     target: float | None
+    failure_cost: float | None
+    downtime_cost: float | None
 
 
 @dataclass(frozen=True)
@@ -143,6 +150,11 @@ class GoalFlags:
         None
     )
 
+    failure_cost: Annotated[str | None, flag(GOAL, "AMOUNT", "Least cost plus this times the chance of failure.")] = (
+        None
+    )
+    downtime_cost: Annotated[str | None, flag(GOAL, "AMOUNT", "Least cost plus this for each hour of downtime.")] = None
+
     @property
     def resources(self) -> list[str | None]:
         """Those that the goal needs counted."""
@@ -150,9 +162,15 @@ class GoalFlags:
 
     def keywords(self, problem: Problem) -> GoalKeywords:
         """In the problem's own names and units."""
+
+        def cost_of(key: str, text: str | None) -> float | None:
+            return None if text is None else number_of(f"--{key.replace('_', '-')}", key, text, problem)
+
         return {
             "minimize": self.minimize and spelt_as(self.minimize, problem.resources),
             "target": None if self.target is None else number_of("--target", "target", self.target),
+            "failure_cost": cost_of("failure_cost", self.failure_cost),
+            "downtime_cost": cost_of("downtime_cost", self.downtime_cost),
         }
 
 

@@ -45,6 +45,7 @@ def generate(
     max_units: Annotated[int, Option(metavar="N", help="The most units in a subsystem.")] = 6,
     budget: Annotated[float, Option(metavar="B", help="Each limit, for each subsystem.")] = 16.0,
     mixing: Annotated[bool, Option("--mixing", help="Let subsystems mix components.")] = False,
+    nested: Annotated[bool, Option("--nested", help="Make a plant of trains, votes and copies, not a series.")] = False,
     seed: o.Seed = 0,
     *,
     out: o.OutputFlags,
@@ -63,6 +64,7 @@ def generate(
         max_units=max_units,
         budget=budget,
         mixing=mixing,
+        nested=nested,
         seed=seed,
     )
 

@@ -1,6 +1,7 @@
 """What a search is after, and what it comes back with."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,20 +19,28 @@ _HALF_ULP = 2.0**-54  # how far a target near 1 can be from the decimal that was
 class Goal:
     """What is asked, as a *value* to be made least within the limits.
 
-    The value is the loss; or with `minimize`, that resource's use among the designs that reach `target`; or with
-    `mttf`, one over the mean life.
+    The value is the loss; or with `minimize`, that resource's use among the designs that reach `target`, plus any
+    `failure_cost` times the chance of failure; or with `mttf`, one over the mean life.
     """
 
     limits: Floats  # by resource; infinite where there is none
     minimize: int | None = None
     target: float | None = None
     mttf: bool = False
+    failure_cost: float | None = None
+    downtime_cost: float | None = None  # only to be shown: the failure cost already holds it
 
     @classmethod
     def of(cls, problem: Problem, minimize: str | None = None, target: float | None = None) -> "Goal":
         limits = np.array([problem.limits.get(resource, math.inf) for resource in problem.resources])
         resource = None if minimize is None else problem.resources.index(minimize)
         return cls(limits, resource, target, problem.objective == "mttf")
+
+    def values(self, loss: Floats, uses: Floats) -> Floats:
+        """Of designs with these losses, and uses along the last axis, whether or not they meet the goal."""
+        if self.minimize is None:
+            return loss
+        return uses[..., self.minimize] + (self.failure_cost * failure_of(loss) if self.failure_cost else 0.0)
 
     @property
     def most_loss(self) -> float:
@@ -90,3 +99,10 @@ def relative_gap(value: float, bound: float) -> float:
     if math.isinf(value):
         return float(math.exp(-bound) > 0)  # a reliability of 0 is optimal where the bound is 0 too
     return (value - bound) / value
+
+
+Watch = Callable[[float, float], None]  # told a design's value (or infinity) and a true bound, as a search goes
+
+
+def unwatched(value: float, bound: float) -> None:
+    """Nobody is told."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from types import SimpleNamespace
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Problem
 from rapopt.structure.compile import Compiled, compile_structure, counted_blocks
-from rapopt.structure.flatten import flattened
 from rapopt.structure.modules import Series
 from rapopt.structure.tree import Tree
 from rapopt.tolerances import with_tolerance
@@ -49,19 +47,6 @@ class System:
         count = len(self.models)
         return self._compiled.tree if self._compiled else Tree(Series(tuple(range(count))), count)
 
-    @property
-    def diagram(self) -> SimpleNamespace:  # goes, with the next two, when nothing uses them
-        members, diagram = flattened(self.tree)
-        return SimpleNamespace(members=members, if_up=diagram.if_up, if_down=diagram.if_down)
-
-    @property
-    def networks(self) -> list[SimpleNamespace]:
-        return [self.diagram] if self.nested else []
-
-    @property
-    def in_series(self) -> np.ndarray:
-        return np.full(len(self.models), not self.nested)
-
     def loss(self, losses: Floats) -> Floats:
         """The system's loss from its models', which are along the last axis."""
         return self.tree.loss(losses) if self.nested else losses.sum(axis=-1)
@@ -95,7 +80,7 @@ class System:
         loss = float(self.loss(losses))
         if loss > goal.most_loss or not (uses <= with_tolerance(goal.limits)).all() or np.isinf(uses).any():
             return None
-        return loss if goal.minimize is None else float(uses[goal.minimize])
+        return float(goal.values(np.array(loss), uses))
 
     def best_of(self, goal: Goal, *designs: Design | None) -> Design | None:
         scored = [(value, design) for design in designs if (value := self.score(design, goal)) is not None]

@@ -18,7 +18,7 @@ from rapopt.exact.designs import CERTAIN, Budget, make_budget
 from rapopt.exact.discrete import solve_rows
 from rapopt.exact.knapsack import knapsack_for
 from rapopt.exact.lagrange import relax
-from rapopt.exact.linearise import Linearised, drawn_towards, first_reference
+from rapopt.exact.linearise import Linearised, drawn_towards, first_reference, is_curved
 from rapopt.exact.network import settings as network
 from rapopt.exact.network.search import walk_of
 from rapopt.menus.stand_ins import optimistic_rows
@@ -77,8 +77,8 @@ def _in_value(system: System, goal: Goal, prices: Floats, loss: float) -> Floats
 
 
 def bounds_of_rows(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
-    if system.nested:
-        return _nested_bounds(system, rows, goal, clock)
+    if is_curved(system, goal):
+        return _curved_bounds(system, rows, goal, clock)
     knapsack = knapsack_for(goal, *rows)
     if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=1e-9)).bound):
         return Bounding(infeasible=True)
@@ -120,7 +120,7 @@ def _relaxation_bound(budget: Budget, clock: Clock) -> float:
     return bound
 
 
-def _nested_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
+def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
     budget = make_budget(system.tree, rows, goal.limits)
     if budget is None or (bounding := _plane_bound(system, rows, goal, clock.share(0.4))).infeasible:
         return Bounding(infeasible=True)

@@ -134,3 +134,11 @@ def make_budget(tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[
             return None
         leaves.append(options if leaf in counts else options.undominated())  # more copies multiply other uses
     return Budget(tree, rows, resources, steps, bool(stepped.all()), least, rooms, leaves)
+
+
+def picks_in_series(budget: Budget, parts: Sequence[Designs], entries: Ints) -> Ints:
+    """The rows of the design with one of each part. The entries count on through all the parts' lists."""
+    picks = np.zeros((1, budget.tree.leaves), int)
+    for part, entry in zip(parts, entries - np.cumsum([0, *map(len, parts[:-1])]), strict=True):
+        part.trace.fill(picks, np.array([entry]))
+    return picks[0]

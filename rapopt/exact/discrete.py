@@ -1,26 +1,33 @@
 """Solves a table of options exactly, whatever the structure and the goal, by the engine that suits it."""
 
+import contextlib
+import dataclasses
 import math
 
 import numpy as np
 
-from rapopt.arrays import group_starts
-from rapopt.clock import Clock
+from rapopt.arrays import Ints, group_starts
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
-from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.goal import Goal, Watch, unwatched
 from rapopt.evaluator.system import System
+from rapopt.exact.blocks import settings as blocks
+from rapopt.exact.blocks.passes import series_parts
 from rapopt.exact.blocks.search import pack_blocks
-from rapopt.exact.designs import Budget, make_budget
+from rapopt.exact.blocks.steps import Dead
+from rapopt.exact.designs import Budget, make_budget, picks_in_series
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
 from rapopt.exact.network import settings as network
 from rapopt.exact.network.search import pack_network
 from rapopt.exact.packing import Packing
 from rapopt.exact.series.search import pack
+from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import certain_failure
 from rapopt.tolerances import SMALLEST_GAP, VALUE_TOLERANCE, common_step
 
 WORST_FIRST_LOSS = 10.0  # in a first design, any greater loss of a subsystem counts as this
+LISTED_PRODUCTS = 30_000_000  # in one step, while modules are listed whole for the least total cost
 
 
 def solve_rows(
@@ -31,24 +38,30 @@ def solve_rows(
     gap: float,
     known: float = math.inf,
     rounds: float = math.inf,
+    watch: Watch = unwatched,
 ) -> Packing:
     """The best row for each subsystem, if it beats `known`. No picks and an infinite bound mean infeasible.
 
     `rounds` cuts the effort short, for a quick design with a weaker bound.
     """
+    best = Packing(None, known, watch=watch)
+    if goal.failure_cost:
+        if not system.nested:
+            return by_slopes(rows, goal, best, clock, gap, rounds)
+        return _least_total(system, rows, goal, best, clock, gap, rounds)
     if not system.nested:
-        return _in_series(rows, goal, clock, gap, known, rounds)
+        return _in_series(rows, goal, best, clock, gap, rounds)
     if goal.minimize is not None:
-        return _bisect(system, rows, goal, clock, gap, known, rounds)
-    return _nested(system, rows, goal, Packing(None, known), clock, gap, rounds)
+        return _bisect(system, rows, goal, best, clock, gap, rounds)
+    return _nested(system, rows, goal, best, clock, gap, rounds)
 
 
-def _in_series(rows: OptionFigures, goal: Goal, clock: Clock, gap: float, known: float, rounds: float) -> Packing:
+def _in_series(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
     knapsack = knapsack_for(goal, *rows)
     if knapsack is None:
-        return Packing(None, known, math.inf)
+        return Packing(None, best.value, math.inf)
     step = 0.0 if goal.minimize is None else common_step(knapsack.values) or 0.0
-    best = pack(knapsack, clock, gap, known, step, rounds)
+    best = pack(knapsack, clock, gap, best.value, step, rounds)
     if best.picks is not None:
         best.picks = knapsack.rows[best.picks]
         if goal.minimize is None and best.bound > certain_failure(rows.loss, len(knapsack.starts)) * 0.9:
@@ -97,14 +110,14 @@ def _nested(
 
 
 def _bisect(
-    system: System, rows: OptionFigures, goal: Goal, clock: Clock, gap: float, known: float, rounds: float
+    system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
 ) -> Packing:
     """The least of a resource in any structure: halve the range of budgets at which the target may be met."""
     resource = goal.minimize
     assert resource is not None
     amounts = rows.uses[:, resource]
     step = common_step(amounts[np.isfinite(amounts)])
-    best = Packing(None, known, float(np.minimum.reduceat(amounts, group_starts(rows.owners)).sum()))
+    best.bound = float(np.minimum.reduceat(amounts, group_starts(rows.owners)).sum())
     undecided = math.inf  # the least budget at which a search that was cut short settled nothing
     while best.bound < (high := min(best.value, undecided)) * (1 - max(0 if step else gap, SMALLEST_GAP)):
         budget = min((best.bound + high) / 2, goal.limits[resource])
@@ -119,6 +132,49 @@ def _bisect(
             best.bound = math.inf if math.isinf(high) else budget + (step or 0.0)
         elif math.isinf(undecided := budget):
             break
+        best.watch(best.value, best.bound)
         if clock.expired:
             break
+    return best
+
+
+def _least_total(
+    system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
+) -> Packing:
+    """Modules that can be listed whole make a series system. Otherwise budgets are tried one by one."""
+    resource = goal.minimize
+    assert resource is not None
+    if (budget := make_budget(system.tree, rows, goal.limits, kept=[resource])) is None:
+        return Packing(None, best.value, math.inf)
+
+    def best_within(amount: float, useless: float) -> Reply[Ints]:
+        question = Packing(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300)
+        plain = Goal(goal.limits).with_limit(resource, amount)
+        found = _nested(system, rows, plain, question, clock, INNER_SHARE * gap, rounds)
+        if found.picks is None or found.value > goal.most_loss:
+            return Reply(None, math.inf, found.bound, found.picks is None and math.isinf(found.bound))
+        total = goal.values(np.array(found.value), system.totals(rows.loss[found.picks], rows.uses[found.picks]))
+        return Reply(found.picks, float(total), found.bound, False)
+
+    with contextlib.suppress(TooLargeError, OutOfTime):
+        most = LISTED_PRODUCTS if math.isinf(rounds) else blocks.SETTINGS.plain_products
+        return _least_total_of_modules(budget, goal, best, clock, gap, rounds, most)
+    least = float(budget.least[-1, 0] * budget.steps[0]) * (1 - VALUE_TOLERANCE)
+    cheapest = by_budgets(best_within, goal, least, Cheapest[Ints](None, best.value), clock, gap, best.watch)
+    return Packing(cheapest.design, cheapest.total, cheapest.bound)
+
+
+def _least_total_of_modules(
+    budget: Budget, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float, most_products: float
+) -> Packing:
+    try:
+        parts = series_parts(budget, clock.share(0.5), most_products)
+    except Dead:
+        return Packing(None, best.value, math.inf)
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    uses = np.hstack([part.weights for part in parts]).T * budget.steps
+    modules = OptionFigures(owners, np.concatenate([part.loss for part in parts]), uses)
+    own = dataclasses.replace(goal, limits=goal.limits[budget.resources], minimize=0)
+    best = by_slopes(modules, own, best, clock, gap, rounds)
+    best.picks = None if best.picks is None else picks_in_series(budget, parts, best.picks)
     return best

@@ -8,7 +8,7 @@ import numpy as np
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import bounds_of_rows
 from rapopt.exact.continuous.search import BoxSearch
@@ -21,7 +21,13 @@ MAX_ENUMERATED = 200_000_000
 
 
 def solve_exact(
-    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None = None, effort: float = math.inf
+    cache: MenuCache,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    start: Design | None = None,
+    effort: float = math.inf,
+    watch: Watch = unwatched,
 ) -> Outcome:
     """`effort` is a number of rounds, or of nodes with continuous parameters, after which to settle."""
     system = cache.system
@@ -30,9 +36,9 @@ def solve_exact(
         if system.continuous:
             search = BoxSearch(system, cache.menus(goal.limits), goal, clock, gap)
             search.offer(start)
-            outcome = search.run(effort)
+            outcome = search.run(effort, watch)
         else:
-            outcome = _among(cache.table(goal.limits), system, goal, clock, gap, start, effort)
+            outcome = _among(cache.table(goal.limits), system, goal, clock, gap, start, effort, watch)
     except NoTimeToList as cut_short:
         outcome = _in_a_hurry(cut_short, system, goal, clock, start)
     outcome.method = "exact"
@@ -41,10 +47,17 @@ def solve_exact(
 
 
 def _among(
-    table: Menus, system: System, goal: Goal, clock: Clock, gap: float, start: Design | None, rounds: float
+    table: Menus,
+    system: System,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    start: Design | None,
+    rounds: float,
+    watch: Watch = unwatched,
 ) -> Outcome:
     known = system.score(start, goal)
-    best = solve_rows(system, table.rows, goal, clock, gap, math.inf if known is None else known, rounds)
+    best = solve_rows(system, table.rows, goal, clock, gap, math.inf if known is None else known, rounds, watch)
     found = None if best.picks is None else table.design(best.picks)
     design = system.best_of(goal, start, found)
     return Outcome(design, best.bound, infeasible=design is None and found is None and math.isinf(best.bound))
@@ -57,7 +70,7 @@ def _in_a_hurry(cut_short: NoTimeToList, system: System, goal: Goal, clock: Cloc
     return Outcome(design, bounding.best, bounding.infeasible, notes=[f"No proof was tried: {cut_short}."])
 
 
-def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
+def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock, watch: Watch = unwatched) -> Outcome:
     """Looks at every design."""
     try:
         table = cache.table(goal.limits)
@@ -73,10 +86,11 @@ def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
         picks = numbers[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes + table.starts[:-1]
         loss, uses = cache.system.loss(table.loss[picks]), cache.system.totals(table.loss[picks], table.uses[picks])
         allowed = np.flatnonzero((uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss))
-        values = (loss if goal.minimize is None else uses[:, goal.minimize])[allowed]
+        values = goal.values(loss, uses)[allowed]
         if len(values) and (values.min() < best or best_picks is None):
             best, best_picks = float(values.min()), picks[allowed[values.argmin()]]
         seen += len(numbers)
+        watch(best, 0.0)
     design = None if best_picks is None else table.design(best_picks)
     done = seen == total
     return Outcome(design, best if done else 0.0, done and design is None, "enumerate", evaluations=seen)

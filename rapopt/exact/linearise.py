@@ -50,6 +50,7 @@ class Plane:
         loss, self.failed, self.worked = tree.tangent(reference)
         if (depth := float(complement(loss))) > NEGLIGIBLE:  # the slopes are lost too; a flat plane is still true
             self.failed, self.worked, depth = 0 * self.failed, 0 * self.worked, EXTREME
+        self.depth = depth  # -ln Q at the reference
         self.constant = -depth - float(self.terms(np.arange(len(reference)), reference).sum())
 
     def terms(self, owners: Ints, loss: Floats) -> Floats:
@@ -57,26 +58,34 @@ class Plane:
         return -self.failed[owners] * failed - self.worked[owners] * worked
 
 
+def is_curved(system: System, goal: Goal) -> bool:
+    """Whether the goal needs a plane to be a sum over subsystems."""
+    return system.nested or bool(goal.failure_cost)
+
+
 class Linearised:
     def __init__(self, system: System, goal: Goal, reference: Floats, worst: Floats) -> None:
         """The uses are counted with the numbers of copies in `worst`, each leaf's greatest loss."""
-        self.goal, self.plane = goal, Plane(system.tree, reference) if system.nested else None
+        self.goal, self.plane = goal, Plane(system.tree, reference) if is_curved(system, goal) else None
         self.multiples = system.tree.multiples(worst) if system.copied else None
+        # Q lies above its tangent in ln Q, so a cost of failure adds a multiple of the plane's sum, and a constant.
+        self.slope = self.offset = 0.0
+        if self.plane is not None and goal.failure_cost:
+            self.slope = goal.failure_cost * math.exp(-self.plane.depth)
+            self.offset = self.slope * (1 + self.plane.constant + self.plane.depth - VALUE_TOLERANCE)
 
     def _sum_at(self, loss: float) -> float:
         if self.plane is None or math.isinf(loss):
             return loss
-        return -min(float(complement(loss)), NEGLIGIBLE) - self.plane.constant
+        return VALUE_TOLERANCE - min(float(complement(loss)), NEGLIGIBLE) - self.plane.constant
 
     def sum_at(self, value: float) -> float:
         """The knapsack's value that corresponds to a value of the goal."""
-        if self.goal.minimize is not None:
-            return value
-        return self._sum_at(value) + VALUE_TOLERANCE * (self.plane is not None)
+        return self._sum_at(value) if self.goal.minimize is None else value - self.offset
 
     def value_at(self, total: float) -> float:
         if self.plane is None or self.goal.minimize is not None or total == math.inf:
-            return total
+            return total + self.offset
         exponent = max(-total - self.plane.constant + VALUE_TOLERANCE, VALUE_TOLERANCE)
         return float(complement(exponent)) if exponent < NEGLIGIBLE else 0.0
 
@@ -86,12 +95,12 @@ class Linearised:
         uses = uses if self.multiples is None else uses * self.multiples[owners, None]
         if self.goal.minimize is None:
             return terms, uses
-        return uses[:, self.goal.minimize], np.column_stack([uses, terms])
+        return uses[:, self.goal.minimize] + self.slope * terms, np.column_stack([uses, terms])
 
     def knapsack(self, owners: Ints, loss: Floats, uses: Floats, exact: bool = False) -> Knapsack | None:
         limits = with_tolerance(self.goal.limits)
         if self.goal.minimize is not None:
-            limits = np.append(limits, self._sum_at(self.goal.most_loss) + VALUE_TOLERANCE * (self.plane is not None))
+            limits = np.append(limits, self._sum_at(self.goal.most_loss))
         return make_knapsack(owners, *self.columns(owners, loss, uses), limits, exact)
 
     def worth(self, prices: Floats, owners: Ints, loss: Floats, uses: Floats) -> Floats:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rapopt.arrays import Ints
+from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
 
@@ -15,10 +16,12 @@ class Packing:
     value: float = math.inf
     bound: float = 0.0  # infinite where nothing fits
     any_will_do: bool = False  # the question is only whether the value can be beaten
+    watch: Watch = unwatched
 
     def offer(self, picks: Ints, value: float) -> None:
         if value < self.value or (self.picks is None and math.isinf(self.value)):
             self.picks, self.value = picks, value
+            self.watch(self.value, self.bound)
 
     def wanted(self, gap: float) -> float:
         """The value under which a design has still to be looked for. A little of the gap is left for rounding."""
@@ -28,6 +31,7 @@ class Packing:
         self.bound = max(self.bound, bound)
         if self.bound >= self.value * (1 - VALUE_TOLERANCE):
             self.bound = self.value
+        self.watch(self.value, self.bound)
 
     def settled(self, gap: float) -> bool:
         return self.bound >= self.wanted(gap) or (self.any_will_do and self.picks is not None)

@@ -8,8 +8,7 @@ from rapopt.arrays import Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice, Design
 from rapopt.evaluator.goal import Goal
-from rapopt.exact.blocks.chain import Chain
-from rapopt.exact.blocks.passes import every_design, make_steps
+from rapopt.exact.blocks.passes import series_parts
 from rapopt.exact.blocks.steps import Dead
 from rapopt.exact.designs import Budget, make_budget
 from rapopt.exact.series.frontier import Frontier, best_points, merge_in_series
@@ -23,8 +22,7 @@ ENTRIES_AT_ONCE = 1_000_000  # points times subsystems
 def _frontier(budget: Budget, clock: Clock) -> Frontier | None:
     """Raises OutOfTime where a module can't be listed in time."""
     try:
-        root = make_steps(budget, clock, chain_at_top=True)
-        parts = [every_design(step, budget, clock) for step in (root.parts if isinstance(root, Chain) else [root])]
+        parts = series_parts(budget, clock)
     except Dead:
         return None
     return merge_in_series(parts, budget.capacity, budget.whole, clock)
@@ -40,7 +38,7 @@ def exact_front(cache: MenuCache, goal: Goal, over: Sequence[int], clock: Clock)
         whole = frontier.stretch < np.inf
         return Found.of(system, [], "exact", reason=None if whole else clock.reason or "time limit", proved=whole)
     states: Ints = np.arange(len(listed))
-    if len(budget.resources) > len(over) or system.nested or not budget.whole:
+    if len(budget.resources) > len(over) or system.nested or not budget.whole or len(system.models) == 1:
         states = best_points(listed.weights[: len(over)], listed.loss, 0.0 if budget.whole else TIE)
     loss, uses = np.empty(len(states)), np.empty((len(states), len(system.resources)))
     at_once = max(ENTRIES_AT_ONCE // len(system.models), 1)

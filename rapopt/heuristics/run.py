@@ -9,7 +9,7 @@ import numpy as np
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.heuristics.annealing import AnnealingSettings, annealing
 from rapopt.heuristics.encoding import Encoding
@@ -74,12 +74,13 @@ def run_heuristic(
     params: Mapping[str, object],
     start: Design | None = None,
     hopeless: bool = False,
+    watch: Watch = unwatched,
 ) -> Outcome:
     """With `hopeless`, the problem is known to be infeasible, and only the settings are checked."""
     system = cache.system
     kind, algorithm = _entry(method, system)
     settings = read_settings(kind, name_of(method), params)
-    progress = Progress(settings, clock)
+    progress = Progress(settings, clock, watch)
     if hopeless:
         design = None
     elif isinstance(settings, LocalSettings):

@@ -131,13 +131,13 @@ class Search:
         else:
             ratio = np.clip(loss, 1e-290, 1e6) / max(goal.most_loss, 1e-290)
             violation += np.where(loss > goal.most_loss, np.maximum(np.log(ratio), 1e-12), 0) / 10
-            fitness = -np.log(np.clip(uses[:, goal.minimize], 1e-300, 1e300)) - self._penalty * np.log1p(violation)
+            fitness = -np.log(np.clip(goal.values(loss, uses), 1e-300, 1e300)) - self._penalty * np.log1p(violation)
         return Scores(fitness, violation == 0, loss, uses, violation, losses)
 
     def _count(self, genomes: Floats, scores: Scores) -> None:
         progress, feasible = self._progress, scores.feasible.nonzero()[0]
         if len(feasible):
-            values = scores.loss if self._goal.minimize is None else scores.uses[:, self._goal.minimize]
+            values = self._goal.values(scores.loss, scores.uses)
             row = int(feasible[values[feasible].argmin()])
             if progress.beats(float(values[row])):
                 self._best, self._best_figures = genomes[row].copy(), self._figures[:, row].copy()

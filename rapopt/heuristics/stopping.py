@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from rapopt.clock import Clock
+from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.problem.fields import Flag, Probability, Record, Whole
 
 Size = Annotated[Whole, Field(ge=2, le=100_000)]
@@ -26,8 +27,8 @@ class BudgetSpent(BaseException):
 
 
 class Progress:
-    def __init__(self, settings: Settings, clock: Clock) -> None:
-        self.settings, self.clock = settings, clock
+    def __init__(self, settings: Settings, clock: Clock, watch: Watch = unwatched) -> None:
+        self.settings, self.clock, self.watch = settings, clock, watch
         self.evaluations = 0
         self.value = math.inf
         self.history: list[tuple[int, float, float]] = []
@@ -50,4 +51,5 @@ class Progress:
 
     def record(self, value: float, evaluations: int) -> None:
         self.value = value
+        self.watch(value, 0.0)
         self.history.append((evaluations, self.clock.elapsed, value))

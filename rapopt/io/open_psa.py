@@ -51,7 +51,9 @@ def _parse(path: Path) -> Element:
     except DefusedXmlException:
         raise InputError(f"{path}: declares XML entities, which rapopt never expands; write them out") from None
     except ParseError as error:
-        raise InputError(f"{path}: is not valid XML: {error}") from None
+        raise InputError(
+            f"{path}, line {error.position[0]}: is not valid XML; look for a tag that is not closed, or a bare & or <"
+        ) from None
     except (ValueError, LookupError):
         raise InputError(f"{path}: its encoding can't be read; save it as UTF-8") from None
     if root is None or root.tag != "opsa-mef":

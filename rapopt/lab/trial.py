@@ -17,6 +17,7 @@ from rapopt.lab.store import Record
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.results.allocation import design_text
+from rapopt.results.blocks import copies_text
 from rapopt.results.plain import jsonable
 from rapopt.version import VERSION
 
@@ -90,9 +91,8 @@ def _figures(trial: Trial) -> dict[str, Any]:
     keys = ("status", "reliability", "unreliability", "mttf", "standard_error", "bound", "unreliability_bound", "uses")
     figures = {key: getattr(result, key) for key in (*keys, "seconds", "evaluations", "history")}
     continuous = any(entry.parameters for entry in result.design)
-    return jsonable(
-        figures | {"objective": problem.objective, "continuous": continuous, "design": design_text(result.design)}
-    )
+    design = design_text(result.design) + copies_text(problem, result.blocks)
+    return jsonable(figures | {"objective": problem.objective, "continuous": continuous, "design": design})
 
 
 def run_trial(trial: Trial) -> Record:

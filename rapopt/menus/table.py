@@ -15,7 +15,7 @@ from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel, losses_of
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import ADVICE, least_uses, list_options, plain_options, rooms
+from rapopt.menus.listing import ADVICE, least_uses, list_options, rooms, smallest_options
 
 MAX_OPTIONS = 5_000_000
 LISTING_SHARE = 0.7  # of a time limit; the rest is for a design from what was listed
@@ -90,15 +90,14 @@ class NoTimeToList(TooLargeError):
         least = np.array([least_uses(model) for model in unreached]).reshape(len(unreached), listed.uses.shape[1])
         stand_ins = done + np.arange(len(unreached)), np.zeros(len(unreached)), least
         parts = zip(listed.rows, stand_ins, strict=True)
-        return OptionFigures(*(np.concatenate([real[before], made, real[after]]) for real, made in parts))
+        return OptionFigures._make(np.concatenate([real[before], made, real[after]]) for real, made in parts)
 
 
 def _smallest(model: SubsystemModel) -> Choices:
     """The options that fit where nothing is to spare; for a block's copies, all."""
     if isinstance(model, CopiesModel):
         return list_options(model, np.full(len(model.resources), np.inf))
-    counts = np.eye(len(model.components), dtype=int) * model.spec.fewest_units
-    return plain_options(model, counts, "active" not in model.spec.strategy)
+    return smallest_options(model)
 
 
 def _losses(models: Sequence[SubsystemModel], menus: Sequence[Choices]) -> list[Floats]:
@@ -161,13 +160,13 @@ class MenuCache:
         """Menus whose options are worked out one by one are taken in batches of their own."""
         models = self.system.models
         for batch in _batches(len(menus), self._clock):
-            for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), lambda p: _slow(p[0])):
+            for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), lambda p: p[0].costly):
                 pairs = list(group)
                 if not slow:
                     self._losses += _losses(*zip(*pairs, strict=True))
                 for model, menu in pairs if slow else ():
-                    rows = _batches(menu.size if model.spec.crew else 1, self._clock)
-                    parts = [model.loss(menu.take(own) if model.spec.crew else menu) for own in rows]
+                    rows = _batches(menu.size if model.solves_chains else 1, self._clock)
+                    parts = [model.loss(menu.take(own) if model.solves_chains else menu) for own in rows]
                     if sum(map(len, parts)) < menu.size:
                         return
                     self._losses.append(np.concatenate(parts))
@@ -183,7 +182,3 @@ class MenuCache:
             if total > MAX_OPTIONS * min(1, 0.1 + 3 * len(menus) / count):
                 raise TooLargeError(f"the menus would hold over {MAX_OPTIONS:,} options in all; {ADVICE}")
         return menus
-
-
-def _slow(model: SubsystemModel) -> bool:
-    return model.spec.crew is not None or model.spec.strategy != ("active",)

@@ -1,6 +1,7 @@
 """The methods that need no outside solver: the exact engines, and heuristics with a bound."""
 
 import dataclasses
+import math
 
 from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
@@ -24,8 +25,9 @@ def with_native_bound(outcome: Outcome, cache: MenuCache, goal: Goal, clock: Clo
 
 def with_heuristic(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
     bounding = find_bounds(cache, goal, clock.share(0.25)) if plan.bounded else Bounding()
+    plan.watch(math.inf, bounding.best)
     outcome = run_heuristic(
-        plan.method, cache, goal, clock, plan.seed, plan.params, start, hopeless=bounding.infeasible
+        plan.method, cache, goal, clock, plan.seed, plan.params, start, hopeless=bounding.infeasible, watch=plan.watch
     )
     outcome.bound, outcome.infeasible = bounding.best, bounding.infeasible and outcome.design is None
     return outcome
@@ -35,7 +37,7 @@ def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: De
     """With the method 'auto', `local` takes over where the menus can't be listed."""
     system = cache.system
     try:
-        return solve_exact(cache, goal, clock, plan.tolerance(system.continuous), start)
+        return solve_exact(cache, goal, clock, plan.tolerance(system.continuous), start, watch=plan.watch)
     except TooLargeError as error:
         if plan.method == "exact":
             raise
@@ -44,7 +46,7 @@ def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: De
         return outcome
 
 
-def with_enumeration(cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
+def with_enumeration(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
     if cache.system.continuous:
         raise InputError("continuous parameters can't be enumerated; use the method 'exact'")
-    return with_native_bound(enumerate_designs(cache, goal, clock), cache, goal, clock, 0.0)
+    return with_native_bound(enumerate_designs(cache, goal, clock, plan.watch), cache, goal, clock, 0.0)

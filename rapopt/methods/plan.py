@@ -6,6 +6,7 @@ from typing import Any
 
 from rapopt.arguments import number, seed_of, whole
 from rapopt.errors import InputError, unknown
+from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.heuristics.run import HEURISTICS, Algorithm, name_of
 from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP
 
@@ -26,6 +27,7 @@ class Plan:
     time_limit: float | None = None
     warm_start: object = None
     jobs: int = 1
+    watch: Watch = unwatched
     bounded: bool = True  # a campaign has its own reference, so its heuristics spend no time on a bound
 
     @classmethod

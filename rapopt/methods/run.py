@@ -29,7 +29,7 @@ def run_plan(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Desi
     if plan.uses_solver:
         return with_solver(plan, cache, goal, clock, start)
     if method == "enumerate":
-        return with_enumeration(cache, goal, clock)
+        return with_enumeration(plan, cache, goal, clock)
     return with_exact(plan, cache, goal, clock, start)
 
 

@@ -28,14 +28,14 @@ def _smallest(problem: Problem) -> Problem:
     """The problem with only the sizes that can be cheapest."""
     subsystems = []
     for subsystem in problem.subsystems:
-        most = subsystem.fewest_units
+        most = subsystem.enough_units
         if any(component.total for component in subsystem.components):
             most = subsystem.max_units or most + FORMULA_UNITS
+        if any(component.per_repair for component in subsystem.components):  # an upgrade or a spare may save repairs
+            most = subsystem.max_units or most
         crew = subsystem.crew and subsystem.crew.model_copy(update={"hourly_cost": 0.0})  # what is left pays for that
         subsystems.append(subsystem.model_copy(update={"max_units": most, "crew": crew}))
-    return problem.model_copy(
-        update={"subsystems": tuple(subsystems), "structure": None if not problem.blocks else problem.structure}
-    )
+    return problem.model_copy(update={"subsystems": tuple(subsystems), "structure": None})
 
 
 def least_amounts(problem: Problem, clock: Clock, together: bool) -> dict[str, tuple[float, bool]]:

@@ -19,7 +19,14 @@ def route_for(plan: Plan, cache: MenuCache, loosest: Goal) -> "Route":
 
 
 def with_solver(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
-    outcome = route_for(plan, cache, goal).solve(goal, clock, plan.tolerance(cache.system.continuous), start)
+    if goal.failure_cost is None:
+        outcome = route_for(plan, cache, goal).solve(goal, clock, plan.tolerance(cache.system.continuous), start)
+    else:
+        from rapopt.solvers.total_cost import for_reliability, least_total
+
+        with for_reliability(plan.model, goal):
+            route = route_for(plan, cache, Goal(goal.limits))
+            outcome = least_total(route, goal, clock, plan.tolerance(cache.system.continuous), start)
     if plan.method in MODEL_METHODS and plan.model is None:
         outcome.method = str(plan.method)
     return outcome

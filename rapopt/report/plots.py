@@ -44,7 +44,7 @@ def image(drawings: Sequence[Drawing], kind: str) -> bytes:
 def over_time(scored: Result | Evaluation) -> Drawing | None:
     """None where a component has only a reliability, which says nothing of other times."""
     system = System(scored.problem)
-    design, mission = read_design(system, scored.design), scored.problem.mission_time
+    design, mission = read_design(system, scored), scored.problem.mission_time
     if mission is None or not all(
         has_lifetime(model, choice, repaired=True) for model, choice in zip(system.models, design, strict=True)
     ):

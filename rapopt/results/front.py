@@ -17,6 +17,7 @@ from rapopt.evaluator.system import System
 from rapopt.io.points import load_points
 from rapopt.menus.naming import describe
 from rapopt.problem import Problem
+from rapopt.problem.measures import Measured
 from rapopt.reliability.probability import failure_of
 from rapopt.results.allocation import Allocation, Entry, design_text
 from rapopt.results.blocks import BlockEntry, block_entries, copies_text
@@ -60,7 +61,7 @@ class Point(Entry):
     unreliability: float
     uses: dict[str, float]
     design: list[Allocation]
-    blocks: list[BlockEntry]  # only where the problem has blocks
+    blocks: list[BlockEntry]
 
 
 class _Points(Sequence[Point]):
@@ -89,9 +90,7 @@ class _Points(Sequence[Point]):
                 unreliability=-math.expm1(-loss),
                 uses=dict(zip(names, map(tidy, uses), strict=True)),
                 design=[self._entry(owner, choice) for owner, choice in enumerate(design[:count])],
-                **(
-                    {"blocks": block_entries(system, design, system.assess(design)[0])} if system.problem.blocks else {}
-                ),
+                blocks=block_entries(system, design, system.assess(design)[0]) if system.problem.blocks else [],
             )
             for loss, uses, design in zip(
                 found.loss[rows].tolist(), found.uses[rows].tolist(), found.designs(rows), strict=True
@@ -142,6 +141,11 @@ class Front:
             found.solver, seed, seconds, found.evaluations,
             _Points(system, found, rows), found.loss[rows], found.uses[rows],
         )  # fmt: skip
+
+    @property
+    def measure(self) -> Measured:
+        """What its points' `reliability` and `unreliability` hold."""
+        return self.problem.measured
 
     @property
     def notes(self) -> list[str]:
@@ -219,7 +223,7 @@ class Front:
         columns = with_resources({"reliability": np.exp(-self._loss), "unreliability": failure_of(self._loss)}, uses)
         if designs:
             columns = with_resources(
-                {"design": [design_text(p.design) + copies_text(self.problem, p.get("blocks", ())) for p in self]},
+                {"design": [design_text(p.design) + copies_text(self.problem, p.blocks) for p in self]},
                 columns,
             )
             columns["design"] = columns.pop("design")
@@ -239,6 +243,7 @@ class Front:
             "seconds",
             "evaluations",
             "notes",
+            "measure",
         )
         head = {
             "format": RESULT_FORMAT,

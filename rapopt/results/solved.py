@@ -1,9 +1,10 @@
 """What rapopt's functions return. Each has the same attributes as its JSON has keys."""
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from rapopt.problem import Problem
+from rapopt.problem.measures import Measured
 from rapopt.results.allocation import Allocation, design_rows
 from rapopt.results.blocks import BlockEntry, block_rows
 from rapopt.results.plain import html_table, jsonable, with_resources
@@ -13,10 +14,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+HOURS_A_YEAR = 8760
+SIL_CEILINGS = (1e-1, 1e-2, 1e-3, 1e-4)  # of PFDavg in low-demand mode, for levels 1 to 4
+SETTINGS = ("mission_time", "target", "failure_cost", "downtime_cost")  # what a sweep can vary, beside limits
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Reported:
+    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time")
+
     problem: Problem = field(repr=False)
     version: str = field(default=VERSION, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)  # all that was ignored, guessed or doubted
@@ -25,14 +31,33 @@ class _Reported:
     def limits(self) -> dict[str, float]:
         return dict(self.problem.limits)
 
+    @property
+    def measure(self) -> Measured:
+        """What `reliability` and `unreliability` hold."""
+        return self.problem.measured
+
+    @property
+    def mission_time(self) -> float | None:
+        return self.problem.mission_time
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        own = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "problem"}
-        return jsonable({"format": RESULT_FORMAT, "problem": self.problem.name, **own, "limits": self.limits})
+        keys = [*(f.name for f in fields(self) if f.name != "problem"), *self._DERIVED]
+        return jsonable({"format": RESULT_FORMAT, "problem": self.problem.name} | {k: getattr(self, k) for k in keys})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Asked:
+    minimize: str | None = None
+    target: float | None = None
+    failure_cost: float | None = field(default=None, repr=False)
+    downtime_cost: float | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Scored(_Reported):
+    _DERIVED: ClassVar[tuple[str, ...]] = (*_Reported._DERIVED, "downtime_hours_per_year", "sil")
+
     reliability: float | None = None
     unreliability: float | None = None
     uses: dict[str, float] = field(default_factory=dict)
@@ -41,6 +66,20 @@ class _Scored(_Reported):
     mttf: float | None = None
     standard_error: float | None = None  # of the objective, where that is an estimate
     standard_errors: dict[str, float] = field(default_factory=dict, repr=False)  # of each estimate
+
+    @property
+    def downtime_hours_per_year(self) -> float | None:
+        """Under the measure 'availability'."""
+        return (
+            None if self.unreliability is None or self.measure != "availability" else HOURS_A_YEAR * self.unreliability
+        )
+
+    @property
+    def sil(self) -> int | None:
+        """With proof tests, the band of IEC 61508 in which this PFDavg lies; 0 for none. It is no certification."""
+        if self.unreliability is None or not any(subsystem.test_interval for subsystem in self.problem.subsystems):
+            return None
+        return sum(self.unreliability < ceiling for ceiling in SIL_CEILINGS)
 
     def to_frame(self) -> "pd.DataFrame":
         """The design as a table, which `evaluate` can read back."""
@@ -63,8 +102,8 @@ class Evaluation(_Scored):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(_Scored):
-    """The outcome of a solve. `bound` is in the objective's terms: reliability, MTTF or the minimised resource."""
+class Result(_Asked, _Scored):
+    """The outcome of a solve. `bound` is in the objective's terms: the measure, MTTF, a resource or the total cost."""
 
     status: Status
     bound: float | None = None
@@ -74,8 +113,7 @@ class Result(_Scored):
     solver: str | None = None
     seed: int
     seconds: float
-    minimize: str | None = None
-    target: float | None = None
+    total_cost: float | None = None  # with a cost of failure
     own_model: bool = field(default=False, repr=False)  # so the status and bound are under the user's rules
     stopped: str | None = None
     message: str = ""
@@ -86,13 +124,17 @@ class Result(_Scored):
     history: list[dict[str, float]] = field(default_factory=list, repr=False)
     indistinguishable: list[list[Allocation]] = field(default_factory=list, repr=False)
 
+    def setting(self, name: str) -> float:
+        """A limit, or another of the things that a sweep varies."""
+        return float(self.problem.limits[name] if name in self.problem.limits else getattr(self, name) or 0)
+
     def _repr_html_(self) -> str:
         figures = "" if self.reliability is None else f", reliability {self.reliability:.10g}"
         return html_table(f"{self.problem.name}: {self.status}{figures}. {self.message}", self.to_frame())
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bound(_Reported):
+class Bound(_Asked, _Reported):
     """What no design can pass. `bounds` has each method's figure, and `bound` the tightest.
 
     A shadow price is how much -ln R (or the minimised resource) falls, in the relaxation, for one more of a limit.
@@ -104,8 +146,6 @@ class Bound(_Reported):
     bounds: dict[str, float]
     shadow_prices: dict[str, float]
     seconds: float
-    minimize: str | None = None
-    target: float | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -125,10 +165,22 @@ class Sweep(list[Result]):
 
     @property
     def varied(self) -> list[str]:
-        return [name for name in self[0].limits if len({result.limits[name] for result in self}) > 1] if self else []
+        names = dict.fromkeys([*self[0].limits, *SETTINGS] if self else [])
+        return [name for name in names if len({result.setting(name) for result in self}) > 1]
 
     def rows(self) -> list[dict[str, Any]]:
-        every = ("status", "reliability", "unreliability", "mttf", "standard_error", "bound", "gap", "seconds")
+        every: tuple[str, ...] = (
+            "status",
+            "reliability",
+            "unreliability",
+            "mttf",
+            "standard_error",
+            "total_cost",
+            "bound",
+            "gap",
+            "seconds",
+        )
+        every = (*(name for name in self.varied if name not in self[0].limits), *every, "measure")
         keys = tuple(key for key in every if any(getattr(result, key) is not None for result in self))
         return [
             with_resources(with_resources({}, r.limits, "_limit") | {key: getattr(r, key) for key in keys}, r.uses)

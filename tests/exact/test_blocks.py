@@ -75,6 +75,7 @@ def test_the_least_cost_for_a_target(seed, way):
     problem = random_nest(way + 50_000 + seed)
     truth = Truth(problem)
     target = float(np.exp(-1.001 * random.Random(seed).choice(truth.loss)))
+    target *= target > 1e-200
     enough = truth.loss <= -np.log(np.longdouble(target)) if target else True
     costs = truth.uses["cost"][truth.fitting(problem["limits"]) & enough]
     result = rapopt.solve(problem, minimize="cost", target=target)

@@ -72,6 +72,14 @@ def every_design(root: Step, budget: Budget, clock: Clock, most_products: float 
     return listed[root]
 
 
+def series_parts(budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> list[Designs]:
+    """All the undominated designs of each part that is in series with the rest. Raises Dead if one has none."""
+    root = make_steps(budget, clock, chain_at_top=True)
+    return [
+        every_design(step, budget, clock, most_products) for step in (root.parts if isinstance(root, Chain) else [root])
+    ]
+
+
 class Folding:
     """The limits folded into one by weights, and every step's staircase under that. Raises Dead if nothing fits."""
 

@@ -19,7 +19,7 @@ from rapopt.exact.blocks.listing import designs_within
 from rapopt.exact.blocks.passes import Folding, every_design, make_steps
 from rapopt.exact.blocks.sieve import Sieve
 from rapopt.exact.blocks.steps import Dead, Lens, Step
-from rapopt.exact.designs import CERTAIN, Budget, Designs
+from rapopt.exact.designs import CERTAIN, Budget, Designs, picks_in_series
 from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.packing import Packing
 from rapopt.exact.series.search import pack
@@ -72,10 +72,8 @@ def _offer_best(
         return math.inf
     found = pack(knapsack, clock, gap, best.value, rounds=rounds)
     if found.picks is not None:
-        picks, entries = np.zeros((1, budget.tree.leaves), int), knapsack.rows[found.picks]
-        for part, entry in zip(parts, entries - owners.searchsorted(owners[entries]), strict=True):
-            part.trace.fill(picks, np.array([entry]))
-        best.offer(picks[0], float(budget.loss_of(picks[0])))
+        picks = picks_in_series(budget, parts, knapsack.rows[found.picks])
+        best.offer(picks, float(budget.loss_of(picks)))
     return found.bound if found.bound < CERTAIN / 2 else math.inf
 
 

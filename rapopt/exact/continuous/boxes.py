@@ -6,28 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Array, group_starts
+from rapopt.arrays import Bools, Floats, Ints, group_starts
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.system import System
 
-Worth = Callable[[Array, Array, Array], Array]  # the priced value of rows, from their owners, losses and uses
+Worth = Callable[[Ints, Floats, Floats], Floats]  # the priced value of rows, from their owners, losses and uses
 
 
 @dataclass(frozen=True)
 class Boxes:
     """Rows in order of subsystem. No point of a box has less `loss`, or less of any of the `uses`."""
 
-    owners: Array
-    options: Array  # the row of the subsystem's menu
-    units: Array
-    low: Array  # positions, by box and parameter
-    high: Array
-    loss: Array
-    uses: Array
-    centre_loss: Array
-    centre_uses: Array
+    owners: Ints
+    options: Ints  # the row of the subsystem's menu
+    units: Ints
+    low: Floats  # positions, by box and parameter
+    high: Floats
+    loss: Floats
+    uses: Floats
+    centre_loss: Floats
+    centre_uses: Floats
 
-    def take(self, rows: Array) -> "Boxes":
+    def take(self, rows: Ints) -> "Boxes":
         return Boxes(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     @staticmethod
@@ -36,7 +36,7 @@ class Boxes:
         return joined.take(np.argsort(joined.owners, kind="stable"))
 
     @cached_property
-    def starts(self) -> Array:
+    def starts(self) -> Ints:
         return group_starts(self.owners)
 
 
@@ -57,7 +57,7 @@ class Cutter:
             parts.append(self._measure(owner, np.arange(menu.size), np.zeros_like(high), high))
         return Boxes.join(parts)
 
-    def _measure(self, owner: int, rows: Array, low: Array, high: Array) -> Boxes:
+    def _measure(self, owner: int, rows: Ints, low: Floats, high: Floats) -> Boxes:
         model, count = self.system.models[owner], len(rows)
         # Boxes and their centres go through the evaluator together. Loss falls as any position rises.
         options = self.menus[owner].take(np.concatenate([rows, rows]))
@@ -70,7 +70,7 @@ class Cutter:
             np.full(count, owner), rows, units, low, high, loss[:count], uses[:count], loss[count:], uses[count:]
         )
 
-    def split(self, boxes: Boxes, chosen: Array, pieces: int, worth: Worth | None = None) -> Boxes:
+    def split(self, boxes: Boxes, chosen: Bools, pieces: int, worth: Worth | None = None) -> Boxes:
         """Cut the chosen boxes along the parameter that makes them most optimistic, or else the widest."""
         parts = [boxes.take(np.flatnonzero(~chosen))]
         fractions = np.arange(pieces + 1) / pieces
@@ -87,7 +87,7 @@ class Cutter:
             )
         return Boxes.join(parts)
 
-    def _direction(self, owner: int, options: Array, low: Array, high: Array, worth: Worth | None) -> Array:
+    def _direction(self, owner: int, options: Ints, low: Floats, high: Floats, worth: Worth | None) -> Ints:
         columns, widths = len(self.system.models[owner].parameters), high - low
         if columns == 1 or worth is None:
             return widths.argmax(axis=1)
@@ -99,7 +99,7 @@ class Cutter:
             axis=1
         )
 
-    def design(self, rows: Array, positions: Array) -> list[Choice]:
+    def design(self, rows: Ints, positions: Floats) -> list[Choice]:
         """The design with these menu rows and positions, by subsystem."""
         return [
             model.at_positions(menu.take([row]), place[None, : len(model.parameters)]).choice(0)

@@ -12,7 +12,7 @@ from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.boxes import Boxes
 from rapopt.exact.lagrange import relax
-from rapopt.exact.linearise import REFERENCE_RANGE, Linearised, count_leaves, drawn_towards
+from rapopt.exact.linearise import REFERENCE_RANGE, Linearised, count_leaves, drawn_towards, is_curved
 from rapopt.reliability.probability import failure_of
 from rapopt.tolerances import VALUE_TOLERANCE
 
@@ -64,6 +64,8 @@ def _narrow(node: Node, system: System, goal: Goal, cutoff: float) -> bool:
     if goal.minimize is None:
         node.bound = max(node.bound, loss * (1 - VALUE_TOLERANCE))
     allowed = cutoff if goal.minimize is None else goal.most_loss
+    if goal.failure_cost and cutoff < goal.failure_cost:
+        allowed = min(allowed, -math.log1p(-cutoff / goal.failure_cost))
     if loss > allowed or node.bound >= cutoff:
         return False
     # Outside blocks with copies, the chance of failure is linear in each subsystem's, with Birnbaum's slope.
@@ -101,13 +103,14 @@ def _blame(
 
 def judge(node: Node, system: System, goal: Goal, cutoff: float, gap: float, clock: Clock) -> Verdict | None:
     """Raise the node's bound and drop the boxes that can't matter. None if nothing in it can."""
-    if system.nested and not _narrow(node, system, goal, cutoff):
+    curved = is_curved(system, goal)
+    if curved and not _narrow(node, system, goal, cutoff):
         return None
     boxes, line = node.boxes, node.line(system, goal)
     if (knapsack := line.knapsack(boxes.owners, boxes.loss, boxes.uses)) is None:
         return None
     ceiling, guess = line.sum_at(cutoff), None if node.prices is None else node.prices[knapsack.resources]
-    relaxation = relax(knapsack, clock, ceiling, guess, _price_tolerance(node, cutoff, gap, system.nested))
+    relaxation = relax(knapsack, clock, ceiling, guess, _price_tolerance(node, cutoff, gap, curved))
     if relaxation.bound >= ceiling:
         return None
     node.bound, open_gap = max(node.bound, line.value_at(relaxation.bound)), ceiling - relaxation.bound
@@ -118,9 +121,9 @@ def judge(node: Node, system: System, goal: Goal, cutoff: float, gap: float, clo
     kept[picks] = True
     node.boxes = boxes = boxes.take(knapsack.rows[kept])
     picks, shares = (np.cumsum(kept) - 1)[picks], shares / shares.sum()
-    if system.nested and len(picks):
+    if curved and len(picks):
         mixed = np.exp(shares @ np.log(np.clip(boxes.loss[picks], *REFERENCE_RANGE)))
         node.reference = drawn_towards(system.tree, node.reference, mixed, settings.SETTINGS.reference_share)
-    scale = 1.0 if system.nested and goal.minimize is None else min(cutoff, 2 * node.bound)
+    scale = 1.0 if curved and goal.minimize is None else min(cutoff, 2 * max(node.bound, 0))
     optimism, coarse = _blame(boxes, line, prices, picks, open_gap, scale, gap)
     return Verdict(open_gap, scale, optimism, coarse, shares, picks, line, prices)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.goal import Goal
@@ -21,7 +21,7 @@ class _Surface:
 
     def __init__(self, system: System, design: Design) -> None:
         self.system, self.design = system, design
-        self.free: list[tuple[int, list[int], Choices, Array]] = []
+        self.free: list[tuple[int, list[int], Choices, Floats]] = []
         for owner, (model, choice) in enumerate(zip(system.models, design, strict=True)):
             columns = [c for c, p in enumerate(model.parameters) if choice.counts[p.component] and p.worst != p.best]
             if columns:
@@ -30,15 +30,15 @@ class _Surface:
         self.start = np.array([positions[c] for _, columns, _, positions in self.free for c in columns])
         assessed = [model.assess(choice) for model, choice in zip(system.models, design, strict=True)]
         self._losses, self._uses = (np.array(part) for part in zip(*assessed, strict=True))
-        self._last: tuple[bytes, Array, Array] | None = None
+        self._last: tuple[bytes, Floats, Floats] | None = None
 
-    def __call__(self, point: Array) -> tuple[Array, Array]:
+    def __call__(self, point: Floats) -> tuple[Floats, Floats]:
         """Values (the uses, then ln loss), and their slopes by value and parameter."""
         if self._last is None or self._last[0] != point.tobytes():
             self._last = point.tobytes(), *self._measure(np.clip(point, 0, 1))
         return self._last[1:]
 
-    def _measure(self, point: Array) -> tuple[Array, Array]:
+    def _measure(self, point: Floats) -> tuple[Floats, Floats]:
         above, below = np.minimum(point + _STEP, 1), np.maximum(point - _STEP, 0)
         slopes, owners, first = np.empty((self._uses.shape[1] + 1, len(point))), np.empty(len(point), int), 0
         for owner, columns, options, positions in self.free:
@@ -59,7 +59,7 @@ class _Surface:
         slopes[-1] /= loss
         return np.append(multiples @ self._uses, np.log(loss)), slopes
 
-    def design_at(self, point: Array) -> Design:
+    def design_at(self, point: Floats) -> Design:
         design, first = list(self.design), 0
         for owner, columns, options, positions in self.free:
             moved = positions.copy()
@@ -81,24 +81,35 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
     moving = np.append(np.zeros(len(goal.limits), bool), True)
     for owner, *_ in surface.free:
         moving[[resource for _, resource, _ in system.models[owner].formulas]] = True
+        moving[:-1] |= system.models[owner].repair_uses.any(axis=0)
     if (values > ceilings + 1e-9 * scales)[~moving].any():
         return None
     held, aim = np.flatnonzero(moving & np.isfinite(ceilings)), -1 if goal.minimize is None else goal.minimize
-    aim_scale = 1.0 if goal.minimize is None else max(values[aim], 1e-300)
+
+    def aimed_at(point: Floats) -> tuple[float, Floats]:
+        values, slopes = surface(point)
+        if not goal.failure_cost:
+            return values[aim], slopes[aim]
+        loss = np.exp(values[-1])
+        return float(goal.values(loss, values[:-1])), slopes[aim] + goal.failure_cost * loss * np.exp(-loss) * slopes[
+            -1
+        ]
+
+    aim_scale = 1.0 if goal.minimize is None else max(aimed_at(surface.start)[0], 1e-300)
 
     def stop_in_time(intermediate_result: object) -> None:
         if clock.expired:
             raise StopIteration
 
-    def room(point: Array) -> Array:
+    def room(point: Floats) -> Floats:
         return (ceilings[held] - surface(point)[0][held]) / scales[held] - _MARGIN
 
-    def room_slopes(point: Array) -> Array:
+    def room_slopes(point: Floats) -> Floats:
         return -surface(point)[1][held] / scales[held, None]
 
     with warnings.catch_warnings(action="ignore"):
         point = minimize(
-            lambda point: (surface(point)[0][aim] / aim_scale, surface(point)[1][aim] / aim_scale),
+            lambda point: tuple(part / aim_scale for part in aimed_at(point)),
             surface.start,
             jac=True,
             method="SLSQP",
@@ -112,7 +123,7 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
     return system.best_of(goal, design, surface.design_at(_restored(np.clip(point, 0, 1), room, room_slopes)))
 
 
-def _restored(point: Array, room: Callable[[Array], Array], room_slopes: Callable[[Array], Array]) -> Array:
+def _restored(point: Floats, room: Callable[[Floats], Floats], room_slopes: Callable[[Floats], Floats]) -> Floats:
     """The optimiser often ends just outside a limit. Newton steps of the inner parameters bring it back."""
     for _ in range(8):
         left = room(point)

@@ -16,7 +16,7 @@ import numpy as np
 from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices, Design
-from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.boxes import Boxes, Cutter
@@ -24,7 +24,7 @@ from rapopt.exact.continuous.branching import by_copies, by_halving, by_mixture
 from rapopt.exact.continuous.node import Node, Verdict, judge
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
-from rapopt.exact.linearise import FIRST_REFERENCE
+from rapopt.exact.linearise import FIRST_REFERENCE, is_curved
 from rapopt.exact.packing import Packing
 from rapopt.menus.table import OptionFigures
 
@@ -33,7 +33,7 @@ class BoxSearch:
     def __init__(self, system: System, menus: Sequence[Choices], goal: Goal, clock: Clock, gap: float) -> None:
         self.tuning = settings.SETTINGS
         self.system, self.goal, self.clock, self.gap = system, goal, clock, max(gap, self.tuning.smallest_gap)
-        self.cutter = Cutter(system, menus)
+        self.cutter, self.curved = Cutter(system, menus), is_curved(system, goal)
         self.design: Design | None = None
         self.value = math.inf
         self.given_up = math.inf  # the least bound of the nodes that were too large to go on with
@@ -50,7 +50,7 @@ class BoxSearch:
         if value is not None and (value < self.value or self.design is None):
             self.design, self.value = design, value
 
-    def run(self, nodes: float = math.inf) -> Outcome:
+    def run(self, nodes: float = math.inf, watch: Watch = unwatched) -> Outcome:
         """Search until the gap closes, the time ends, or this many nodes are done."""
         root, order = self._root(), itertools.count()
         waiting = [(root.bound, next(order), root)]
@@ -64,6 +64,7 @@ class BoxSearch:
                 heapq.heappush(waiting, (child.bound, next(order), child))
                 stored += len(child.boxes.owners)
             done += 1
+            watch(self.value, min(self.cutoff, self.given_up, waiting[0][0] if waiting else math.inf))
         if self.design is not None and self.design is not self._tuned and not self.clock.expired:
             self.offer(polish(self.system, self.design, self.goal, self.clock))
         bound = min(self.cutoff, self.given_up, waiting[0][0] if waiting else math.inf)
@@ -113,10 +114,10 @@ class BoxSearch:
 
     def _plane_is_moving(self, node: Node, before: float) -> bool:
         worthwhile = self.tuning.reference_gain * min(self.cutoff - node.bound, node.bound)
-        return self.system.nested and node.bound - before > worthwhile
+        return self.curved and node.bound - before > worthwhile
 
     def _plane_is_to_blame(self, verdict: Verdict) -> bool:
-        return self.system.nested and verdict.optimism < self.tuning.curvature_share * verdict.open_gap
+        return self.curved and verdict.optimism < self.tuning.curvature_share * verdict.open_gap
 
     def _fine_enough(self, verdict: Verdict, first: bool) -> bool:
         wanted = min(self.tuning.gap_share * verdict.open_gap, self.tuning.accuracy[not first] * verdict.scale)

@@ -1,0 +1,120 @@
+"""The least of a resource plus a cost of failure times the chance of failure, from solves of simpler goals."""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from rapopt.arrays import Floats
+from rapopt.clock import Clock
+from rapopt.evaluator.goal import Goal, Watch, unwatched
+from rapopt.exact.knapsack import make_knapsack
+from rapopt.exact.packing import Packing
+from rapopt.exact.series.search import pack
+from rapopt.menus.table import OptionFigures
+from rapopt.reliability.probability import failure_of
+from rapopt.tolerances import SMALLEST_GAP, TIE, with_tolerance
+
+SURE_LOSS = 50.0  # from here on, the chance of failure is 1 to the last digit
+MOST_SLOPES = 200  # each closes the gap at one loss for good, and a dozen is usual
+INNER_SHARE = 0.25  # of the gap, that each of the simpler solves may leave
+
+Found = TypeVar("Found")
+
+
+def _weakest(slopes: Floats, bounds: Floats, price: float, most_loss: float) -> tuple[float, float]:
+    """The loss at which the lines allow the least total, and that total. It is concave between their crossings."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossings = ((bounds[:, None] - bounds) / (slopes[:, None] - slopes)).ravel()
+    losses = np.append(crossings[(crossings > 0) & (crossings < most_loss)], [0.0, most_loss])
+    totals = (bounds[:, None] * (1 - TIE) - slopes[:, None] * losses).max(axis=0) + price * failure_of(losses)
+    return float(losses[totals.argmin()]), float(totals.min())
+
+
+def by_slopes(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
+    """In series. The least of cost + s x loss is a knapsack, and gives a line that every design lies above.
+
+    The total is concave in the loss. So at the loss where the lines promise least, its own slope either finds a
+    design that good, or lifts the lines there for good.
+    """
+    assert goal.minimize is not None and goal.failure_cost is not None
+    costs, loss = rows.uses[:, goal.minimize], np.minimum(rows.loss, SURE_LOSS)
+    usable = np.where(np.isfinite(rows.uses).all(axis=1), costs, np.inf)
+    limits = np.append(with_tolerance(goal.limits), goal.most_loss)
+    if (knapsack := make_knapsack(rows.owners, usable, np.column_stack([rows.uses, rows.loss]), limits)) is None:
+        return Packing(None, best.value, math.inf)
+    most_loss = min(goal.most_loss, float(-knapsack.least(-loss[knapsack.rows]).sum()))
+    slopes, bounds, weakest = [0.0], [float(knapsack.least(knapsack.values).sum())], 0.0
+    while len(slopes) < MOST_SLOPES and (slope := goal.failure_cost * math.exp(-weakest)) not in slopes[1:]:
+        priced = knapsack.with_values(knapsack.values + slope * loss[knapsack.rows])
+        found = pack(priced, clock, INNER_SHARE * gap, rounds=rounds)
+        if found.picks is not None:
+            picks = knapsack.rows[found.picks]
+            best.offer(picks, float(goal.values(rows.loss[picks].sum(), rows.uses[picks].sum(axis=0))))
+        elif math.isinf(found.bound):
+            return Packing(None, best.value, math.inf)
+        slopes, bounds, before = [*slopes, slope], [*bounds, found.bound], best.bound
+        weakest, total = _weakest(np.array(slopes), np.array(bounds), goal.failure_cost, most_loss)
+        best.prove(min(total, best.value))
+        if best.settled(gap) or clock.expired or (rounds < math.inf and best.bound <= before):
+            break
+    return best
+
+
+class Reply(NamedTuple, Generic[Found]):
+    """What is known of the most reliable design within a budget."""
+
+    design: Found | None
+    total: float  # infinite without a design that meets the target
+    least_loss: float
+    infeasible: bool
+
+
+@dataclass
+class Cheapest(Generic[Found]):
+    design: Found | None
+    total: float
+    bound: float = 0.0
+
+
+def by_budgets(
+    best_within: Callable[[float, float], Reply[Found]],
+    goal: Goal,
+    least: float,
+    best: Cheapest[Found],
+    clock: Clock,
+    gap: float,
+    watch: Watch = unwatched,
+) -> Cheapest[Found]:
+    """In any structure, by branch and bound over ranges of the budget, from `least` up.
+
+    `best_within` takes a budget, and the loss from which a design is of no use. What it proves holds for the budgets
+    below too, and so rules out the top of their range. Ranges are tried at their tops and their middles in turn.
+    """
+    assert goal.minimize is not None and goal.failure_cost is not None
+    price, gap, given_up = goal.failure_cost, max(gap, 4 * SMALLEST_GAP), math.inf
+    waiting = [(least, least, float(goal.limits[goal.minimize]), 0.0, True)]  # the bound, range, and cost of failure
+    while waiting and waiting[0][0] < (wanted := Packing(value=best.total).wanted(gap)):
+        watch(best.total, min(waiting[0][0], given_up))
+        _, low, high, failure, at_top = heapq.heappop(waiting)
+        high = min(high, wanted - failure)
+        budget = high if at_top or math.isinf(high) else (low + high) / 2
+        share = (wanted - low) / price if price else math.inf
+        reply = best_within(budget, min(goal.most_loss, -math.log1p(-share) if share < 1 else math.inf))
+        if reply.total < best.total:
+            best.design, best.total = reply.design, reply.total
+        if budget < high:
+            heapq.heappush(waiting, (budget + failure, budget, high, failure, True))
+        if not (reply.infeasible or reply.least_loss > goal.most_loss):
+            failure = max(failure, price * float(failure_of(reply.least_loss)))
+            if budget < high or Packing(value=best.total).wanted(gap) - failure < high * (1 - SMALLEST_GAP):
+                heapq.heappush(waiting, (low + failure, low, budget, failure, budget < high))
+            else:  # the solve proved too little to narrow the range
+                given_up = min(given_up, low + failure)
+        if clock.expired:
+            break
+    best.bound = min(Packing(value=best.total).wanted(gap), given_up, *(bound for bound, *_ in waiting[:1]))
+    return best
