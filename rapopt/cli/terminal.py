@@ -42,11 +42,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     say()
 
 
-def _facts(facts: Iterable[Sequence[object]]) -> None:
+def show_facts(facts: Iterable[Sequence[object]]) -> None:
     table(["", ""], facts)
 
 
-def _frame(frame: "pd.DataFrame") -> None:
+def show_frame(frame: "pd.DataFrame") -> None:
     table(list(frame.columns), frame.astype(object).itertuples(index=False))
 
 
@@ -86,7 +86,7 @@ def show_check(checked: Check) -> None:
         say(line)
     _some(len(checked.structure), "lines")
     meaning = {"alternatives": "alternatives: one is chosen", "parts": "parts: all are needed"}
-    _facts(
+    show_facts(
         [
             ("problem", problem.name),
             ("measure", checked.measure.replace("_", " ") + ", for the longest MTTF" * (problem.objective == "mttf")),
@@ -102,7 +102,7 @@ def show_check(checked: Check) -> None:
 def show_result(result: Result) -> None:
     if result.design:
         _design(result)
-    _facts([("problem", result.problem.name), *wording.result_facts(result)])
+    show_facts([("problem", result.problem.name), *wording.result_facts(result)])
     if result.indistinguishable:
         say("These can't be told apart from it, and cost no less:")
         table([""], ([entry_text(rival[0])] for rival in result.indistinguishable[:10]))
@@ -112,7 +112,7 @@ def show_result(result: Result) -> None:
 
 def show_evaluation(evaluation: Evaluation) -> None:
     _design(evaluation)
-    _facts(wording.evaluation_facts(evaluation))
+    show_facts(wording.evaluation_facts(evaluation))
 
 
 def show_bound(bound: Bound) -> None:
@@ -124,7 +124,7 @@ def show_bound(bound: Bound) -> None:
         )
         return
     facts = [("bound", wording.bound_text(bound.bound, bound.unreliability_bound, bound.minimize))]
-    _facts([*facts, *((name, f"{value:.12g}") for name, value in bound.bounds.items())])
+    show_facts([*facts, *((name, f"{value:.12g}") for name, value in bound.bounds.items())])
     if bound.shadow_prices:
         rows = [
             (with_unit(name, bound.problem), amount(bound.limits[name]), f"{price:.5g}")
@@ -156,7 +156,7 @@ def show_sweep(sweep: Sweep) -> None:
 def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> None:
     if len(front):
         table(*wording.landmarks(front))
-    _facts([("problem", front.problem.name), *wording.front_facts(front)])
+    show_facts([("problem", front.problem.name), *wording.front_facts(front)])
     if comparison:
         table(["compared points", ""], ((key.replace("_", " "), value) for key, value in comparison.items()))
     if not len(front):
@@ -164,53 +164,12 @@ def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> 
 
 
 def show_campaign(campaign: Campaign) -> None:
-    if len(summary := campaign.summary()):
-        _frame(summary[["problem", "method", "best", "worst", "median", "mean", "std"]])
-        rows = [
-            [
-                r["problem"],
-                r["method"],
-                r["runs"],
-                r["failed"],
-                wording.percent(r["mean_gap"]),
-                r["against"],
-                wording.percent(r["hit_rate"]),
-                round(r["time_to_target"], 3),
-            ]
-            for r in summary.to_dict("records")
-        ]
-        table(
-            [
-                "problem",
-                "method",
-                "runs",
-                "failed",
-                "mean gap",
-                "against",
-                "hit rate",
-                f"s to {wording.percent(campaign.target_gap)}",
-            ],
-            rows,
-        )
-        if len(tests := campaign.tests()):
-            _frame(tests.drop(columns=["t_p", "wilcoxon_p"]))
-        for (method, error), group in campaign.runs[campaign.runs["status"] == "failed"].groupby(["method", "error"]):
-            say(f"{method}: {len(group)} failed: {error}")
-    if not campaign.complete:
-        say("Interrupted: these are the runs that had finished.")
+    from rapopt.cli import lab_terminal
+
+    lab_terminal.show_campaign(campaign)
 
 
 def show_tuning(tuning: Tuning) -> None:
-    _frame(tuning.coefficients)
-    _frame(tuning.anova)
-    check = tuning.confirmation
-    verdict = "better" if check["better_than_default"] else "not shown to be better"
-    _facts(
-        [
-            ("R squared", tuning.r_squared),
-            ("recommended", " ".join(f"--param {name}={value}" for name, value in tuning.recommended.items())),
-            (f"gap on {len(check['seeds'])} fresh seeds", f"{check['mean_gap']:.4g} ± {check['standard_error']:.2g}"),
-            ("with the defaults", f"{check['default_mean_gap']:.4g} ± {check['default_standard_error']:.2g}"),
-            ("verdict", f"{verdict} than the defaults (p = {check['p']:.2g})"),
-        ]
-    )
+    from rapopt.cli import lab_terminal
+
+    lab_terminal.show_tuning(tuning)

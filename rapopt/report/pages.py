@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from rapopt.api.solve import solve
 from rapopt.errors import RapoptError
-from rapopt.lab.campaign import Campaign
 from rapopt.report import wording
 from rapopt.report.blocks import Diagram, block_diagram
 from rapopt.report.plots import Drawing, image, over_time, plot_sweep
@@ -58,7 +57,7 @@ class Section:
         return base64.b64encode(image([self.drawing], "svg")).decode() if self.drawing else ""
 
 
-def _page(title: str, lead: str, facts: Sequence[Fact], sections: Sequence[Section], item: object) -> bytes:
+def page(title: str, lead: str, facts: Sequence[Fact], sections: Sequence[Section], item: object) -> bytes:
     from jinja2 import Environment
 
     template = Environment(autoescape=True).from_string(
@@ -69,7 +68,7 @@ def _page(title: str, lead: str, facts: Sequence[Fact], sections: Sequence[Secti
     return template.render(title=title, lead=lead, facts=facts, notes=notes, sections=drawn, version=VERSION).encode()
 
 
-def _frame_section(title: str, text: str, frame: "pd.DataFrame") -> Section:
+def frame_section(title: str, text: str, frame: "pd.DataFrame") -> Section:
     rows = [list(map(cell, row)) for row in frame.astype(object).itertuples(index=False)]
     return Section(title, text, [str(name).replace("_", " ") for name in frame.columns], rows)
 
@@ -177,9 +176,9 @@ def design_page(scored: Result | Evaluation) -> bytes:
     sections = _design_sections(scored) if scored.design else []
     if isinstance(scored, Evaluation):
         lead = "This design was given, not searched for: nothing is claimed about other designs."
-        return _page(scored.problem.name, lead, wording.evaluation_facts(scored) + mission, sections, scored)
+        return page(scored.problem.name, lead, wording.evaluation_facts(scored) + mission, sections, scored)
     sections += [_what_if(scored)] if scored.design else []
-    return _page(scored.problem.name, wording.verdict(scored), wording.result_facts(scored) + mission, sections, scored)
+    return page(scored.problem.name, wording.verdict(scored), wording.result_facts(scored) + mission, sections, scored)
 
 
 def _own_message(result: Result) -> str:
@@ -195,11 +194,11 @@ def sweep_page(sweep: Sweep) -> bytes:
     ]
     sections = [
         Section("Against the limit", drawing=partial(plot_sweep, sweep)),
-        _frame_section("Results", "", labelled(sweep.to_frame(), sweep[0].problem)),
+        frame_section("Results", "", labelled(sweep.to_frame(), sweep[0].problem)),
         Section("Designs", "", [", ".join(sweep.varied), "design"], designs),
     ]
     lead = f"{proved} of {len(sweep)} solves are proved: optimal, or infeasible."
-    return _page(
+    return page(
         f"{sweep[0].problem.name}: sweep", lead, [("varied", ", ".join(sweep.varied) or "nothing")], sections, sweep
     )
 
@@ -229,42 +228,4 @@ def front_page(front: Front, compare: object = None) -> bytes:
                 [[key.replace("_", " "), cell(value)] for key, value in scores.items()],
             ),
         ]
-    return _page(f"{front.problem.name}: trade-off front", lead, wording.front_facts(front), sections, front)
-
-
-def campaign_page(campaign: Campaign) -> bytes:
-    runs, summary = campaign.runs, campaign.summary()
-    sections = []
-    if len(runs):
-        values = summary[["problem", "method", "measure", "best", "worst", "median", "mean", "std"]]
-        sections = [
-            _frame_section(
-                "Gaps",
-                f"Time to target is the median over the runs that came within {percent(campaign.target_gap)}.",
-                summary.drop(columns=values.columns[2:]),
-            ),
-            _frame_section("Values", "", values),
-            Section("Gap of each method", drawing=campaign.plot_gaps),
-            Section("Convergence", "The median gap, with its quartiles.", drawing=campaign.plot_convergence),
-        ]
-        if runs["time_to_target"].notna().any():
-            sections.append(Section("Performance profile", drawing=campaign.plot_profile))
-        if len(tests := campaign.tests()):
-            sections.append(
-                _frame_section(
-                    "Paired tests",
-                    "On the gaps, by problem and seed. A negative difference favours the first method.",
-                    tests,
-                )
-            )
-        if len(failed := runs[runs["status"] == "failed"]):
-            sections.append(
-                _frame_section(
-                    "Failed runs", "Each counts as a gap of 1.", failed[["problem", "method", "seed", "error"]]
-                )
-            )
-    lead = (
-        "Each gap is measured against what the column 'against' names: a bound overstates it."
-        + " The campaign was interrupted." * (not campaign.complete)
-    )
-    return _page("Heuristics against the optimum", lead, [("runs", f"{len(runs):,}")], sections, campaign)
+    return page(f"{front.problem.name}: trade-off front", lead, wording.front_facts(front), sections, front)

@@ -13,7 +13,7 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.problem import Problem
 from rapopt.problem.problem import FORMAT
-from rapopt.report import pages, tables, wording
+from rapopt.report import campaign, pages, tables, wording
 from rapopt.report.plots import Drawing, image, plot_sweep
 from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
@@ -58,10 +58,8 @@ def to_toml(problem: Problem) -> str:
 def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
-    if isinstance(item, Campaign):
-        return {"summary": item.summary(), "runs": item.runs, "tests": item.tests()}
-    if isinstance(item, Tuning):
-        return {"anova": item.anova, "coefficients": item.coefficients, "runs": item.runs}
+    if isinstance(item, Campaign | Tuning):
+        return campaign.sheets(item)
     if isinstance(item, Result | Evaluation):
         facts = (
             [*wording.result_facts(item), ("verdict", wording.verdict(item))]
@@ -90,7 +88,7 @@ def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
 
 def _drawings(item: Sweep | Front | Campaign, compare: object) -> list[Drawing]:
     if isinstance(item, Campaign):
-        return [item.plot_gaps, item.plot_convergence, item.plot_profile]
+        return campaign.drawings(item)
     return [partial(item.plot, compare=compare) if isinstance(item, Front) else partial(plot_sweep, item)]
 
 
@@ -102,7 +100,7 @@ def _page(item: Outcome, compare: object) -> bytes:
     if isinstance(item, Sweep):
         return pages.sweep_page(item)
     assert isinstance(item, Campaign)
-    return pages.campaign_page(item)
+    return campaign.campaign_page(item)
 
 
 def _workbook(item: Outcome) -> bytes:
@@ -132,6 +130,8 @@ def _contents(item: Outcome | Problem, suffix: str, compare: object) -> bytes:
         return image(_drawings(item, compare), suffix[1:])
     if suffix == ".xlsx":
         return _workbook(item)
+    if suffix == ".tex" and isinstance(item, Campaign | Tuning):
+        return campaign.latex(item)
     if suffix in (".md", ".tex"):
         table, problem = next(iter(_sheets(item).values())), _problem_of(item)
         write = tables.to_markdown if suffix == ".md" else tables.to_latex
