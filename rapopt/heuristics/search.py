@@ -130,7 +130,7 @@ class Search:
             fitness = -(np.minimum(loss, 1e6) + 0.02 * violation) * factor
         else:
             ratio = np.clip(loss, 1e-290, 1e6) / max(goal.most_loss, 1e-290)
-            violation += np.where(loss > goal.most_loss, np.maximum(np.log(ratio), 1e-12), 0) / 10
+            violation += np.where(loss > goal.most_loss, np.maximum(np.log(np.maximum(ratio, 1)), 1e-12), 0) / 10
             fitness = -np.log(np.clip(goal.values(loss, uses), 1e-300, 1e300)) - self._penalty * np.log1p(violation)
         return Scores(fitness, violation == 0, loss, uses, violation, losses)
 
