@@ -1,10 +1,11 @@
 """Pyomo models of redundancy allocation. They take plain data, and know nothing of the rest of rapopt."""
 
 from .data import NO_LIMIT, Aim, Copies, Cut, Diagram, Idle, Kind, Menu, Node, Option, Parallel, Series, Stage, Upgrade
-from .decisions import IMPLIED_WHOLE, decision_model
+from .decisions import BRANCH_FIRST, IMPLIED_WHOLE, decision_model
 from .options import option_model
 
 __all__ = [
+    "BRANCH_FIRST",
     "IMPLIED_WHOLE",
     "NO_LIMIT",
     "Aim",

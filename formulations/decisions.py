@@ -16,6 +16,7 @@ from .options import add_decision_expressions, add_menus
 from .system import add_budgets_and_objective, new_model
 
 IMPLIED_WHOLE = ("share", "units_treated", "treated")  # continuous variables that whole binaries make whole
+BRANCH_FIRST = ("component_chosen", "has_units", "is_cold")  # these settle far more than a bit or an activity does
 MAX_EXPANDED = 3  # activities on one component
 SERIES_BELOW = 1e-7  # under this scale, 1 - failure is too near 1 for a solver to take its log
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rapopt.errors import InputError
+from rapopt.formulations import BRANCH_FIRST
 from rapopt.solvers.cutting_short import in_time
 from rapopt.solvers.interface import Answer, Pyomo, SolverCall
 from rapopt.solvers.worker import hired
@@ -67,6 +68,8 @@ def run_highs(call: SolverCall) -> Answer:
 def run_scip(call: SolverCall) -> Answer:
     with hired() as (worker, folder):
         variables = in_time(call.clock, partial(write_nl, call.model, folder))
-        answer = worker.run(folder, "scip", call, len(variables))
+        names = (variable.parent_component().local_name for variable in variables if call.discrete == "series")
+        first = [column for column, name in enumerate(names) if name in BRANCH_FIRST]
+        answer = worker.run(folder, "scip", call, len(variables), first)
     load_values(variables, answer)
     return answer

@@ -26,7 +26,7 @@ _SETTINGS = {
 }
 
 
-def run(job: Job, count: int) -> Answer:
+def run(job: Job, count: int, branch_first: list[int]) -> Answer:
     scip, log = pyscipopt.Model(), job.folder / "scip.log"
     scip.hideOutput()
     scip.setLogfile(str(log))
@@ -43,6 +43,8 @@ def run(job: Job, count: int) -> Answer:
     )
     if job.discrete:
         scip.setParams(_SETTINGS[job.discrete])
+    for column in branch_first:
+        scip.chgVarBranchPriority(by_name[f"v{column}"], 1)
     answer = Answer()
     try:
         job.run_until_stopped(scip.optimizeNogil, scip.interruptSolve)
