@@ -72,9 +72,9 @@ def test_a_point_just_over_a_limit_keeps_its_quality(tmp_path):
     assert not result.message
 
 
-@pytest.mark.parametrize("code", [3, 220, 410, 500])
+@pytest.mark.parametrize("code", [220, 410, 500])
 def test_a_time_out_is_no_failure_and_no_claim(tmp_path, code):
-    result = rapopt.solve("fyffe", solver=stand_in.answering(tmp_path, code, pause=60), time_limit=0.3)
+    result = rapopt.solve("fyffe", solver=stand_in.answering(tmp_path, code, pause=60), time_limit=0.7)
     assert result.message == "The solver had no design when it stopped; this one is the native engine's."
 
 

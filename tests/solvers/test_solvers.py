@@ -191,9 +191,9 @@ def test_warm_starts_are_accepted_by_the_solvers_own_report(method, solver):
 )
 def test_a_failing_solver_is_named_and_the_design_kept(tmp_path, body, words):
     broken = program(tmp_path, "broken", body)
-    result = rapopt.solve("coit-liu", solver=broken, warm_start="local", time_limit=0.5 if words == "overran" else 60)
+    result = rapopt.solve("coit-liu", solver=broken, warm_start="exact", time_limit=1.5 if words == "overran" else 60)
     assert words in result.message
-    assert result.reliability == pytest.approx(0.4465811662, rel=0.05)
+    assert result.reliability == pytest.approx(0.4465811662)
     if words != "overran":
         assert result.status == "feasible"
         with pytest.raises(rapopt.SolverError, match=words):

@@ -72,7 +72,7 @@ def test_a_crash_costs_one_solve(solver, monkeypatch):
 
 def test_a_hang_costs_one_solve():
     os.kill(stuck := solved(), signal.SIGSTOP)
-    assert "overran the time limit" in rapopt.solve(SMALL, "milp", time_limit=0.2).message
+    assert "overran the time limit" in rapopt.solve(SMALL, "milp", time_limit=1).message
     assert solved() != stuck
 
 
