@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 
 from rapopt.errors import Doubt, listed
 from rapopt.io.cells import Cell, text_of
-from rapopt.io.headings import DESIGN_KEYS, LIFE_KEYS, NAMING_KEYS, Heading, squeezed, unit_factor
+from rapopt.io.headings import DESIGN_KEYS, LIFE_KEYS, NAMING_KEYS, Heading, squeezed, unit_factor, words_in
+from rapopt.io.headings import meanings as meanings_of
 from rapopt.io.numbers import NumberReader
 from rapopt.io.options import Options
 from rapopt.io.settings import read_strategies, read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet, read_sheet
-from rapopt.io.tidying import IGNORE, drop_struck, headings_of, is_blank, rows_text, with_units_row
+from rapopt.io.tidying import IGNORE, drop_struck, headings_of, is_blank, number_in, rows_text, with_units_row
 from rapopt.io.totals import is_only_total, says_total
 from rapopt.problem import Problem
 from rapopt.problem.quantities import unit_error
@@ -19,7 +20,7 @@ from rapopt.problem.quantities import unit_error
 COPIES = "copies"  # a block's row has this in place of a component
 _OWN = {squeezed(key): key for key in DESIGN_KEYS if key != "units"}
 _NUMBERS = ("quantity", "repairers", "reserve_percent", "test_interval", COPIES)
-_KEYS = (*_OWN.values(), *_NUMBERS, "strategy", "voting")
+_KEYS = (*_OWN.values(), *_NUMBERS, "strategy", "voting", "required")
 _FIGURES = ("unreliability", "birnbaum", "criticality")  # a saved design has them too
 
 
@@ -53,8 +54,13 @@ def _columns(headings: list[Heading]) -> dict[str, int]:
         if key not in columns and spare:
             columns[key] = spare.pop(0)
     if "voting" in columns:
-        columns.setdefault("quantity", columns.pop("voting"))
+        columns.setdefault("quantity", columns["voting"])
     return columns
+
+
+def _loosely(name: str) -> str:
+    """A spreadsheet takes the leading zeros off a part number."""
+    return name.lstrip("0") if name.isdigit() else re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name.casefold())
 
 
 class _Names:
@@ -64,10 +70,10 @@ class _Names:
         self.exact = set(names)
         self._loose: dict[str, list[str]] = {}
         for name in self.exact:
-            self._loose.setdefault(re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", name.casefold()), []).append(name)
+            self._loose.setdefault(_loosely(name), []).append(name)
 
     def find(self, text: str) -> str:
-        alike = self._loose.get(re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", text.casefold()), [])
+        alike = self._loose.get(_loosely(text), [])
         return alike[0] if text not in self.exact and len(alike) == 1 else text
 
 
@@ -90,6 +96,7 @@ class _DesignTable:
                 raise sheet.error(None, column, unit_error(key, units[column]))
         self.numbers = NumberReader(sheet, units, notes, decimal)
         self.parts = {s.name: [part.name for part in s.components] for s in (problem.subsystems if problem else ())}
+        self.required = {s.name: s.required for s in (problem.subsystems if problem else ()) if s.demand is None}
         self.blocks = {block.name for block in problem.blocks} if problem else set()
         self.names = _Names([*self.parts, *self.blocks])
         self.entries: dict[str, _Entry] = {}
@@ -148,6 +155,19 @@ class _DesignTable:
                 ) from None
         return choices
 
+    def _check_votes(self, row: int, cells: list[Cell], subsystem: str) -> None:
+        """How many must work is the problem's to say, so a design that says otherwise is not the one scored."""
+        for key in ("quantity", "voting", "required"):
+            text, required = self.text(row, cells, key), self.required.get(subsystem)
+            vote = read_vote(text)
+            said = vote[0] if vote else None
+            if key == "required" and text.isdecimal():
+                said = int(text)
+            if said and required and said != required:
+                cause = f"says that {said} must work, but {subsystem!r} was scored with the problem's {required}"
+                note = f"{self.sheet.place(row, self.columns[key])}: {cause}; set `required` in the problem"
+                self.numbers.tell(f"required {subsystem}", None, Doubt(note))
+
     def add(self, row: int, cells: list[Cell], subsystem: str) -> None:
         is_block = subsystem not in self.parts and self.text(row, cells, COPIES)
         if not is_block and self.text(row, cells, COPIES) and self._number(row, cells, COPIES) != 1:
@@ -155,6 +175,7 @@ class _DesignTable:
                 row, self.columns[COPIES], f"{subsystem!r} is no block; give a block's copies in its own row"
             )
         component = COPIES if is_block else self._component(row, cells, subsystem)
+        self._check_votes(row, cells, subsystem)
         entry = self.entries.setdefault(subsystem, _Entry())
         if component in entry.units:
             raise self.sheet.error(
@@ -231,4 +252,11 @@ def _note_ignored(
     ]
     if ignored:
         note = f"{sheet.source}: ignored the columns {listed((sheet.header[column] for column in ignored), 30)}"
-        notes.append(Doubt(note) if any(headings[column].key == "quantity" for column in ignored) else note)
+        counts = [column for column in ignored if _counts_units(sheet, column, headings[column])]
+        way_out = '; put all of a part\'s units, spares too, in one column, or say --column "HEADER=ignore"'
+        notes.append(Doubt(note + way_out) if counts else note)
+
+
+def _counts_units(sheet: Sheet, column: int, heading: Heading) -> bool:
+    is_spares = any(meanings_of("suspects").get(word) == "strategy" for word in words_in(sheet.header[column]))
+    return heading.key == "quantity" or (is_spares and any(map(number_in, sheet.filled(column))))

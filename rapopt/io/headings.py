@@ -88,6 +88,9 @@ def _name_and_unit(text: str) -> tuple[str, str]:
     text = text.translate(str.maketrans("（）［］％", "()[]%")).strip(" *:#") or text
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
         return bracketed[1], bracketed[2].strip()
+    worded = re.fullmatch(r"(?i)(.+?) (?:in|en) (\D.* .+)", text)
+    if worded and (measure := measure_of(worded[2])) and measure.money:  # such as "Coût en milliers de €"
+        return worded[1], worded[2]
     if len(text) > 1 and (text.endswith("%") or currency_of(text[-1])) and not re.search(r"\s\w{1,2}.$", text):
         return text[:-1], text[-1]
     return text, ""

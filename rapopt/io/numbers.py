@@ -18,6 +18,7 @@ from rapopt.problem.units import currency_of, factor_of, multiplier, scaled
 _MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 _MARK_BY_DELIMITER = {",": ".", ";": ","}  # as spreadsheets save them
 _ROUGH = re.compile(r"(?:[~≈<>≤≥]=?|ca\.|approx\.?|about|typ\.?|min\.|max\.) ?(?=\D{0,4}\d)", re.IGNORECASE)
+_HOURS_AND_MINUTES = re.compile(r"([0-9]{1,9}) ?h(?:rs?)? ?([0-5]?[0-9]) ?(?:m|mins?)?()")
 _NUMBERS = (float, int, numbers.Real, Decimal)
 _LONG_LIVES = ("mtbf", "scale", "median")  # where "1.2M" is millions, not months
 
@@ -176,6 +177,7 @@ def _duration(cell: Cell) -> float | None:
     """A time that is written as hours and minutes."""
     if isinstance(cell, str):
         clock = re.fullmatch(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?", cell) if ":" in cell else None
+        clock = clock or _HOURS_AND_MINUTES.fullmatch(cell)
         return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600 if clock else None
     if isinstance(cell, datetime.time):
         return cell.hour + cell.minute / 60 + cell.second / 3600

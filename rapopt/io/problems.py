@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
 from rapopt.problem import Problem
 from rapopt.problem.quantities import read_amount, read_quantity, read_typed
-from rapopt.problem.units import measure_of
+from rapopt.problem.units import measure_of, multiplier
 
 ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
 
@@ -182,6 +183,11 @@ def _has_unit(limit: object) -> bool:
     return isinstance(limit, str) and (typed := read_typed(limit)) is not None and bool(typed.unit)
 
 
+def _has_unread_scale(unit: str) -> bool:
+    """Such as "thousands, ex VAT"."""
+    return measure_of(unit, True) is None and any(map(multiplier, re.findall(r"[^\W\d_]{3,}|000", unit)))
+
+
 def _has_crew(data: Data) -> bool:
     subsystems = data.get("subsystems")
     first = subsystems[0] if isinstance(subsystems, list | tuple) and subsystems else None
@@ -207,6 +213,11 @@ def _limited(problem: Problem, limits: Limits, decimal: str | None, notes: list[
             amounts[name] = read_amount(name, limit, units, decimal) if isinstance(limit, str) else limit
         except ValueError as error:
             raise InputError(f"the limit on {name}: {error}") from None
+        if _has_unread_scale(own := problem.resource_units.get(name, "")) and _has_unit(limit):
+            cause = (
+                f"the unit of {name}, {own!r}, is not known, so the limit {limit} was taken as {amounts[name]:g} of it"
+            )
+            notes.append(Doubt(f"{cause}; give the limit as a plain number, in that unit"))
     for name in units.keys() - problem.resource_units.keys():
         if (measure := measure_of(units[name])) and measure.size != 1:
             cause = f"the problem gives no unit for {name}, so its amounts were taken as {units[name]}, like the limit"

@@ -7,6 +7,7 @@ from rapopt.errors import unknown
 from rapopt.io.headings import meanings, words, words_in
 from rapopt.problem.units import folded
 
+_NAMED_VOTES = {"simplex": (1, 1), "duplex": (1, 2), "tmr": (2, 3)}
 _OUT_OF = r"(\d{1,4}) ?(?:oo|-?out[ -]?of-?|-?of-?|/|v|von|aus|sur|parmi|de) ?(\d{1,4}|n)"
 
 
@@ -19,7 +20,7 @@ def read_vote(text: str) -> tuple[int, int | None] | None:
         return int(spared[1]), int(spared[1]) + int(spared[2])
     if shared := re.fullmatch(r"(\d{1,4}) ?x ?([1-9]\d{0,2}(?:\.\d+)?) ?%", text):
         return math.ceil(99 / float(shared[2])), int(shared[1])  # three at "33%" make a whole
-    return (1, 1) if text == "simplex" else None
+    return _NAMED_VOTES.get(text)
 
 
 def read_flag(text: str) -> bool:
@@ -32,7 +33,7 @@ def read_strategies(text: str) -> list[str]:
     text = re.sub(
         r"(cold|hot|active|warm|kalt|heiss|aktiv|passiv)e?[ _-]*(standby|redundan[cz]y?|spares?|reserve)",
         r"\1",
-        folded(text),
+        re.sub(r"^duty ?[/&+-]? ?(?=standby$)", "", folded(text)),
     )
     found = set()
     for word in words_in(text):

@@ -41,6 +41,7 @@ class Sheet:
     rows: list[Row]  # as wide as the header
     delimiter: str | None = None
     struck: dict[int, set[int]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)  # the texts above the header, and the comments under it
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         return (
@@ -79,11 +80,14 @@ def _best_header(page: Page, search: HeaderSearch) -> tuple[int, int]:
 def _under_header(page: Page, place: int, notes: list[str]) -> Sheet:
     header = _texts(page.rows[place][1])
     sheet, width = Sheet(page.source, header, [], page.delimiter, page.struck), len(header)
+    sheet.remarks = [" ".join(filter(None, _texts(cells))) for _, cells in page.rows[:place]]
     repeated = [name or None for name in header]
     for number, raw in page.rows[place + 1 :]:
         cells = list(map(cleaned, raw))
         filled = len(cells) - cells.count(None)
         is_comment = filled == 1 and isinstance(cells[0], str) and cells[0].startswith("# ")
+        if is_comment:
+            sheet.remarks.append(text_of(cells[0]))
         if not filled or is_comment or cells == repeated:
             continue
         if len(cells) != width:

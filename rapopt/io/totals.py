@@ -10,7 +10,7 @@ from rapopt.errors import Doubt
 from rapopt.io.cells import Cell, text_of
 from rapopt.io.headings import squeezed, words, words_in
 from rapopt.io.sheets import Sheet
-from rapopt.io.tidying import number_in, rows_text
+from rapopt.io.tidying import is_blank, number_in, rows_text
 from rapopt.problem.units import folded
 
 SUM_TOLERANCE = 1e-3  # a total is often typed, or saved, as it was shown
@@ -136,6 +136,28 @@ def _judge(
     return _Verdict.POSSIBLE if named or ends_so or sums > 1 or (sums and (is_whole or remarked)) else _Verdict.PART
 
 
+def _drop_charges(sheet: Sheet, label: int, name: int, lives: Collection[int], notes: list[str]) -> None:
+    """A quote's lines for tax, freight or a discount. They have no life, which a "Delivery pump" has."""
+    charges = [
+        row
+        for row, cells in sheet.rows
+        if all(is_blank(cells[column]) for column in lives)
+        and _is_charge(cells[label] if cells[name] is None else cells[name])
+        and (cells[name] is not None or cells.count(None) < len(cells) - 1)  # or else it heads the rows under it
+    ]
+    if 0 < len(charges) < len(sheet.rows):
+        gone = set(charges)
+        sheet.rows = [(row, cells) for row, cells in sheet.rows if row not in gone]
+        notes.append(
+            f"{sheet.source}: left out {rows_text(charges)} as tax, freight or discount, which no cost includes"
+        )
+
+
+def _is_charge(cell: Cell) -> bool:
+    said = [word for word in words_in(text_of(cell)) if not word.isdigit()]
+    return not words("charge").isdisjoint(said) and set(said) <= words("charge") | words("of_charge")
+
+
 def drop_totals(
     sheet: Sheet, label: int, name: int, summed: Mapping[int, str | None], quantity: int | None, notes: list[str]
 ) -> None:
@@ -143,6 +165,7 @@ def drop_totals(
 
     `summed` has the key of each column that a total would add up, or None for a resource.
     """
+    _drop_charges(sheet, label, name, [column for column, key in summed.items() if key], notes)
     texts = {cell for _, cells in sheet.rows for cell in cells if isinstance(cell, str) and not cell[0].isdigit()}
     worded = set(filter(says_total, texts))
     asked = {
@@ -160,6 +183,11 @@ def drop_totals(
         named = any(_names_a_total(cell, subsystems) for cell in names)
         has_life = any(key and cells[column] is not None for column, key in summed.items())
         found[_judge(cells, names, named, has_life, sums.get(row, 0), row == sheet.rows[-1][0])].append(row)
+    found[_Verdict.POSSIBLE] += [
+        row
+        for row, cells in sheet.rows[-3:]
+        if row not in asked and squeezed(text_of(cells[label])) in words("statistic")
+    ]
     gone = {*found[_Verdict.TOTAL], *found[_Verdict.LIKELY]}
     if len(gone) == len(sheet.rows):
         gone, found = set(), {_Verdict.POSSIBLE: sorted(gone)}

@@ -24,10 +24,12 @@ from rapopt.io.headings import (
 from rapopt.io.settings import read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet
 from rapopt.io.tidying import IGNORE, headings_of, is_blank, meant_heading, number_in, with_units_row
+from rapopt.io.totals import is_only_total
 from rapopt.problem.quantities import unit_error
 
 SAMPLE = 200  # cells that are looked at to tell what kind of column it is
 _HOW_TO_SAY = 'Say what a column means with --column "HEADER=mtbf"'
+_UNIT = re.compile(r"[(\[].*")
 _AVAILABILITIES = ("availability", "unavailability")
 
 
@@ -157,7 +159,16 @@ class Columns:
 
     def repeats(self, column: int) -> bool:
         """Whether it groups the rows, by a name that comes again or by blanks under it."""
-        return len(set(map(text_of, self.sheet.filled(column)))) < sum(map(self._has_figures, self.sheet.rows))
+        rows = (row for row in self.sheet.rows if row[1][column] is not None or not any(map(is_only_total, row[1])))
+        return len(set(map(text_of, self.sheet.filled(column)))) < sum(map(self._has_figures, rows))
+
+    def is_headed(self, column: int, kind: str) -> bool:
+        """Whether it gives no key, and has one of these words as its whole header."""
+        heading, plain = self.headings[column], squeezed(_UNIT.sub("", self.sheet.header[column]))
+        return heading.key is None and not heading.given and plain in words(kind)
+
+    def headed(self, kind: str) -> int | None:
+        return next((column for column in range(len(self.headings)) if self.is_headed(column, kind)), None)
 
     def _has_figures(self, row: tuple[int, list[Cell]]) -> bool:
         return any(cell is not None and h.key in LIFE_KEYS for cell, h in zip(row[1], self.headings, strict=True))

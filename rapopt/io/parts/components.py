@@ -18,6 +18,7 @@ def alternatives(group: Group, values: Values) -> list[Keys]:
     for part in parts:
         if (first := first_rows.setdefault(part.name, part.row)) != part.row:
             cause = f"duplicate component name {part.name!r} in subsystem {group.name!r} (see row {first})"
+            cause += "; if it is in another train, fill that in on each row" * ("train" in values.keys)
             raise sheet.error(part.row, columns.name, f"{cause}; for a bill of materials, give --rows parts")
     for key in ("common_cause", "dormancy"):
         if key in values.keys:
@@ -57,7 +58,8 @@ class _Assembly:
         self._parts, self._values = parts, values
 
     def _refuse(self, part: Part, cause: str, key: str | None = None) -> Exception:
-        return self._values.sheet.error(part.row, self._values.keys.get(key or ""), f"with --rows parts, {cause}")
+        reason = "with --rows parts" if self._values.columns.question.rows == "parts" else "as a failure mode"
+        return self._values.sheet.error(part.row, self._values.keys.get(key or ""), f"{reason}, {cause}")
 
     def _key(self, part: Part) -> str:
         return next(iter(part.keys))
@@ -143,6 +145,11 @@ class _Assembly:
 def _mean(values: list[float], weights: list[float]) -> float:
     weights = weights if any(weights) else [1.0] * len(values)
     return _tidy(sum(value * weight for value, weight in zip(values, weights, strict=True)) / sum(weights))
+
+
+def in_series(parts: list[Part], values: Values) -> Keys:
+    """The life and repair of a unit that needs all these parts."""
+    return _Assembly(parts, values).life()
 
 
 def assembly(group: Group, values: Values) -> list[Keys]:

@@ -32,6 +32,10 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
     if heading.key:
         return heading.key if numeric and (heading.key not in present or heading.key not in LIFE_KEYS) else None
     said = [squeezed(text), *words_in(text)]
+    if columns.is_headed(column, "lot"):  # prices for a hundred, say
+        return "" if any(number_in(cell) not in (None, 1) for cell in cells) else None
+    if numeric and columns.is_headed(column, "altering"):
+        return ""
     if (
         not heading.usual
         and not {"repair", "test", "reparatur"}.isdisjoint(said)
@@ -104,7 +108,7 @@ def of_rows(columns: Columns, groups: Sequence[Group]) -> Iterator[str]:
     if columns.question.rows:
         return
     designators = [c for c, text in enumerate(sheet.header) if squeezed(text) in words("designator")]
-    signs = designators if quantity is None else [quantity]
+    signs = [column for column in (quantity, *designators, columns.headed("failure_mode")) if column is not None]
     if several and (signs or columns.label == columns.name):
         cause = f"{sheet.label(signs[0])} suggests a bill of materials, but a" if signs else "a"
         yield Doubt(

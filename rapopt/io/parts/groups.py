@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rapopt.errors import Doubt, listed
 from rapopt.io.cells import Cell
+from rapopt.io.headings import squeezed, words
 from rapopt.io.parts.lives import Keys, Lives
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
@@ -46,6 +47,8 @@ class _Gatherer:
         key, place = label.casefold(), self._places.get(label.casefold(), ())
         if train := self.values.word(row, cells, "train"):
             steps = [step.strip() for step in train.replace("\\", "/").split("/") if step.strip()]
+            if steps and squeezed(steps[-1]) in words("common"):  # to all the trains, and so in none
+                steps.pop()
             place = tuple(self._spelt.setdefault(step.casefold(), step) for step in steps)
             if key in self._places and not self._places[key]:  # its earlier rows had left the train blank
                 self.groups[key, place] = self.groups.pop((key, ()))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from rapopt.errors import Doubt, InputError
 from rapopt.io.headings import LAW_KEYS, LIFE_KEYS, SUPPLY_KEYS, squeezed, unit_factor
 from rapopt.io.options import Column
-from rapopt.io.parts import doubts
+from rapopt.io.parts import doubts, hints, repeats
 from rapopt.io.parts.columns import Columns, Question
 from rapopt.io.parts.components import alternatives, assembly
 from rapopt.io.parts.groups import Group, gather
@@ -39,7 +39,7 @@ class Parts:
 class PartsTable:
     def __init__(self, sheet: Sheet, question: Question, left_out: Collection[int]) -> None:
         self.notes: list[str] = []
-        self.sheet = replace(sheet, rows=list(sheet.rows))
+        self.sheet = replace(sheet, rows=[(row, list(cells)) for row, cells in sheet.rows])
         self.columns = Columns(self.sheet, question, left_out, self.notes)
         self.values: Values | None = None
         self._groups: list[Group] = []
@@ -59,12 +59,17 @@ class PartsTable:
 
     def read(self) -> Parts:
         self._drop_rows()
+        repeats.fill_modes(self.columns)
+        repeats.name_offers(self.columns)
         columns, resources = self.columns, Resources(self.columns)
         self.values = values = Values(columns, resources)
         self.notes += doubts.of_ignored(columns, self._used(values))
         lives = Lives(values)
         self._groups = groups = gather(values, lives)
+        repeats.join_modes(groups, values)
         self.notes += doubts.of_rows(columns, groups)
+        self.notes += hints.of_places(columns, groups, self._used(values))
+        self.notes += [*hints.of_remarks(values), *hints.of_rates(columns)]
         self.notes += doubts.of_names(self.sheet.source, dict.fromkeys(group.name for group in groups))
         make = assembly if columns.question.rows == "parts" else alternatives
         made = [(group, make(group, values)) for group in groups]

@@ -33,6 +33,16 @@ def _check_blanks(groups: list[Group], columns: Columns, place: str) -> None:
         columns.notes.append(Doubt(f"{place}: {cause}; if they belong to it, fill it in"))
 
 
+def _check_lone(within: dict[Place, dict[Place, None]], columns: Columns, where: str) -> None:
+    """A train with no other beside it is in series, which is rarely what the column was filled in for."""
+    lone = [next(iter(inner)) for place, inner in within.items() if len(place) % 2 and len(inner) == 1]
+    lone += [place for place in within[()] if not within[place] and _TRAIN_NAME.fullmatch(place[0])]
+    if lone:
+        cause = f"found no train in parallel with {listed('/'.join(place) for place in lone)}, and took it in series"
+        way_out = "write each train as AREA/TRAIN, with one spelling of the area, and what they all need as AREA"
+        columns.notes.append(Doubt(f"{where}: {cause}; {way_out}"))
+
+
 def blocks_of(groups: list[Group], columns: Columns) -> list[Keys]:
     """A subsystem that is named in several trains is one in each, so this renames it."""
     if not (places := list(dict.fromkeys(group.place for group in groups if group.place))):
@@ -53,6 +63,8 @@ def blocks_of(groups: list[Group], columns: Columns) -> list[Keys]:
             for depth in range(1, len(place) + 1):
                 within.setdefault(place[:depth], {})
                 within.setdefault(place[: depth - 1], {})[place[:depth]] = None
+    if not area:
+        _check_lone(within, columns, where)
     taken = {group.name for group in groups}
 
     def name(place: Place, suffix: str = "") -> str:

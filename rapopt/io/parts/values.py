@@ -1,10 +1,11 @@
 """A row's cells as the values of keys."""
 
+import datetime
 import re
 from collections.abc import Iterator
 
 from rapopt.io.cells import Cell, text_of
-from rapopt.io.headings import SUPPLY_KEYS, TEXT_KEYS, section, squeezed
+from rapopt.io.headings import SUPPLY_KEYS, TEXT_KEYS, section, squeezed, words
 from rapopt.io.numbers import NumberReader
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.resources import Amounts, Resources
@@ -87,6 +88,8 @@ class Values:
     def quantity(self, row: int, cells: list[Cell]) -> float:
         if "quantity" not in self.keys:
             return 1.0
+        if isinstance(cell := cells[self.keys["quantity"]], str) and squeezed(cell) in words("unfitted"):
+            return 0.0
         count = self.number(row, cells, "quantity")
         if count is None or not 0 <= count < 1e12:
             raise self.sheet.error(row, self.keys["quantity"], "should say how many, 0 or more")
@@ -135,6 +138,10 @@ class Values:
             if not 0 < required <= (required if units is None else units):
                 raise ValueError(f"{text!r} requires {required} of {units} units")
             return {"required": required} | dict.fromkeys(("min_units", "max_units") if units else (), units)
+        if key in ("required", "voting", "strategy") and re.fullmatch(r"(?i)\dn|\d?n ?\+ ?\d", text):
+            raise ValueError(f"{text!r} doesn't say what N is; write it out, such as 2+1")
+        if key == "voting" and isinstance(cells[self.keys[key]], datetime.date):
+            raise ValueError("the spreadsheet made the vote a date; write it as 2oo3")
         if key == "voting":
             raise ValueError(f"should be a vote such as 2oo3, not {text!r}")
         if key == "strategy":

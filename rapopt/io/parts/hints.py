@@ -1,0 +1,92 @@
+"""Signs, outside the cells that are read, that those cells mean something else."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from rapopt.errors import Doubt
+from rapopt.io.cells import Shown, text_of
+from rapopt.io.headings import MAX_HEADER, section, squeezed, unit_factor, words, words_in
+from rapopt.io.parts.columns import Columns
+from rapopt.io.parts.groups import Group
+from rapopt.io.parts.values import Values
+from rapopt.io.tidying import is_blank, number_in
+from rapopt.problem.quantities import KINDS
+from rapopt.problem.units import factor_of, measure_of
+
+LONGEST_UNIT = 4  # words, as in "failures per million hours"
+MAX_REMARKS = 200  # beyond that many, they are the headings of a long table
+HIGH_AFR = 0.2  # as a share, far above any data sheet's; as a percentage, an ordinary one
+
+
+def of_places(columns: Columns, groups: Sequence[Group], used: Collection[int]) -> Iterator[str]:
+    """The pump of one system and the pump of another are not alternatives."""
+    sheet = columns.sheet
+    for column, text in enumerate(sheet.header):
+        if column in used or not columns.is_headed(column, "place"):
+            continue
+        places, place = {}, ""
+        for row, cells in sheet.rows:
+            places[row] = place = place if is_blank(cells[column]) else text_of(cells[column]).casefold()
+        for group in groups:
+            if len({places[part.row] for part in group.parts} - {""}) > 1:
+                yield Doubt(
+                    f"{sheet.place(None, column)}: differs among the rows of {group.name!r}, which were taken as one "
+                    f'subsystem; if they are several, name them apart, or else say --column "{text}=ignore"'
+                )
+                break
+
+
+def _phrases(clause: str) -> Iterator[str]:
+    """The runs of words that could be a unit, longest first. A short word, such as "a", is too common to be one."""
+    parts = re.findall(r"[^\s():=]+", clause)
+    for size in range(LONGEST_UNIT, 0, -1):
+        runs = (" ".join(parts[start : start + size]).strip(".,") for start in range(len(parts) - size + 1))
+        yield from (run for run in runs if len(run) > 2 or not run.isalpha())
+
+
+def _unit_named(values: Values, column: int, clause: str) -> str | None:
+    """The unit that a remark gives a column without one, if that changes its numbers."""
+    heading, is_named = values.columns.headings[column], squeezed(values.sheet.header[column]) in squeezed(clause)
+    if column in values.amounts:
+        own = measure_of(values.unit_of(column), True)
+        if heading.usual != "cost" or (own and own.size != 1):
+            return None
+        scales = (run for run in _phrases(clause) if (m := measure_of(run, True)) and m.money and m.size != 1)
+        unit = next((run for run in scales if not re.search("[1-9]", run)), None)  # "$100" is an amount
+        spelt = re.search(r"(?i)\b(?:in|en) (thousands|millions|tausend|milliers|miles)\b", clause)
+        return unit or (spelt[1] if spelt and is_named else None)
+    key = heading.key or ""
+    if not is_named or KINDS.get(key) not in ("time", "rate") or any(values.numbers.seen.get(column, ())):
+        return None
+    unit = next((run for run in _phrases(clause) if run[:1].isalpha() and factor_of(KINDS[key], run)), None)
+    return unit if unit and unit_factor(key, unit) != 1 else None
+
+
+def of_remarks(values: Values) -> Iterator[str]:
+    """A title or a footnote such as "All costs in $000"."""
+    sheet = values.sheet
+    lone = (cells for _, cells in sheet.rows if cells.count(None) == len(cells) - 1)
+    texts = [*sheet.remarks, *(cell for cells in lone for cell in cells if isinstance(cell, str))]
+    clauses = [c for text in dict.fromkeys(texts) for c in re.split(r"[;,] |(?<=\w{4})\. ", text) if " " in c]
+    for column in values.numbers.units:
+        for clause in clauses[:MAX_REMARKS]:
+            if unit := _unit_named(values, column, clause[: 2 * MAX_HEADER]):
+                cause = f"was not taken in {unit!r}, though a remark says {clause[:60]!r}"
+                yield Doubt(f"{sheet.place(None, column)}: {cause}; put the unit in the header")
+                break
+
+
+def of_rates(columns: Columns) -> Iterator[str]:
+    sheet, quantity = columns.sheet, columns.keys.get("quantity")
+    is_multiplied = columns.question.rows == "parts" and quantity is not None
+    for column in columns.lives:
+        text, place = sheet.header[column], sheet.place(None, column)
+        if section("rates").get(squeezed(text)) == columns.headings[column].unit == "1/yr" and "%" not in text:
+            bare = (c for c in sheet.filled(column) if not (c.unit if isinstance(c, Shown) else "%" in text_of(c)))
+            if (most := max((number_in(cell) or 0 for cell in bare), default=0)) >= HIGH_AFR:
+                way_out = f"head it '{text} (%)' for percentages, or else '{text} (1/yr)'"
+                yield Doubt(f"{place}: took {most:g} as failures a year, which is {most:.0%}; {way_out}")
+        if is_multiplied and not words("extended").isdisjoint(words_in(text)):
+            yield Doubt(
+                f"{place}: took it as one piece's, and multiplied it by the quantity; if it is for all, divide it"
+            )
