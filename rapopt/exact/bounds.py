@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,10 @@ from rapopt.exact.lagrange import relax
 from rapopt.exact.linearise import Linearised, drawn_towards, first_reference, is_curved
 from rapopt.exact.network import settings as network
 from rapopt.exact.network.search import walk_of
+from rapopt.exact.pricing import settings as pricing
+from rapopt.exact.pricing.mixes import Mixes
+from rapopt.exact.pricing.pool import Pool, mixes_to_price
+from rapopt.exact.pricing.search import least_total, limits_of, objective_of
 from rapopt.menus.stand_ins import optimistic_rows
 from rapopt.menus.table import MenuCache, NoTimeToList, OptionFigures
 from rapopt.structure.diagram import FAILED
@@ -47,6 +52,9 @@ class Bounding:
 def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     """Bounds without a search, also where the menus are too large to list."""
     system = cache.system
+    if mixes := mixes_to_price(cache, goal):
+        with contextlib.suppress(TooLargeError):
+            return _priced_bounds(cache, mixes, goal, clock)
     try:
         if system.continuous:
             return _continuous_bounds(cache, goal, clock)
@@ -56,6 +64,24 @@ def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     except TooLargeError:
         rows = optimistic_rows(system, goal.limits)
     return bounds_of_rows(system, rows, goal, clock)
+
+
+def _priced_bounds(cache: MenuCache, mixes: Mapping[int, Mixes], goal: Goal, clock: Clock) -> Bounding:
+    try:
+        rows = cache.without_mixes(frozenset(mixes)).table(goal.limits).rows
+    except NoTimeToList:
+        raise
+    except TooLargeError:
+        rows = optimistic_rows(cache.system, goal.limits, mixes)
+    pool, clock = Pool(rows, mixes), clock.at_least(pricing.SETTINGS.pricing_seconds)
+    if goal.failure_cost:
+        bound, prices = least_total(pool, goal, clock)
+        bounds = {"lagrangian": bound}
+    else:
+        objective, limits = objective_of(goal), limits_of(goal)
+        bound, prices, *_ = pool.price(objective, limits, clock)
+        bounds = {"lagrangian": bound, "relaxation": pool.unlimited(objective, limits, clock)}
+    return Bounding(infeasible=True) if math.isinf(bound) else Bounding(bounds, prices[:-1])
 
 
 def _continuous_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:

@@ -8,13 +8,16 @@ import numpy as np
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
+from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import bounds_of_rows
 from rapopt.exact.continuous.search import BoxSearch
 from rapopt.exact.discrete import solve_rows
+from rapopt.exact.packing import Packing
+from rapopt.exact.pricing.pool import NoPrices, Pool, mixes_to_price
+from rapopt.exact.pricing.search import design_of, solve_priced
 from rapopt.menus.table import MenuCache, Menus, NoTimeToList
-from rapopt.tolerances import with_tolerance
+from rapopt.tolerances import SMALLEST_GAP, with_tolerance
 
 HURRIED_ROUNDS = 2
 MAX_ENUMERATED = 200_000_000
@@ -38,12 +41,56 @@ def solve_exact(
             search.offer(start)
             outcome = search.run(effort, watch)
         else:
-            outcome = _among(cache.table(goal.limits), system, goal, clock, gap, start, effort, watch)
+            outcome = _discrete(cache, goal, clock, gap, start, effort, watch)
     except NoTimeToList as cut_short:
         outcome = _in_a_hurry(cut_short, system, goal, clock, start)
     outcome.method = "exact"
     outcome.start_accepted = None if start is None else known is not None
     return outcome
+
+
+def _discrete(
+    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, rounds: float, watch: Watch
+) -> Outcome:
+    """By prices where mixes are many; and from whole lists where they are few, or where the prices fall short."""
+    system, priced = cache.system, _by_prices(cache, goal, clock, gap, start, rounds, watch)
+    if priced is None:
+        return _among(cache.table(goal.limits), system, goal, clock, gap, start, rounds, watch)
+    value = system.score(priced.design, goal)
+    proved = value is not None and relative_gap(value, priced.bound) <= max(gap, SMALLEST_GAP)
+    if proved or priced.infeasible or clock.expired or rounds < math.inf:
+        return priced
+    try:
+        table = cache.table(goal.limits)
+    except TooLargeError as error:
+        if value is None:
+            raise
+        priced.notes.append(f"The proof was left unfinished: {str(error).partition(';')[0]}.")
+        return priced
+    listed = _among(table, system, goal, clock, gap, priced.design, rounds, watch)
+    return dataclasses.replace(listed, bound=max(listed.bound, priced.bound))
+
+
+def _by_prices(
+    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, rounds: float, watch: Watch
+) -> Outcome | None:
+    """None where pricing does not apply, or can't begin."""
+    if not (mixes := mixes_to_price(cache, goal)):
+        return None
+    system = cache.system
+    known = system.score(start, goal)
+    best = Packing(None, math.inf if known is None else known, watch=watch)
+    try:
+        table = cache.without_mixes(frozenset(mixes)).table(goal.limits)
+        solve_priced(pool := Pool(table.rows, mixes), goal, best, clock, gap, rounds)
+    except (NoTimeToList, NoPrices):
+        return None
+    return _outcome(system, goal, start, None if best.picks is None else design_of(pool, table, best.picks), best.bound)
+
+
+def _outcome(system: System, goal: Goal, start: Design | None, found: Design | None, bound: float) -> Outcome:
+    design = system.best_of(goal, start, found)
+    return Outcome(design, bound, infeasible=design is None and found is None and math.isinf(bound))
 
 
 def _among(
@@ -58,9 +105,7 @@ def _among(
 ) -> Outcome:
     known = system.score(start, goal)
     best = solve_rows(system, table.rows, goal, clock, gap, math.inf if known is None else known, rounds, watch)
-    found = None if best.picks is None else table.design(best.picks)
-    design = system.best_of(goal, start, found)
-    return Outcome(design, best.bound, infeasible=design is None and found is None and math.isinf(best.bound))
+    return _outcome(system, goal, start, None if best.picks is None else table.design(best.picks), best.bound)
 
 
 def _in_a_hurry(cut_short: NoTimeToList, system: System, goal: Goal, clock: Clock, start: Design | None) -> Outcome:

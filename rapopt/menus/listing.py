@@ -149,15 +149,20 @@ def _shared_menu(kinds: int, fewest: int, most: int, mixed: bool) -> Choices | N
     return None if counts is None else Choices.plain(counts)
 
 
-def list_options(model: SubsystemModel, room: Floats, pruned: bool = False) -> Choices:
-    """Every option that could fit in the room. Continuous parameters are left at their least reliable."""
-    spec = model.spec
+def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixes: bool = True) -> Choices:
+    """Every option that could fit in the room. Continuous parameters are left at their least reliable.
+
+    Without `mixes`, a mix is there only if nothing else is legal.
+    """
+    spec, mixes = model.spec, mixes and model.mixes
+    if model.sized and not (mixes or model.sizes.works_alone.any()):
+        return smallest_options(model)
     if spec.max_units and model.batch_key is not None and not model.sized:
-        shared = _shared_menu(len(model.components), spec.fewest_units, spec.max_units, model.mixes)
+        shared = _shared_menu(len(model.components), spec.fewest_units, spec.max_units, mixes)
         if shared is not None:
             return shared
     parts = [
-        options_of(model, unit_counts(model, room, model.mixes and strategy == "active", pruned), strategy)
+        options_of(model, unit_counts(model, room, mixes and strategy == "active", pruned), strategy)
         for strategy in strategies_of(model)
     ]
     options = with_intervals(model, _with_crews(model, Choices.join(parts)))

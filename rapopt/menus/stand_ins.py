@@ -4,6 +4,7 @@ Every real option is matched by a stand-in that has no more loss and uses no mor
 """
 
 import math
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -115,11 +116,17 @@ def _stand_ins(model: SubsystemModel, room: Floats, longest: int) -> list[tuple[
     return parts
 
 
-def optimistic_rows(system: System, limits: Floats) -> OptionFigures:
+def _unmixed(model: SubsystemModel, room: Floats) -> list[tuple[Floats, Floats]]:
+    menu = list_options(model, room, mixes=False)
+    return [(model.loss(menu), model.uses(menu))]
+
+
+def optimistic_rows(system: System, limits: Floats, unmixed: Collection[int] = ()) -> OptionFigures:
+    """Nothing stands in for the mixes of the subsystems that are `unmixed`."""
     longest = share_of_rows(system)
     parts = [
         (np.full(len(loss), owner), loss, uses)
         for owner, (model, room) in enumerate(zip(system.models, rooms(system, limits), strict=True))
-        for loss, uses in _stand_ins(model, room, longest)
+        for loss, uses in (_unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest))
     ]
     return OptionFigures(*map(np.concatenate, zip(*parts, strict=True)))

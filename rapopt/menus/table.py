@@ -120,10 +120,12 @@ class MenuCache:
 
     A large menu may leave out options that another one beats. That keeps every optimum, but not under a user's own
     constraints. Listing raises TooLargeError; or NoTimeToList, once the clock from `keep_to` has run out.
+    The subsystems that are `unmixed` are listed without their mixes, for an engine that finds those by itself.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system, self._clock = system, Clock()
+    def __init__(self, system: System, unmixed: frozenset[int] = frozenset()) -> None:
+        self.system, self._unmixed, self._clock = system, unmixed, Clock()
+        self._shorter: MenuCache | None = None
         self._limits: Floats | None = None
         self._menus: list[Choices] | TooLargeError = []
         self._losses: list[Floats] = []
@@ -133,6 +135,18 @@ class MenuCache:
         self._clock = clock.at_least(LISTING_SECONDS, LISTING_SHARE)
         if isinstance(self._menus, NoTimeToList):
             self._limits = None
+
+    @property
+    def clock(self) -> Clock:
+        return self._clock
+
+    def without_mixes(self, subsystems: frozenset[int]) -> "MenuCache":
+        """A cache on the same clock, which is kept too."""
+        shorter = self._shorter
+        if shorter is None or shorter._unmixed != subsystems or isinstance(shorter._menus, NoTimeToList):
+            shorter = self._shorter = MenuCache(self.system, subsystems)
+        shorter._clock = self._clock
+        return shorter
 
     def menus(self, limits: Floats) -> list[Choices]:
         refused = isinstance(self._menus, TooLargeError)
@@ -176,7 +190,7 @@ class MenuCache:
         for model, room in zip(self.system.models, rooms(self.system, limits), strict=True):
             if self._clock.expired:
                 raise NoTimeToList(self.system, [], [])
-            menus.append(list_options(model, room, pruned=True))
+            menus.append(list_options(model, room, pruned=True, mixes=len(menus) not in self._unmixed))
             total += menus[-1].size
             # A long list that is far over the limit's pace is refused early.
             if total > MAX_OPTIONS * min(1, 0.1 + 3 * len(menus) / count):

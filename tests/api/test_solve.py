@@ -107,8 +107,10 @@ def test_ctrl_c_keeps_the_best_so_far(method):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_huge_menu_is_refused_by_exact_and_taken_by_auto():
+def test_a_huge_menu_in_a_network_is_refused_by_exact_and_taken_by_auto():
     problem = crowded(required=3)
+    assert rapopt.solve(problem, "exact").status == "optimal"  # in series, its mixes are priced
+    problem["structure"] = {"paths": [["s1"], [s["name"] for s in problem["subsystems"][1:]]]}
     for method in ("exact", "milp"):
         with pytest.raises(rapopt.TooLargeError, match=r"subsystem 's1'.*mixing.*'auto'"):
             rapopt.solve(problem, method)
@@ -121,7 +123,8 @@ def test_a_huge_menu_is_refused_by_exact_and_taken_by_auto():
 def test_pruned_and_stand_in_menus_keep_the_truth(monkeypatch):
     problem = crowded(kinds=4)
     whole = rapopt.solve(problem, "milp")
-    monkeypatch.setattr("rapopt.menus.listing._SMALL_MENU", 5)
+    monkeypatch.setattr("rapopt.menus.counts.SMALL_MENU", 5)
+    monkeypatch.setattr("rapopt.menus.listing._shared_menu", lambda *_: None)
     assert rapopt.solve(problem).unreliability == pytest.approx(whole.unreliability, rel=1e-9, abs=0)
     monkeypatch.setattr("rapopt.menus.table.MAX_OPTIONS", 1)
     monkeypatch.setattr("rapopt.menus.stand_ins.ROWS_IN_ALL", 300)
