@@ -53,7 +53,7 @@ def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     """Bounds without a search, also where the menus are too large to list."""
     system = cache.system
     if mixes := mixes_to_price(cache, goal):
-        with contextlib.suppress(TooLargeError):
+        with contextlib.suppress(TooLargeError):  # with no time or no prices, the stand-ins below take over
             return _priced_bounds(cache, mixes, goal, clock)
     try:
         if system.continuous:

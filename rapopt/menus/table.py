@@ -186,7 +186,8 @@ class MenuCache:
                     self._losses.append(np.concatenate(parts))
 
     def _list(self, limits: Floats) -> list[Choices]:
-        menus, total, count = [], 0, len(self.system.models)
+        menus: list[Choices] = []
+        total, count = 0, len(self.system.models)
         for model, room in zip(self.system.models, rooms(self.system, limits), strict=True):
             if self._clock.expired:
                 raise NoTimeToList(self.system, [], [])

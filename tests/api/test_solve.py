@@ -110,10 +110,10 @@ def test_ctrl_c_keeps_the_best_so_far(method):
 def test_a_huge_menu_in_a_network_is_refused_by_exact_and_taken_by_auto():
     problem = crowded(required=3)
     assert rapopt.solve(problem, "exact").status == "optimal"  # in series, its mixes are priced
-    problem["structure"] = {"paths": [["s1"], [s["name"] for s in problem["subsystems"][1:]]]}
-    for method in ("exact", "milp"):
+    in_series, problem = problem, problem | {"structure": {"paths": [["s1"], ["s2", "s3"]]}}
+    for refused, method in ((problem, "exact"), (in_series, "milp")):
         with pytest.raises(rapopt.TooLargeError, match=r"subsystem 's1'.*mixing.*'auto'"):
-            rapopt.solve(problem, method)
+            rapopt.solve(refused, method)
     result = rapopt.solve(problem)
     unmixed = rapopt.solve(problem | {"subsystems": [s | {"mixing": False} for s in problem["subsystems"]]})
     assert (result.method, result.status) == ("local", "feasible")

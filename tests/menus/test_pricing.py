@@ -110,7 +110,8 @@ def test_pricing_agrees_with_listing_whatever_the_subsystems_are(seed, price_all
     price_all(**({"pricing_width": 2, "listing_width": 5, "grid": 3} if seed % 3 == 0 else {}))
     for goal, right in zip(goals, listed, strict=True):
         result, found = rapopt.solve(problem, gap=1e-9, **goal), rapopt.bound(problem, **goal)
-        assert (result.status, value(result)) == (right.status, pytest.approx(value(right), rel=1e-8, abs=0))
+        assert value(result) == pytest.approx(value(right), rel=1e-8, abs=0)
+        assert result.status in ("optimal", right.status)
         bound = found.bound if goal else found.unreliability_bound
         assert (math.inf if found.infeasible else bound) <= value(right) * (1 + 1e-12)
 

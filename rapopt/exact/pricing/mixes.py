@@ -22,6 +22,7 @@ from rapopt.reliability.active import binomial
 from rapopt.reliability.probability import CERTAIN, complement, convolve, failure_of
 
 ROUNDING = 1e-9  # relative; a bound must pass the top by this much, since its sums are not the evaluator's
+COUNTLESS = 1e30  # mixes; a count stops here, short of overflow
 STEEPEST_TANGENT = 7.0  # a loss; a tangent beyond it would magnify the rounding of a chance near 1
 
 
@@ -30,6 +31,17 @@ def can_be_priced(model: SubsystemModel) -> bool:
     varies = model.activities or model.parameters or model.formulas or model.spec.demand is not None
     shocks_are_paid_for = model.pays_for_repairs and model.shares is not None
     return model.mixes and model.independent and not (varies or shocks_are_paid_for)
+
+
+def _list_length(each: Ints, most: int, stocked: bool) -> float:
+    """About how many mixes there are, where a stock or else the room allows `each` of one component alone."""
+    if not stocked:
+        typical = min(round(math.exp(np.log(np.maximum(each, 1)).mean())), most)
+        return math.comb(len(each) + typical, typical)
+    by_units = np.ones(1)
+    for own in each.tolist():
+        by_units = np.minimum(np.convolve(by_units, np.ones(own + 1))[: most + 1], COUNTLESS)
+    return float(by_units.sum())
 
 
 class Found(NamedTuple):
@@ -67,8 +79,7 @@ class Mixes:
         each, least = most_units(model, room), model.unit_uses.min(axis=0)
         fitting = (room[least > 0] / least[least > 0]).min(initial=math.inf)
         self.most = int(max(min(each.sum(), fitting, model.spec.max_units or math.inf), self.fewest))
-        typical = min(round(math.exp(np.log(np.maximum(each, 1)).mean())), self.most)
-        self.size = math.comb(len(each) + typical, typical)  # about how many a list would hold
+        self.size = _list_length(each, self.most, model.sized)
 
     @cached_property
     def unit_uses(self) -> Floats:

@@ -88,7 +88,9 @@ class _Search:
             reach *= tuning.reach_growth
 
 
-def _by_slopes(pool: Pool, goal: Goal, best: Packing, gap: float, clock: Clock, least: Callable[[Floats], float]) -> None:
+def _by_slopes(
+    pool: Pool, goal: Goal, best: Packing, gap: float, clock: Clock, least: Callable[[Floats], float]
+) -> None:
     """As `total_cost.by_slopes`, where `least` bounds a linear objective and offers the designs that it meets."""
     assert goal.failure_cost is not None
     most_loss, objective = min(goal.most_loss, CERTAIN * pool.subsystems), objective_of(goal)

@@ -27,7 +27,7 @@ class PricingSettings:
     """At most; half a dozen is usual."""
     price_tolerance: float = 1e-6
     """A round that gains less than this share of the bound is the last."""
-    pricing_share: float = 0.6
+    pricing_share: float = 0.75
     """The share of the time left that a search for mixes may take, so that some is left for a design."""
     pricing_seconds: float = 0.1
     """What pricing gets whatever the limit, so that a small problem has a useful bound."""
