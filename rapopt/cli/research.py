@@ -1,16 +1,35 @@
 """The commands that measure heuristics: bench and tune."""
 
+import warnings
 from typing import Annotated
+
+from typer import Exit
 
 import rapopt
 from rapopt.cli import options as o
-from rapopt.cli import terminal
-from rapopt.cli.notes import tell_notes
+from rapopt.cli.designing import NO_DESIGN
+from rapopt.cli.lab_terminal import show_campaign, show_tuning
+from rapopt.cli.notes import tell, tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
 from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import InputError
+from rapopt.lab.campaign import Campaign
+from rapopt.lab.execution import INTERRUPTED
 from rapopt.lab.running import REFERENCE_SECONDS
+from rapopt.parallel import LostWorkWarning, WorkLost
+
+
+def _hand_over(campaign: Campaign, out: o.OutputFlags) -> None:
+    """What was finished is printed and written, whatever the exit status."""
+    deliver(campaign, show_campaign, out)
+    if campaign.stopped and campaign.stopped != INTERRUPTED:
+        raise WorkLost(campaign.stopped)
+    if not len(campaign.runs):
+        raise Exit(0 if campaign.complete else NO_DESIGN)
+    if (campaign.runs["status"] == "failed").all():
+        tell("error", f"every run failed, the first with: {campaign.runs['error'].iloc[0]}")
+        raise Exit(NO_DESIGN)
 
 
 def bench(
@@ -26,7 +45,7 @@ def bench(
     ] = None,
     runs: Annotated[int, flag(o.SEARCH, "N", "Seeds for each problem and method.")] = 10,
     param: Annotated[
-        list[str] | None, flag(o.SEARCH, "[METHOD.]NAME=VALUE", "A setting of all heuristics, or one. Repeatable.")
+        list[str] | None, flag(o.SEARCH, "[METHOD.]NAME=VALUE", "A setting, or your function's keyword. Repeatable.")
     ] = None,
     reference_time_limit: Annotated[float, flag(o.SEARCH, "SECONDS", "For proving each optimum.")] = REFERENCE_SECONDS,
     trial: o.TrialFlags,
@@ -40,17 +59,19 @@ def bench(
 
     Example: rapopt bench karimi --methods ga,sa --vary weight=100:132:8 --runs 5 --store runs.db
     """
-    check_outputs(out, rapopt.Campaign, trial.store)
+    check_outputs(out, Campaign, trial.store)
     if not problems:
         if trial.store is None:
             raise InputError("give at least one PROBLEM, or a --store to report on")
-        return deliver(rapopt.Campaign.load(trial.store, target_gap), terminal.show_campaign, out)
+        return _hand_over(Campaign.load(trial.store, target_gap), out)
     names = ",".join(methods or ["ga,sa,local" if over is None else "nsga2"])
-    with working("running") as progress, executor_at(run.scheduler) as executor:
+    with working("running") as progress, executor_at(run.scheduler) as executor, warnings.catch_warnings():
+        warnings.simplefilter("ignore", LostWorkWarning)  # it ends the command as an error
         loaded, (values, *others) = zip(*(given.load_varied(name, [over], vary) for name in problems), strict=True)
         if any(other != values for other in others):
             raise InputError("--vary: the problems have other units or names for it; give plain numbers")
-        tell_notes(note for problem in loaded for note in problem.notes)
+        if len(loaded) == 1:  # those of several come at the end, each with its problem
+            tell_notes(loaded[0].notes)
         campaign = rapopt.bench(
             list(loaded),
             names,
@@ -68,7 +89,7 @@ def bench(
             progress=progress,
             **vars(trial),
         )
-    deliver(campaign, terminal.show_campaign, out)
+    _hand_over(campaign, out)
 
 
 def tune(
@@ -76,7 +97,7 @@ def tune(
     *,
     given: o.ProblemFlags,
     over: o.Over = None,
-    method: Annotated[str, flag(o.SEARCH, "NAME", "ga, sa, memetic, ipso, local or nsga2.")] = "ga",
+    method: Annotated[str, flag(o.SEARCH, "NAME", "ga, sa, memetic, ipso, local, nsga2, or MODULE:FUNCTION.")] = "ga",
     factor: Annotated[
         list[str] | None, flag(o.SEARCH, "NAME=LOW:HIGH", "A setting to tune. Repeatable. Default: the main ones.")
     ] = None,
@@ -93,7 +114,7 @@ def tune(
     """
     check_outputs(out, rapopt.Tuning, trial.store)
     factors = {
-        name: [number_of(f"--factor {name}", "", end) for end in span.split(":")]
+        name.replace("-", "_"): [number_of(f"--factor {name}", "", end) for end in span.split(":")]
         for name, span in pairs("--factor", factor).items()
     }
     with working("tuning") as progress, executor_at(run.scheduler) as executor:
@@ -113,4 +134,4 @@ def tune(
             progress=progress,
             **vars(trial),
         )
-    deliver(tuning, terminal.show_tuning, out)
+    deliver(tuning, show_tuning, out)

@@ -12,7 +12,8 @@ from rapopt.evaluator.system import System
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.genetic import GeneticSettings
 from rapopt.heuristics.operators import redraw, roulette, uniform_crossover
-from rapopt.heuristics.run import Algorithm, name_of, read_settings, run_own
+from rapopt.heuristics.own import Algorithm, run_own
+from rapopt.heuristics.run import name_of, read_params
 from rapopt.heuristics.search import Scores, Search
 from rapopt.heuristics.stopping import BudgetSpent, Chance, Progress, Settings
 from rapopt.reliability.probability import failure_of
@@ -95,7 +96,7 @@ def heuristic_front(
     seed: int,
     params: Mapping[str, object],
 ) -> Found:
-    settings = read_settings(Settings if callable(method) else Nsga2Settings, name_of(method), params)
+    settings, keywords = read_params(Settings if callable(method) else Nsga2Settings, method, params)
     try:
         encoding, progress = Encoding(system, goal.limits, clock), Progress(settings, clock)
     except OutOfTime:
@@ -106,7 +107,7 @@ def heuristic_front(
         search = _Archiving(encoding, goal, progress, seed)
         search.over = over
         with contextlib.suppress(BudgetSpent):
-            run_own(method, search)
+            run_own(method, search, keywords)
         genomes = np.zeros((0, 0)) if search.archive is None else search.archive[:, 1 + len(over) :]
     else:
         assert isinstance(settings, Nsga2Settings)

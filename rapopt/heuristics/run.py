@@ -4,8 +4,6 @@ import contextlib
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-import numpy as np
-
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
@@ -16,13 +14,13 @@ from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.genetic import GeneticSettings, PenalisedSettings, genetic
 from rapopt.heuristics.local import LocalSettings, local_search
 from rapopt.heuristics.memetic import MemeticSettings, memetic
+from rapopt.heuristics.own import Algorithm, Keywords, run_own
 from rapopt.heuristics.search import Search
 from rapopt.heuristics.six_offspring import SixOffspringSettings, six_offspring
 from rapopt.heuristics.stopping import BudgetSpent, Progress, Settings
 from rapopt.heuristics.swarm import SwarmSettings, swarm
 from rapopt.menus.table import MenuCache
 
-Algorithm = Callable[[Search], object]
 BuiltIn = Callable[..., None]  # of a search and its own kind of settings
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
@@ -58,11 +56,16 @@ def name_of(method: str | Algorithm) -> str:
     return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
 
-def run_own(algorithm: Algorithm, search: Search) -> None:
-    """What the algorithm returns is only one more genome to score, and only while the budget lasts."""
-    returned = algorithm(search)
-    if isinstance(returned, np.ndarray | list):
-        search.evaluate(returned)
+def read_params(
+    kind: type[AnySettings], method: str | Algorithm, params: Mapping[str, object], label: str | None = None
+) -> tuple[AnySettings, dict[str, object]]:
+    """rapopt's settings, and the keywords that go to a user's function."""
+    label = label or name_of(method)
+    try:
+        settings, own = Keywords.of(method).split(kind, params) if callable(method) else (params, {})
+    except InputError as error:
+        raise InputError(f"settings of {label!r}: {error}") from None
+    return read_settings(kind, label, settings), own
 
 
 def run_heuristic(
@@ -79,7 +82,7 @@ def run_heuristic(
     """With `hopeless`, the problem is known to be infeasible, and only the settings are checked."""
     system = cache.system
     kind, algorithm = _entry(method, system)
-    settings = read_settings(kind, name_of(method), params)
+    settings, keywords = read_params(kind, method, params)
     progress = Progress(settings, clock, watch)
     if hopeless:
         design = None
@@ -92,7 +95,7 @@ def run_heuristic(
             search = Search(Encoding(system, goal.limits, clock), goal, progress, seed, settings.penalty, start)
             with contextlib.suppress(BudgetSpent):
                 if callable(method):
-                    run_own(method, search)
+                    run_own(method, search, keywords)
                 else:
                     assert algorithm is not None
                     algorithm(search, settings)

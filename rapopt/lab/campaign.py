@@ -1,55 +1,74 @@
 """A campaign's results: a row for each run, and what follows from them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
-from rapopt.errors import InputError
+from rapopt.errors import InputError, unknown
 from rapopt.lab import plots
-from rapopt.lab.scoring import gap_of, row_of
-from rapopt.lab.store import STORE_FORMAT, Record, Store
+from rapopt.lab.experiments import sort_out
+from rapopt.lab.notes import budget_notes, methods_by_budget, problem_notes
+from rapopt.lab.records import Budget, Record
+from rapopt.lab.scoring import Row, gap_of, row_of
+from rapopt.lab.store import STORE_FORMAT, Store
 from rapopt.results.plain import html_table, records_of
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class CampaignData(TypedDict):
+    format: int
+    complete: bool
+    stopped: str | None
+    target_gap: float
+    notes: list[str]
+    runs: list[Row]
+    summary: list[Row]
+    tests: list[Row]
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """`complete` is false if Ctrl-C cut it short."""
+    """`complete` is false if Ctrl-C or a lost worker cut it short, and `stopped` then says which."""
 
     _records: list[Record] = field(repr=False)
-    _references: Mapping[str, Record] = field(repr=False)
+    _references: Mapping[str, Record] = field(repr=False)  # by the problem's label
     target_gap: float = 0.01
     complete: bool = True
+    stopped: str | None = None
+    _notes: Sequence[str] = field(default=(), repr=False)
 
     @classmethod
     def load(cls, store: str | os.PathLike[str], target_gap: float = 0.01) -> "Campaign":
-        """Every run in a store, whichever campaign or release made it."""
+        """Every run in a store, whichever campaign or release made it. Different experiments get different labels."""
         if not os.path.isfile(store):
             raise InputError(f"{store}: there is no such store")
         with closing(Store(store)) as kept:
-            records = kept.records()
-        usable = {key for key, record in records.items() if record["status"] != "failed"}
-        return cls([record for record in records.values() if record["reference_key"] in usable], records, target_gap)
+            runs, references, notes = sort_out(kept.records())
+        return cls(runs, references, target_gap, _notes=notes)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The problems' notes, and what else bears on the comparison."""
+        return [*problem_notes(self._references), *self._notes, *budget_notes(self._records)]
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """A row for each run."""
         import pandas as pd
 
-        return pd.DataFrame(
-            [row_of(run, self._references[run["reference_key"]], self.target_gap) for run in self._records]
-        )
+        return pd.DataFrame([row_of(run, self._references[run["problem"]], self.target_gap) for run in self._records])
 
     def to_frame(self) -> "pd.DataFrame":
         return self.runs
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each problem and method."""
+        """A row for each problem and method. `evaluations` is the median of those that were spent."""
         from rapopt.lab.statistics import summarise
 
         return summarise(self.runs)
@@ -60,29 +79,58 @@ class Campaign:
 
         return compare_methods(self.runs)
 
-    def plot_gaps(self, ax: Any = None) -> Any:
-        return plots.gap_boxes(self.runs, ax)
+    @cached_property
+    def _titles(self) -> dict[str, str]:
+        """What a reader sees for each method: where budgets differ, each says its own."""
+        titles = {run["method"]: run["method"] for run in self._records}
+        budgets = methods_by_budget(self._records)
+        for budget, labels in budgets.items() if len(budgets) > 1 else ():
+            titles |= {label: f"{label}, {budget}" for label in labels if str(budget) not in label}
+        return titles
 
-    def plot_profile(self, ax: Any = None) -> Any:
+    def _series(self, problem: str | None, by: plots.Effort = "seconds") -> list[plots.Series]:
+        if problem is not None and problem not in self._references:
+            raise InputError(unknown("problem", problem, self._references))
+        series: dict[str, plots.Series] = {}
+        for run, row in zip(self._records, self.runs.to_dict("records"), strict=True):
+            if problem in (None, run["problem"]):
+                label, reference = run["method"], self._references[run["problem"]]
+                steps = [(step[by] or 0, gap_of(step, reference)) for step in run.get("history", ())]
+                steps += [(effort, row["gap"])] if (effort := run.get(by)) else []
+                style, budget = list(self._titles).index(label), Budget.of(run["settings"])
+                own = series.setdefault(label, plots.Series(self._titles[label], style, budget, []))
+                own.runs.append(plots.Run(run["problem"], run["seed"], row["gap"], row["time_to_target"], steps))
+        return list(series.values())
+
+    def plot_gaps(self, ax: "Axes | None" = None, problem: str | None = None) -> "Axes":
+        """A box for each method, over all the problems or for one."""
+        return plots.gap_boxes(self._series(problem), ax)
+
+    def plot_profile(self, ax: "Axes | None" = None) -> "Axes":
         """The performance profile of Dolan and Moré, in the time to reach the target gap."""
-        return plots.profile(self.runs, self.target_gap, ax)
+        return plots.profile(self._series(None), self.target_gap, ax)
 
-    def plot_convergence(self, ax: Any = None, by: str = "seconds") -> Any:
-        """The median gap, and its quartiles, against "seconds" or "evaluations"."""
+    def plot_convergence(
+        self, ax: "Axes | None" = None, by: plots.Effort = "seconds", problem: str | None = None
+    ) -> "Axes":
+        """The median gap, and its quartiles, against "seconds" or "evaluations", up to each method's budget."""
         if by not in ("seconds", "evaluations"):
             raise InputError(f"by should be 'seconds' or 'evaluations', not {by!r}")
-        curves: dict[str, list[list[tuple[float, float]]]] = {}
-        for run, gap in zip(self._records, self.runs.get("gap", ()), strict=True):
-            reference = self._references[run["reference_key"]]
-            steps = [(step[by], gap_of(step, reference)) for step in run.get("history", ())]
-            curves.setdefault(run["method"], []).append(steps + [(run[by], gap)] * bool(run.get(by)))
-        return plots.convergence(curves, by, ax)
+        return plots.convergence(self._series(problem, by), by, ax)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> CampaignData:
         """What `--json` prints."""
-        tables = {"runs": self.runs, "summary": self.summary(), "tests": self.tests()}
-        head = {"format": STORE_FORMAT, "complete": self.complete, "target_gap": self.target_gap}
-        return head | {name: records_of(table) for name, table in tables.items()}
+        return {
+            "format": STORE_FORMAT,
+            "complete": self.complete,
+            "stopped": self.stopped,
+            "target_gap": self.target_gap,
+            "notes": list(self.notes),
+            "runs": records_of(self.runs),
+            "summary": records_of(self.summary()),
+            "tests": records_of(self.tests()),
+        }
 
     def _repr_html_(self) -> str:
-        return html_table(f"{len(self._records)} runs" + ", interrupted" * (not self.complete), self.summary())
+        caption = "; ".join(filter(None, [f"{len(self._records)} runs", self.stopped, *self.notes]))
+        return html_table(caption, self.summary())

@@ -1,77 +1,159 @@
 """Gap box plots, convergence curves and performance profiles."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from rapopt.arrays import Floats
+from rapopt.lab.records import Budget
 from rapopt.results.plot import axes_or_new, literal
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
-def _gap_axis(ax: Any) -> None:
-    from matplotlib.ticker import FuncFormatter
+Effort = Literal["seconds", "evaluations"]
 
-    ax.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
-    ax.set_ylim(-1e-4, 1.2)
-    ax.set_ylabel("gap")
-
-
-def _log_axis(ax: Any, label: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    ax.set(xscale="log", xlabel=label)
-    narrow = ax.get_xlim()[1] < 1000 * ax.get_xlim()[0]
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+# Okabe and Ito's colours, which the colour-blind can tell apart. The dashes do the same in print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+LINEAR_GAP = 1e-3  # below this the gap's axis is linear, so that it can show 0
+LINEAR_SPAN = 10  # budgets within this factor of each other share a linear axis
+BOX_HEIGHT = 0.5  # of a row
+GRID_POINTS = 300
+LABEL_WIDTH = 26  # characters
+MOST_IN_LEGEND = 12
 
 
-def gap_boxes(runs: Any, ax: Any) -> Any:
+class Run(NamedTuple):
+    problem: str
+    seed: int
+    gap: float
+    time_to_target: float | None
+    steps: list[tuple[float, float]]  # of effort and gap
+
+
+class Series(NamedTuple):
+    """One method's runs. Its `style` is the same in every plot of a campaign."""
+
+    title: str
+    style: int
+    budget: Budget
+    runs: list[Run]
+
+    @property
+    def colour(self) -> str:
+        return COLOURS[self.style % len(COLOURS)]
+
+
+def _titles(every: Sequence[Series]) -> list[str]:
+    """Methods that were not run on the same problems say what they were run on."""
+    problems = [frozenset(run.problem for run in series.runs) for series in every]
+    if len(set(problems)) < 2:
+        return [series.title for series in every]
+    return [
+        f"{series.title}, on {min(own) if len(own) == 1 else f'{len(own)} problems'}"
+        for series, own in zip(every, problems, strict=True)
+    ]
+
+
+def _in_percent(axis: "Axis") -> None:
+    axis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+
+
+def _in_plain_numbers(axis: "Axis") -> None:
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log":
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter("{x:,.8g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _line(ax: "Axes", series: Series, title: str, grid: Floats, heights: Floats) -> None:
+    dashes = DASHES[series.style % len(DASHES)]
+    ax.step(grid, heights, where="post", label=literal(title), color=series.colour, linestyle=dashes)
+
+
+def _legend(ax: "Axes") -> None:
+    """Above the axes, where it hides no curve."""
+    lines, labels = ax.get_legend_handles_labels()
+    if labels:
+        columns = max(1, 2 * LABEL_WIDTH // (max(map(len, labels)) + 6))
+        title = f"the first {MOST_IN_LEGEND} of {len(labels)}" if len(labels) > MOST_IN_LEGEND else None
+        shown = lines[:MOST_IN_LEGEND], labels[:MOST_IN_LEGEND]
+        ax.legend(*shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, title=title)
+
+
+def gap_boxes(every: Sequence[Series], ax: "Axes | None") -> "Axes":
+    """Lying down, so that long labels fit. The box has the quartiles and the median, and the line the range."""
     ax = axes_or_new(ax)
-    if len(runs):
-        groups = {literal(method): group["gap"].dropna() for method, group in runs.groupby("method", sort=False)}
-        ax.boxplot(list(groups.values()), tick_labels=list(groups), medianprops={"linewidth": 2})
-    _gap_axis(ax)
+    for place, series in enumerate(every):
+        if gaps := [run.gap for run in series.runs if not math.isnan(run.gap)]:
+            least, low, middle, high, most = np.percentile(gaps, [0, 25, 50, 75, 100])
+            ax.plot([least, most], [-place] * 2, marker="|", color=series.colour, linewidth=1)
+            ax.barh(-place, high - low, BOX_HEIGHT, low, color=series.colour, alpha=0.3)
+            ax.vlines(middle, -place - BOX_HEIGHT / 2, -place + BOX_HEIGHT / 2, color=series.colour, linewidth=2.5)
+    ax.set_yticks(-np.arange(len(every)), [literal(textwrap.fill(title, LABEL_WIDTH)) for title in _titles(every)])
+    ax.set_xscale("symlog", linthresh=LINEAR_GAP, linscale=0.5)
+    ax.set(xlim=(-LINEAR_GAP / 5, 1.2), ylim=(0.4 - max(len(every), 1), 0.6), xlabel="final gap")
+    _in_percent(ax.xaxis)
     return ax
 
 
-def convergence(curves: Mapping[str, Sequence[Sequence[tuple[float, float]]]], by: str, ax: Any) -> Any:
-    """Each curve is a run's steps of effort and gap. Before its first design, a run's gap is 1."""
+def _gaps_at(run: Run, grid: Floats) -> Floats:
+    """Before its first design, a run's gap is 1."""
+    return np.array([1.0, *(gap for _, gap in run.steps)])[np.searchsorted([e for e, _ in run.steps], grid, "right")]
+
+
+def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes":
+    """A curve ends at its budget, or without one where its longest run did."""
     ax = axes_or_new(ax)
-    efforts = [effort for runs in curves.values() for steps in runs for effort, _ in steps if effort > 0]
-    grid = np.geomspace(min(efforts, default=1) * 0.9, max(efforts, default=1) * 1.1, 200)
-    for method, runs in curves.items():
-        gaps = [
-            np.array([1.0, *(gap for _, gap in steps)])[np.searchsorted([e for e, _ in steps], grid, "right")]
-            for steps in runs
-        ]
-        low, middle, high = np.percentile(gaps, [25, 50, 75], axis=0)
-        (line,) = ax.step(grid, middle, where="post", label=literal(method))
-        ax.fill_between(grid, low, high, step="post", alpha=0.15, color=line.get_color(), linewidth=0)
-    _log_axis(ax, by)
-    _gap_axis(ax)
-    if curves:
-        ax.legend()
+    every = [series._replace(runs=[run for run in series.runs if not math.isnan(run.gap)]) for series in every]
+    every = [series for series in every if any(run.steps for run in series.runs)]
+    budgets = [getattr(series.budget, by) for series in every]
+    efforts = [[effort for run in series.runs for effort, _ in run.steps if effort > 0] or [1] for series in every]
+    ends = [budget or max(own) for budget, own in zip(budgets, efforts, strict=True)]
+    linear = any(budgets) and max(ends) <= LINEAR_SPAN * min(end for end in budgets if end)
+    start = 0 if linear else 0.9 * min([*map(min, efforts), *ends], default=1)
+    for series, title, end in zip(every, _titles(every), ends, strict=True):
+        grid = (np.linspace if linear else np.geomspace)(start, end, GRID_POINTS)
+        low, middle, high = np.percentile([_gaps_at(run, grid) for run in series.runs], [25, 50, 75], axis=0)
+        _line(ax, series, title, grid, middle)
+        ax.fill_between(grid, low, high, step="post", alpha=0.13, color=series.colour, linewidth=0)
+        ax.scatter(end, middle[-1], s=18, color=series.colour, clip_on=False, zorder=3)
+    ax.set_yscale("symlog", linthresh=LINEAR_GAP, linscale=0.5)
+    ax.set(xscale="linear" if linear else "log", xlim=(start, max(ends, default=1)), xlabel=by)
+    ax.set(ylim=(-LINEAR_GAP / 5, 1.2), ylabel="median gap")
+    _in_plain_numbers(ax.xaxis)
+    _in_percent(ax.yaxis)
+    _legend(ax)
     return ax
 
 
-def profile(runs: Any, target_gap: float, ax: Any) -> Any:
+def profile(every: Sequence[Series], target_gap: float, ax: "Axes | None") -> "Axes":
+    """A method's share is of its own runs, each set against the fastest on that problem and seed."""
     ax = axes_or_new(ax)
-    if len(runs):
-        times = (
-            runs.astype({"time_to_target": float})
-            .groupby(["problem", "seed", "method"], sort=False)["time_to_target"]
-            .min()
-            .unstack()
-        )
-        ratios = times.div(times.min(axis=1), axis=0).fillna(np.inf)
-        grid = np.geomspace(1, 2 * ratios.to_numpy()[np.isfinite(ratios.to_numpy())].max(initial=5), 300)
-        for method in runs["method"].unique():
-            ax.step(
-                grid, (ratios[method].to_numpy() <= grid[:, None]).mean(axis=1), where="post", label=literal(method)
-            )
-        ax.legend()
-    ax.set(ylim=(-0.02, 1.02), ylabel=f"share of runs within a gap of {100 * target_gap:g}%")
-    _log_axis(ax, "time, as a multiple of the fastest method's")
+    times = [np.array([run.time_to_target for run in series.runs], dtype=float) for series in every]
+    fastest: dict[tuple[str, int], float] = {}
+    for series, own in zip(every, times, strict=True):
+        for run, time in zip(series.runs, own, strict=True):
+            fastest[run.problem, run.seed] = np.fmin(time, fastest.get((run.problem, run.seed), math.nan))
+    ratios = [
+        own / [fastest[run.problem, run.seed] for run in series.runs] for series, own in zip(every, times, strict=True)
+    ]
+    grid = np.geomspace(1, 2 * max([5, *(r for own in ratios for r in own if math.isfinite(r))]), GRID_POINTS)
+    for series, title, own in zip(every, _titles(every), ratios, strict=True):
+        _line(ax, series, title, grid, (own <= grid[:, None]).mean(axis=1))
+    ax.set(xscale="log", xlim=(1, grid[-1]), xlabel="time, as a multiple of the fastest method's")
+    ax.set(ylim=(-0.02, 1.02), ylabel=f"runs within a gap of {100 * target_gap:g}%")
+    _in_plain_numbers(ax.xaxis)
+    _in_percent(ax.yaxis)
+    _legend(ax)
     return ax

@@ -1,40 +1,38 @@
-"""Plans trials, runs those that the store lacks, and keeps each as it ends."""
+"""`bench`: plans a campaign's trials."""
 
 import os
+import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from contextlib import closing, nullcontext
-from typing import Any
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 
-from rapopt.api.front import METHODS as FRONT_METHODS
 from rapopt.api.front import objectives_of
 from rapopt.api.sweep import Variations, variants
 from rapopt.arguments import number, seed_of, whole
-from rapopt.errors import InputError, SolverError, unknown
+from rapopt.errors import InputError, listed
 from rapopt.evaluator.system import System
-from rapopt.fronts.nsga2 import Nsga2Settings
-from rapopt.heuristics.run import HEURISTICS, Algorithm, name_of, read_settings, settings_class
-from rapopt.heuristics.stopping import Settings
-from rapopt.io.problems import load
+from rapopt.io.problems import ProblemSource, load
 from rapopt.lab.campaign import Campaign
-from rapopt.lab.identity import digest, fingerprint, problem_hash, resolve
-from rapopt.lab.store import Record, Store
-from rapopt.lab.trial import REFERENCE, Case, Trial, run_trial
-from rapopt.methods.plan import METHODS
-from rapopt.parallel import ProgressHook, finished, local_pool
-from rapopt.simulation.genetic import CrewGeneticSettings
-from rapopt.simulation.race import RaceSettings
+from rapopt.lab.entrants import Entrant, Methods, addressed, entrants_of
+from rapopt.lab.execution import INTERRUPTED, execute
+from rapopt.lab.identity import problem_hash
+from rapopt.lab.records import Budget
+from rapopt.lab.trial import Case, Setup, Trial
+from rapopt.parallel import LostWorkWarning, ProgressHook
 
 MAX_RUNS = 1_000_000
 REFERENCE_SECONDS = 60.0
 
+Problems = ProblemSource | Sequence[ProblemSource]
 
-def cases_of(problems: Any, vary: Variations | None, over: Any, fronts: bool, no_limits: bool = False) -> list[Case]:
+
+def cases_of(
+    problems: Problems, vary: Variations | None, over: str | Sequence[str] | None, fronts: bool, no_limits: bool = False
+) -> list[Case]:
     cases: dict[str, Case] = {}
     names: Counter[str] = Counter()
     vary = {name: list(values) for name, values in (vary or {}).items()}
-    for source in problems if isinstance(problems, list | tuple) else [problems]:
+    for source in problems if isinstance(problems, Sequence) and not isinstance(problems, str) else [problems]:
         base = load(source).without_limits() if no_limits else load(source)
         for problem in variants(base, vary):
             if (key := problem_hash(problem)) not in cases:
@@ -47,111 +45,47 @@ def cases_of(problems: Any, vary: Variations | None, over: Any, fronts: bool, no
     return list(cases.values())
 
 
-def settings_of(method: str | Algorithm, case: Case, system: System) -> type[Settings] | None:
-    """The settings that the method takes on this case; None if it takes none."""
-    known = FRONT_METHODS if case.over else (*METHODS, *["race"] * system.simulated)
-    if not callable(method) and method not in known:
-        raise InputError(unknown("method for fronts" if case.over else "method", method, known))
-    if case.over:
-        return Settings if callable(method) else Nsga2Settings if method == "nsga2" else None
-    if system.simulated:
-        return CrewGeneticSettings if method == "ga" else RaceSettings
-    return settings_class(method, system) if callable(method) or method in HEURISTICS else None
+def budget_of(evaluations: int | None, time_limit: float | None) -> Budget:
+    return Budget(
+        None if evaluations is None else whole("evaluations", evaluations, 1), number("time_limit", time_limit, 0)
+    )
 
 
-def reference_of(case: Case, seconds: float | None) -> Trial:
-    return Trial(case, REFERENCE, "auto", "auto", 0, {}, seconds)
-
-
-def budgeted(params: Mapping[str, Any], time_limit: float | None, evaluations: int | None) -> dict[str, Any]:
-    """Under a budget, a heuristic starts afresh until all of it is spent, so that every method has the same."""
-    budget = {"evaluations": evaluations} if evaluations else {"use_all_time": True} if time_limit is not None else {}
-    return budget | dict(params)
-
-
-def execute(
-    trials: Sequence[Trial],
-    store: str | os.PathLike[str] | None,
-    jobs: int,
-    executor: Executor | None,
-    progress: ProgressHook | None,
-    retry_failed: bool = False,
-) -> tuple[dict[str, Record], bool]:
-    """The records by key, and whether Ctrl-C cut the work short."""
-    with closing(Store(store)) as kept:
-        stored = {key: r for key, r in kept.records().items() if not (retry_failed and r["status"] == "failed")}
-        wanted = {trial.key: trial for trial in trials}
-        records = {key: stored[key] for key in wanted if key in stored}
-
-        def keep(trial: Trial, record: Record) -> None:
-            kept.put(trial.key, record)
-            records[trial.key] = record
-            if progress:
-                progress(len(records), len(wanted))
-
-        waiting = [trial for key, trial in wanted.items() if key not in records]
-        try:
-            if jobs == 1 and executor is None:
-                for trial in waiting:
-                    keep(trial, run_trial(trial))
-            else:
-                _spread(waiting, jobs, executor, keep)
-        except KeyboardInterrupt:
-            return records, True
-    return records, False
-
-
-def _spread(waiting: list[Trial], jobs: int, executor: Executor | None, keep: Callable[[Trial, Record], None]) -> None:
-    """A run that kills its process breaks a local pool. Those that were in hand are then tried one at a time."""
-    ahead, alone = 2000 if executor else 2 * jobs, 0
-    while waiting:
-        batch, done = waiting[:1] if alone else waiting, set()
-        try:
-            with nullcontext(executor) if executor else local_pool(min(jobs, len(batch))) as pool:
-                for place, future in finished(pool, run_trial, batch, ahead):
-                    error = future.exception()
-                    if isinstance(error, BrokenExecutor) and (executor or not alone):
-                        raise error
-                    keep(
-                        batch[place],
-                        batch[place].failure(f"its process ended: {type(error).__name__}")
-                        if error
-                        else future.result(),
-                    )
-                    done.add(place)
-            alone = max(alone - 1, 0)
-        except (BrokenExecutor, CancelledError) as error:
-            if executor:
-                raise SolverError(
-                    f"the executor stopped ({type(error).__name__}); the finished runs are in the store"
-                ) from None
-            alone = ahead
-        waiting = [trial for place, trial in enumerate(waiting) if place not in done]
-
-
-def _labelled(methods: Any) -> dict[str, str | Algorithm]:
-    if isinstance(methods, str):
-        methods = [name.strip() for name in methods.split(",") if name.strip()]
-    if not isinstance(methods, Mapping):
-        listed = [methods] if callable(methods) else list(methods)
-        methods = {name_of(method): method for method in listed}
-        if len(methods) < len(listed):
-            raise InputError("methods: two have the same name; give them as a dict of labels and methods")
-    if not methods or REFERENCE in methods:
-        raise InputError(f"methods: give at least one, and none called {REFERENCE!r}")
-    return {str(label): resolve(method) for label, method in methods.items()}
+def _setups(
+    cases: list[Case], entrants: list[Entrant], params: Mapping[str, object], budget: Budget
+) -> tuple[list[list[Setup]], list[str]]:
+    """By case and method, with notes. A setting for all goes to those that have it; one that none has is refused."""
+    given = addressed(params, entrants)
+    kinds = []
+    for case in cases:
+        system = System(case.problem)
+        kinds.append([(entrant, entrant.kind(case, system)) for entrant in entrants])
+    pairs = [pair for row in kinds for pair in row]
+    known = {name for name in given[""] if any(entrant.takes(kind, name) for entrant, kind in pairs)}
+    setups: list[list[Setup]] = []
+    without: dict[str, dict[str, None]] = {}  # by setting, the methods that lack it
+    for row in kinds:
+        setups.append([])
+        for entrant, kind in row:
+            shared = {name: v for name, v in given[""].items() if name not in known or entrant.takes(kind, name)}
+            own = shared | given[entrant.label]
+            setups[-1].append(entrant.setup(kind, own, budget))
+            for name in given[""] | own:
+                if not entrant.takes(kind, name):
+                    without.setdefault(name, {})[entrant.label] = None
+    return setups, [f"the setting {name!r} does not apply to {listed(labels)}" for name, labels in without.items()]
 
 
 def bench(
-    problems: Any,
-    methods: Any = ("ga", "sa", "local"),
+    problems: Problems,
+    methods: Methods = ("ga", "sa", "local"),
     *,
     vary: Variations | None = None,
     runs: int = 10,
     seed: int = 0,
     time_limit: float | None = None,
     evaluations: int | None = None,
-    params: Mapping[str, Any] | None = None,
+    params: Mapping[str, object] | None = None,
     over: str | Sequence[str] | None = None,
     no_limits: bool = False,
     target_gap: float = 0.01,
@@ -165,48 +99,35 @@ def bench(
     """Run problems x limits x methods x seeds, and measure each run against the proved optimum.
 
     A method is a name, a function that takes a `Search`, or `"module:function"`; a dict gives them labels.
-    `params` holds settings for every heuristic, and for one as `"label.name"`. With `over`, or "nsga2", the
-    methods make fronts, and are scored against the exact one.
+    `params` holds settings and functions' own keywords: for every method that has them, and for one as
+    `"label.name"`. With `over`, or "nsga2", the methods make fronts, and are scored against the exact one.
 
     >>> bench("fyffe", ["local"], runs=2).summary()["hit_rate"].tolist()
     [1.0]
     """
-    labelled, seed, runs = _labelled(methods), seed_of(seed), whole("runs", runs, 1, MAX_RUNS)
-    time_limit, params = number("time_limit", time_limit, 0), dict(params or {})
-    evaluations = None if evaluations is None else whole("evaluations", evaluations, 1)
+    entrants, seed, runs = entrants_of(methods), seed_of(seed), whole("runs", runs, 1, MAX_RUNS)
+    budget = budget_of(evaluations, time_limit)
     number("target_gap", target_gap, 0, 1)
-    cases = cases_of(problems, vary, over, over is not None or "nsga2" in labelled.values(), no_limits)
-    if len(cases) * len(labelled) * runs > MAX_RUNS:
+    fronts = over is not None or any(entrant.method == "nsga2" for entrant in entrants)
+    cases = cases_of(problems, vary, over, fronts, no_limits)
+    if len(cases) * len(entrants) * runs > MAX_RUNS:
         raise InputError(f"that campaign has over {MAX_RUNS:,} runs")
-    for label in {name.rpartition(".")[0] for name in params} - {"", *labelled}:
-        raise InputError(f"params: {unknown('method', label, labelled)}")
-    codes = {label: digest(fingerprint(method)) if callable(method) else method for label, method in labelled.items()}
-    references, trials = [], []
-    for case in cases:
-        system = System(case.problem)
-        references.append(reference_of(case, number("reference_time_limit", reference_time_limit, 0)))
-        for label, method in labelled.items():
-            kind, own = settings_of(method, case, system), {}
-            if kind:
-                given = {
-                    name.rpartition(".")[2]: v
-                    for name, v in sorted(params.items(), key=lambda p: "." in p[0])
-                    if name.rpartition(".")[0] in ("", label)
-                }
-                own = read_settings(kind, label, budgeted(given, time_limit, evaluations)).model_dump(exclude_none=True)
-            trials += [
-                Trial(case, label, method, codes[label], seed + run, own, time_limit, references[-1].key)
-                for run in range(runs)
-            ]
-    records, interrupted = execute(
-        [*references, *trials], store, whole("jobs", jobs, 1), executor, progress, retry_failed
-    )
-    for reference in references:
-        if records.get(reference.key, {}).get("status") == "failed":
-            raise InputError(f"{reference.case.label}: {records[reference.key]['error']}")
-    finished_runs = [
-        records[t.key] | {"problem": t.case.label, "reference_key": t.reference_key}
-        for t in trials
-        if t.key in records and t.reference_key in records
+    references = [Trial.reference(case, number("reference_time_limit", reference_time_limit, 0)) for case in cases]
+    setups, notes = _setups(cases, entrants, params or {}, budget)
+    trials = [
+        Trial(reference.case, setup, seed + run, reference.key)
+        for reference, row in zip(references, setups, strict=True)
+        for setup in row
+        for run in range(runs)
     ]
-    return Campaign(finished_runs, records, target_gap, complete=not interrupted)
+    records, stopped = execute([*references, *trials], store, whole("jobs", jobs, 1), executor, progress, retry_failed)
+    for reference in references:
+        if reference.key in records and records[reference.key]["status"] == "failed":
+            raise InputError(f"{reference.case.label}: {records[reference.key]['error']}")
+    finished = [records[t.key] for t in trials if t.key in records and t.reference_key in records]
+    if stopped and stopped != INTERRUPTED:
+        stopped += f"; {len(finished):,} of {len(trials):,} runs were finished"
+        stopped += ", and the same campaign goes on from the store" * (store is not None)
+        warnings.warn(stopped, LostWorkWarning, 2)
+    optima = {reference.case.label: records[reference.key] for reference in references if reference.key in records}
+    return Campaign(finished, optima, target_gap, not stopped, stopped, notes)

@@ -2,16 +2,16 @@
 
 import json
 import math
-from typing import Any
 
 import numpy as np
 
 from rapopt.evaluator.goal import relative_gap
-from rapopt.lab.store import Record
+from rapopt.lab.records import Budget, Record, Scored, settings_text
 from rapopt.reliability.probability import loss_of
 from rapopt.results.indicators import indicators
-from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP
+from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, SMALLEST_GAP
 
+FRONT_HIT = 1e-9  # of the hypervolume, which is a sum of many terms
 _FRONT_FIGURES = (
     "hypervolume_ratio",
     "igd_plus",
@@ -22,61 +22,108 @@ _FRONT_FIGURES = (
     "mean_ideal_distance",
 )
 
-
-def _loss(figures: Record, keys: tuple[str, str] = ("reliability", "unreliability")) -> float:
-    reliability = figures[keys[0]]
-    return float(loss_of(figures.get(keys[1], 1 - reliability), reliability))
+Row = dict[str, object]  # of a table, whose columns depend on the problem
 
 
-def gap_of(figures: Record, reference: Record) -> float:
-    """To the optimum; to the bound where that is not proved. A run without a design has a gap of 1."""
+def _loss(reliability: float, unreliability: float | None) -> float:
+    return float(loss_of(1 - reliability if unreliability is None else unreliability, reliability))
+
+
+def _without_noise(gap: float) -> float:
+    """Equal designs differ in the last digit when their sums are taken in another order."""
+    return 0.0 if gap < SMALLEST_GAP else gap
+
+
+def best_of(reference: Record) -> tuple[float | None, float | None]:
+    """The optimum, or else the bound; and its complement, where it is a chance."""
     proved = reference["status"] == "optimal"
+    if reference["objective"] == "mttf":
+        return reference["mttf"] if proved else reference["bound"], None
+    if proved:
+        return reference["reliability"], reference["unreliability"]
+    return reference["bound"], reference["unreliability_bound"]
+
+
+def gap_of(figures: Scored, reference: Record) -> float:
+    """To the optimum; to the bound where that is not proved. A run without a design has a gap of 1."""
     if reference["status"] == "infeasible":
         return math.nan
-    if reference["objective"] == "mttf":
-        best = reference["mttf" if proved else "bound"]
-        return 1.0 if figures.get("mttf") is None or best is None else relative_gap(best, figures["mttf"])
-    if figures.get("reliability") is None:
+    (best, complement), lifetime = best_of(reference), reference["objective"] == "mttf"
+    value = figures.get("mttf") if lifetime else figures.get("reliability")
+    if value is None or best is None:
         return 1.0
-    return relative_gap(
-        _loss(figures), _loss(reference) if proved else _loss(reference, ("bound", "unreliability_bound"))
-    )
+    if lifetime:
+        return _without_noise(relative_gap(best, value))
+    return _without_noise(relative_gap(_loss(value, figures.get("unreliability")), _loss(best, complement)))
 
 
-def _front_row(record: Record, reference: Record) -> dict[str, Any]:
+def _hit_tolerance(reference: Record) -> float:
+    return CONTINUOUS_GAP if reference["continuous"] else DISCRETE_GAP
+
+
+def strength(reference: Record) -> tuple[bool, float, float]:
+    """Of several references for one problem, the greatest is the best to measure against."""
+    proved = reference["status"] in ("optimal", "infeasible")
+    if reference["over"]:
+        return proved, len(reference["points"]), 0.0
+    best, complement = best_of(reference)
+    return proved, -math.inf if best is None else -best, complement or 0.0
+
+
+def agree(first: Record, second: Record) -> bool:
+    """Whether two references for one problem proved the same."""
+    if first["status"] != "optimal" or second["status"] != "optimal":
+        return first["status"] == second["status"] == "infeasible"
+    if first["over"]:
+        points, others = sorted(first["points"]), sorted(second["points"])
+        return len(points) == len(others) and np.allclose(points, others, rtol=DISCRETE_GAP, atol=0)
+    return max(gap_of(first, second), gap_of(second, first)) <= _hit_tolerance(first)
+
+
+def against(reference: Record) -> str:
+    """What the gaps are measured against."""
+    if reference["over"]:
+        return "front" if reference["status"] == "optimal" else "partial front"
+    return {"optimal": "optimum", "infeasible": "infeasible"}.get(reference["status"], "bound")
+
+
+def _front_row(record: Record, reference: Record) -> Row:
     found = indicators(np.array(record.get("points", [])), np.array(reference["points"]))
     ratio = found.get("hypervolume_ratio") or 0.0
     return {key: found.get(key) for key in _FRONT_FIGURES} | {
-        "gap": max(1 - ratio, 0.0),
-        "against": "front" if reference["status"] == "optimal" else "partial front",
-        "hit": ratio >= 1 - 1e-9,
+        "gap": _without_noise(1 - ratio),
+        "against": against(reference),
+        "hit": ratio >= 1 - FRONT_HIT,
         "time_to_target": None,
     }
 
 
-def _design_row(record: Record, reference: Record, target_gap: float) -> dict[str, Any]:
-    gap, proved = gap_of(record, reference), reference["status"] == "optimal"
-    steps = [*record.get("history", ()), record]
+def _design_row(record: Record, reference: Record, target_gap: float) -> Row:
+    gap, steps = gap_of(record, reference), [*record.get("history", ()), record]
     reached = (step["seconds"] for step in steps if gap_of(step, reference) <= target_gap)
     keys = ("reliability", "unreliability", *["mttf"] * (reference["objective"] == "mttf"))
     keys += ("standard_error",) * (reference["standard_error"] is not None)
     return {key: record.get(key) for key in keys} | {
-        "reference": reference[reference["objective"] if proved else "bound"],
+        "reference": best_of(reference)[0],
         "gap": gap,
-        "against": "optimum" if proved else "infeasible" if math.isnan(gap) else "bound",
-        "hit": gap <= (CONTINUOUS_GAP if reference["continuous"] else DISCRETE_GAP),
-        "time_to_target": next(reached, None),
+        "against": against(reference),
+        "hit": gap <= _hit_tolerance(reference),
+        "time_to_target": None if record["status"] == "failed" else next(reached, None),
         "design": record.get("design"),
     }
 
 
-def row_of(record: Record, reference: Record, target_gap: float) -> dict[str, Any]:
+def row_of(record: Record, reference: Record, target_gap: float) -> Row:
     return {
-        **{key: record[key] for key in ("problem", "method", "seed", "status")},
+        **{key: record.get(key) for key in ("problem", "method", "seed", "status")},
         **(_front_row(record, reference) if record["over"] else _design_row(record, reference, target_gap)),
         **{key: record.get(key) for key in ("seconds", "evaluations", "error")},
         **{f"{name}_limit": limit for name, limit in record["limits"].items()},
         "settings": json.dumps(record["settings"], sort_keys=True),
         "problem_hash": record["problem_hash"],
         "versions": json.dumps(record["versions"], sort_keys=True),
+        "measure": reference.get("measure"),
+        "budget": str(Budget.of(record["settings"])),
+        "changed_settings": settings_text(record["changed"]),
+        "code": record["code"],
     }

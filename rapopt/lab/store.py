@@ -5,14 +5,12 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rapopt.errors import InputError
+from rapopt.lab.records import Record
 
 STORE_FORMAT = 1
 APPLICATION_ID = 0x5241504F  # "RAPO"
-
-Record = dict[str, Any]
 
 
 class Store:

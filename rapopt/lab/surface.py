@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
 
 CENTRE_POINTS = 4
 
 
-def central_composite(factors: int) -> Array:
+def central_composite(factors: int) -> Floats:
     """Face-centred, as in the papers, so that no setting leaves its range: corners, axial points and centres."""
     corners = list(itertools.product((-1.0, 1.0), repeat=factors)) if factors > 1 else np.zeros((0, 1))
     return np.vstack([corners, -np.eye(factors), np.eye(factors), np.zeros((CENTRE_POINTS, factors))])
@@ -32,14 +32,14 @@ def _terms(names: Sequence[str]) -> list[tuple[str, str, list[int]]]:
 class Surface:
     """Least squares over coded settings, which run from -1 to 1."""
 
-    def __init__(self, names: Sequence[str], coded: Array, responses: Array) -> None:
+    def __init__(self, names: Sequence[str], coded: Floats, responses: Floats) -> None:
         self.terms, self.coded, self.responses = _terms(names), coded, responses
         self.matrix = self._expand(coded)
         self.weights = np.linalg.lstsq(self.matrix, responses)[0]
         self.residual = self._unexplained(len(self.terms))
         self.freedom = len(responses) - len(self.terms)
 
-    def _expand(self, coded: Array) -> Array:
+    def _expand(self, coded: Floats) -> Floats:
         return np.column_stack([coded[:, factors].prod(axis=1) for _, _, factors in self.terms])
 
     def _unexplained(self, terms: int) -> float:
@@ -51,7 +51,7 @@ class Surface:
         total = self._unexplained(1)
         return 1 - self.residual / total if total > 1e-24 else np.nan
 
-    def lowest(self) -> Array:
+    def lowest(self) -> Floats:
         factors = self.coded.shape[1]
         levels = np.linspace(-1, 1, 2 * int(min(200_000 ** (1 / factors), 41) / 2) + 1)
         grid = np.array(list(itertools.product(levels, repeat=factors)))

@@ -5,15 +5,15 @@ import dataclasses
 import threading
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import cast
 
 from rapopt.api.answer import answer
 from rapopt.api.front import front
 from rapopt.evaluator.goal import Goal
-from rapopt.heuristics.run import Algorithm
-from rapopt.lab.identity import digest, versions
-from rapopt.lab.store import Record
+from rapopt.heuristics.own import Algorithm, failure_text
+from rapopt.lab.identity import run_key, versions
+from rapopt.lab.records import REFERENCE, Findings, Record, Values
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.results.allocation import design_text
@@ -21,7 +21,9 @@ from rapopt.results.blocks import copies_text
 from rapopt.results.plain import jsonable
 from rapopt.version import VERSION
 
-REFERENCE = "reference"
+OVERRUN = 1.1  # times the time limit, after which a run is given up on
+OWN_GRACE_SECONDS = 1.0
+BUILT_IN_GRACE_SECONDS = 30.0  # they may first have to import or compile
 
 
 @dataclass(frozen=True)
@@ -33,66 +35,101 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Trial:
-    case: Case
+class Setup:
+    """A method with its settings and budget."""
+
     label: str
     method: str | Algorithm
     code: str  # the method's name, or a digest of a user's function
-    seed: int
-    params: Mapping[str, Any]
     time_limit: float | None
+    params: Mapping[str, object] = field(default_factory=dict)  # what the method is given
+    settings: Values = field(default_factory=dict)  # all that are in force, as they are recorded
+    changed: Values = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    setup: Setup
+    seed: int = 0
     reference_key: str | None = None
+
+    @classmethod
+    def reference(cls, case: Case, seconds: float | None) -> "Trial":
+        return cls(case, Setup(REFERENCE, "auto", "auto", seconds))
+
+    @property
+    def settings(self) -> Values:
+        return {**self.setup.settings, "time_limit": self.setup.time_limit}
 
     @property
     def key(self) -> str:
-        own = [self.label, self.code, self.seed, self.params, self.time_limit, VERSION]
-        return digest([self.case.hash, self.case.over, *own])
+        case, setup = self.case, self.setup
+        # A function's own `time_limit` is not among the recorded settings.
+        code = setup.code + str(setup.changed.get("time_limit", ""))
+        return run_key(case.hash, case.over, setup.label, code, self.seed, self.settings, VERSION)
 
     @property
     def patience(self) -> float | None:
-        """The seconds after which it has overrun. rapopt's own methods may first have to import or compile."""
-        if self.time_limit is None or self.label == REFERENCE:
+        """The seconds after which it has overrun."""
+        setup = self.setup
+        if setup.time_limit is None or setup.label == REFERENCE:
             return None
-        return 1.1 * self.time_limit + (1.0 if callable(self.method) else 30.0)
+        return OVERRUN * setup.time_limit + (OWN_GRACE_SECONDS if callable(setup.method) else BUILT_IN_GRACE_SECONDS)
 
-    def record(self, **found: Any) -> Record:
-        return {
+    def record(self, found: Findings) -> Record:
+        """Also of stored findings, which then take this campaign's name and notes for the problem."""
+        problem = self.case.problem
+        asked: Record = {
             "problem": self.case.label,
-            "limits": dict(self.case.problem.limits),
+            "limits": dict(problem.limits),
             "problem_hash": self.case.hash,
-            "method": self.label,
+            "method": self.setup.label,
             "seed": self.seed,
-            "settings": jsonable({**self.params, "time_limit": self.time_limit}),
-            "over": self.case.over and list(self.case.over),
+            "settings": jsonable(self.settings),
+            "over": list(self.case.over) if self.case.over else None,
             "reference_key": self.reference_key,
-            "versions": versions(),
-            **found,
+            "versions": cast(Record, found).get("versions") or versions(),
+            "code": self.setup.code,
+            "changed": self.setup.changed,
+            "measure": problem.measured,
+            "mission_time": problem.mission_time,
         }
+        if self.reference_key is None:
+            asked["notes"] = list(problem.notes)
+        return cast(Record, {**found, **asked})
 
     def failure(self, error: str, seconds: float | None = None) -> Record:
-        return self.record(status="failed", error=error, seconds=seconds)
+        return self.record({"status": "failed", "error": error, "seconds": seconds})
 
 
-def _figures(trial: Trial) -> dict[str, Any]:
-    problem = trial.case.problem
-    if trial.case.over:
-        found = front(
-            problem, trial.case.over, trial.method, time_limit=trial.time_limit, seed=trial.seed, params=trial.params
-        )
-        status = "optimal" if found.complete else "feasible" if len(found) else "unknown"
-        return {
-            "status": status,
-            "seconds": found.seconds,
-            "evaluations": found.evaluations,
-            "points": found.objectives.tolist(),
-        }
-    plan = Plan.of(trial.method, time_limit=trial.time_limit, seed=trial.seed, params=trial.params)
+def _front_findings(trial: Trial) -> Findings:
+    case, setup = trial.case, trial.setup
+    found = front(
+        case.problem, case.over, setup.method, time_limit=setup.time_limit, seed=trial.seed, params=setup.params
+    )
+    unproved = "feasible" if len(found) else "unknown"
+    return {
+        "status": "optimal" if found.complete else unproved,
+        "seconds": found.seconds,
+        "evaluations": found.evaluations,
+        "points": found.objectives.tolist(),
+    }
+
+
+def _design_findings(trial: Trial) -> Findings:
+    problem, setup = trial.case.problem, trial.setup
+    plan = Plan.of(setup.method, time_limit=setup.time_limit, seed=trial.seed, params=setup.params)
     result = answer(problem, Goal.of(problem), dataclasses.replace(plan, bounded=False))
     keys = ("status", "reliability", "unreliability", "mttf", "standard_error", "bound", "unreliability_bound", "uses")
-    figures = {key: getattr(result, key) for key in (*keys, "seconds", "evaluations", "history")}
-    continuous = any(entry.parameters for entry in result.design)
-    design = design_text(result.design) + copies_text(problem, result.blocks)
-    return jsonable(figures | {"objective": problem.objective, "continuous": continuous, "design": design})
+    found = cast(
+        Findings, jsonable({key: getattr(result, key) for key in (*keys, "seconds", "evaluations", "history")})
+    )
+    return found | {
+        "objective": problem.objective,
+        "continuous": any(entry.parameters for entry in result.design),
+        "design": design_text(result.design) + copies_text(problem, result.blocks),
+    }
 
 
 def run_trial(trial: Trial) -> Record:
@@ -102,17 +139,17 @@ def run_trial(trial: Trial) -> Record:
 
     def work() -> None:
         try:
-            records.append(trial.record(**_figures(trial)))
+            records.append(trial.record(_front_findings(trial) if trial.case.over else _design_findings(trial)))
         except BaseException as error:  # a user's function may even call exit()
-            records.append(trial.failure(f"{type(error).__name__}: {error}", time.perf_counter() - start))
+            records.append(trial.failure(failure_text(error), time.perf_counter() - start))
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     try:
         thread.join(trial.patience)
-        return (
-            records[0] if records else trial.failure(f"overran its {trial.time_limit:g} s", time.perf_counter() - start)
-        )
+        if records:
+            return records[0]
+        return trial.failure(f"overran its {trial.setup.time_limit:g} s", time.perf_counter() - start)
     finally:
         if not records and thread.ident:
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(SystemExit))

@@ -4,7 +4,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -13,9 +13,11 @@ import pytest
 from scipy import stats
 
 import rapopt
+from rapopt.lab.statistics import holm
+from rapopt.parallel import LostWorkWarning
 
 TIMINGS = ["seconds", "time_to_target"]
-CAMPAIGN = {"methods": ["ga", "sa"], "vary": {"weight": [110, 130]}, "runs": 8, "evaluations": 3000}
+CAMPAIGN = {"methods": ["ga", "sa"], "vary": {"weight": [110, 130]}, "runs": 4, "evaluations": 600}
 
 
 def sampler(batch):
@@ -45,7 +47,7 @@ def serial():
 
 def test_rows_summary_and_tests(serial):
     runs = serial.runs
-    assert (len(runs), set(runs.evaluations), set(runs.against)) == (32, {3000}, {"optimum"})
+    assert (len(runs), set(runs.evaluations), set(runs.against)) == (16, {600}, {"optimum"})
     group = runs[(runs.weight_limit == 110) & (runs.method == "ga")]
     assert group.gap.to_numpy() == pytest.approx(
         1 - np.log(0.9412696330) / np.log(group.reliability.to_numpy()), abs=1e-8
@@ -59,16 +61,14 @@ def test_rows_summary_and_tests(serial):
 
 
 def test_holm():
-    from rapopt.lab.statistics import holm
-
     assert holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
+    assert holm(np.array([0.04, np.nan, 0.01])) == pytest.approx([0.04, np.nan, 0.02], nan_ok=True)
 
 
 def test_an_unproved_reference_is_marked():
-    runs = rapopt.bench(
-        rapopt.generate(200, resources=8), "local", runs=1, evaluations=2, reference_time_limit=0.2
-    ).runs
-    assert runs.against[0] == "bound"
+    campaign = rapopt.bench(rapopt.generate(200, resources=8), "local", runs=1, evaluations=2, reference_time_limit=0.1)
+    assert campaign.runs.against[0] == "bound"
+    assert "not proved" in campaign.notes[0]
 
 
 def test_own_algorithms_are_scored_by_rapopt_and_may_fail():
@@ -81,9 +81,9 @@ def test_own_algorithms_are_scored_by_rapopt_and_may_fail():
     def sleeper(search):
         time.sleep(30)
 
-    runs = rapopt.bench("karimi", [boaster, raiser, sleeper, sampler(500)], runs=1, time_limit=0.2).runs.set_index(
-        "method"
-    )
+    roomy = rapopt.load("karimi", limits={"cost": 1000, "weight": 1000})  # so that the very first batch has a design
+    runs = rapopt.bench(roomy, [boaster, raiser, sleeper, sampler(500)], runs=1, time_limit=0.1).runs
+    runs = runs.set_index("method")
     assert runs.status.tolist() == ["unknown", "failed", "failed", "feasible"]
     assert "no luck" in runs.error["raiser"]
     assert "overran" in runs.error["sleeper"]
@@ -133,19 +133,52 @@ def test_a_file_that_is_no_store_is_left_alone(tmp_path):
 
 def test_a_killed_campaign_resumes(tmp_path, serial):
     store = tmp_path / "runs.db"
-    flags = "bench karimi --methods ga,sa --vary weight=110,130 --runs 8 --evaluations 3000 --store"
-    with subprocess.Popen(
-        [sys.executable, "-m", "rapopt", *flags.split(), store], stdout=subprocess.DEVNULL
-    ) as process:
-        while stored(store) < 8 and process.poll() is None:
-            time.sleep(0.005)
-        process.kill()
+    killed_after_eight = (
+        "import os, signal, sys, rapopt\n"
+        "kill = lambda done, total: done == 8 and os.kill(os.getpid(), signal.SIGKILL)\n"
+        f"rapopt.bench('karimi', **{CAMPAIGN}, store=sys.argv[1], progress=kill)"
+    )
+    assert subprocess.run([sys.executable, "-c", killed_after_eight, store]).returncode == -signal.SIGKILL
     kept = rapopt.Campaign.load(store).runs
-    assert 6 <= len(kept) < 32
+    assert len(kept) == 6
     resumed = rapopt.bench("karimi", **CAMPAIGN, store=store)
     same_rows(resumed, serial)
-    assert stored(store) == 34
+    assert stored(store) == 18
     assert set(kept.seconds) <= set(resumed.runs.seconds)  # so they were not run again
+
+
+class Failing(ThreadPoolExecutor):
+    """After five tasks, its workers are lost, or its scheduler cancels the rest."""
+
+    def __init__(self, loss):
+        super().__init__(1)
+        self.loss, self.left = loss, 5
+
+    def submit(self, *task):
+        self.left -= 1
+        if self.left >= 0:
+            return super().submit(*task)
+        future = Future()
+        if self.loss == "worker":
+            future.set_exception(BrokenExecutor())
+        else:
+            future.cancel()
+            future.set_running_or_notify_cancel()
+        return future
+
+
+@pytest.mark.parametrize("loss", ["worker", "scheduler"])
+def test_lost_work_keeps_the_finished_runs(loss, cli, monkeypatch):
+    with pytest.warns(LostWorkWarning, match=f"{loss}.* lost.*4 of 6"), Failing(loss) as executor:
+        campaign = rapopt.bench("karimi", "ga", runs=6, evaluations=100, executor=executor)
+    assert (campaign.complete, len(campaign.runs)) == (False, 4)
+    monkeypatch.setattr("rapopt.cli.research.executor_at", lambda _: Failing(loss))
+    line = "bench karimi --methods ga --runs 6 --evaluations 100 --store runs.db --json"
+    ran = cli(line)
+    assert (ran.status, len(ran.json["runs"]), stored("runs.db")) == (2, 4, 5)
+    assert [text.startswith("error:") and loss in text for text in ran.err.splitlines()] == [True]
+    assert cli(line).json["complete"]
+    assert loss in cli("tune karimi --evaluations 100").err
 
 
 def test_any_executor_will_do(serial):

@@ -1,0 +1,90 @@
+"""A user's own algorithm: the keywords that it takes, and where it went wrong."""
+
+import inspect
+import os
+import sysconfig
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from inspect import Parameter
+from pathlib import Path
+
+import numpy as np
+
+from rapopt.errors import InputError, unknown
+from rapopt.heuristics.search import Search
+from rapopt.heuristics.stopping import Settings
+
+Algorithm = Callable[..., object]  # of a search, and then of its own keywords
+
+BUDGET = ("evaluations", "use_all_time")  # rapopt keeps to these, even for a function that names them too
+_RAPOPT = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """A function's parameters after the search. It is `open` if it has `**keywords`."""
+
+    named: Mapping[str, Parameter]
+    open: bool = False
+
+    @classmethod
+    def of(cls, function: Algorithm) -> "Keywords":
+        try:
+            parameters = list(inspect.signature(function).parameters.values())[1:]
+        except (TypeError, ValueError):  # compiled code may have no signature
+            return cls({}, open=True)
+        named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+        return cls(named, any(p.kind is p.VAR_KEYWORD for p in parameters))
+
+    @property
+    def defaults(self) -> dict[str, object]:
+        return {name: p.default for name, p in self.named.items() if p.default is not p.empty and name not in BUDGET}
+
+    def number_type(self, name: str) -> type | None:
+        """`int` or `float`, where the annotation or else the default says so."""
+        if (parameter := self.named.get(name)) is None:
+            return None
+        annotated = (kind for kind in (int, float) if parameter.annotation in (kind, kind.__name__))
+        return next(annotated, type(parameter.default) if type(parameter.default) in (int, float) else None)
+
+    def split(self, kind: type[Settings], params: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
+        """rapopt's settings, and the function's own. A name that both have is the function's."""
+        settings, own = {}, {}
+        for name, value in params.items():
+            if name in self.named or (self.open and name not in kind.model_fields):
+                # The command line reads -3 and 1e3 as floats.
+                whole = isinstance(value, float) and value.is_integer() and self.number_type(name) is int
+                own[name] = int(value) if whole and isinstance(value, float) else value
+            elif name not in kind.model_fields:
+                raise InputError(unknown("setting", name, dict.fromkeys([*self.named, *kind.model_fields])))
+            if name not in own or name in BUDGET:
+                settings[name] = value
+        return settings, own
+
+
+def run_own(algorithm: Algorithm, search: Search, keywords: Mapping[str, object]) -> None:
+    """What the algorithm returns is only one more genome to score, and only while the budget lasts."""
+    returned = algorithm(search, **keywords)
+    if isinstance(returned, np.ndarray | list):
+        search.evaluate(returned)
+
+
+def _is_library(file: str) -> bool:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    return any(map(Path(file).is_relative_to, folders)) or "site-packages" in file
+
+
+def failure_text(error: BaseException) -> str:
+    """The exception in one line, with the last place in the user's code that it passed through."""
+    text = f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(_RAPOPT) and not frame.filename.startswith("<frozen")
+    ]
+    if not frames or isinstance(error, SyntaxError):  # which names its own place
+        return text
+    # A function that was installed is known by being the first that rapopt called.
+    frame = next((frame for frame in reversed(frames) if not _is_library(frame.filename)), frames[0])
+    return f"{text} ({frame.filename.removeprefix(os.getcwd() + os.sep)}, line {frame.lineno}, in {frame.name})"
