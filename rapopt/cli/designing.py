@@ -12,7 +12,7 @@ from rapopt.cli import options as o
 from rapopt.cli import terminal
 from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import flag
-from rapopt.cli.running import check_outputs, deliver, executor_at, working
+from rapopt.cli.running import check_outputs, deliver, executor_at, solving, working
 from rapopt.cli.values import pairs, read_params
 from rapopt.errors import InputError
 from rapopt.io.points import read_points
@@ -20,6 +20,7 @@ from rapopt.io.problems import refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
 
 NO_DESIGN = 1
+KEEPS = "Ctrl-C keeps what is found"
 
 
 def check(problem: o.Source, given: o.ProblemFlags, as_json: o.Json = False) -> None:
@@ -50,10 +51,12 @@ def solve(
     Example: rapopt solve coit-liu --limit weight=180 --output report.html
     """
     check_outputs(out, rapopt.Result)
-    with working("solving"):
+    with working("reading"):
         loaded = given.load(problem, goal.resources)
         loaded, options = search.keywords(loaded, given)
-        result = rapopt.solve(loaded, **goal.keywords(loaded), **options, seed=run.seed, jobs=run.jobs)
+        asked = goal.keywords(loaded)
+    with solving(loaded, asked) as progress:
+        result = rapopt.solve(loaded, **asked, **options, seed=run.seed, jobs=run.jobs, progress=progress)
     deliver(result, terminal.show_result, out)
     raise Exit(0 if result.design else NO_DESIGN)
 
@@ -110,7 +113,7 @@ def sweep(
     check_outputs(out, rapopt.Sweep)
     if not vary:
         raise InputError("--vary is missing; give a limit and its values, such as --vary weight=159:191")
-    with working("sweeping") as progress, executor_at(run.scheduler) as executor:
+    with working("sweeping", KEEPS) as progress, executor_at(run.scheduler) as executor:
         loaded, values = given.load_varied(problem, goal.resources, vary)
         loaded, searching = search.keywords(loaded, given)
         options = {**goal.keywords(loaded), **searching, "seed": run.seed}
@@ -137,12 +140,12 @@ def front(
     run: o.ClusterFlags,
     out: o.OutputFlags,
 ) -> None:
-    """Find the whole trade-off between reliability and resources.
+    """Find the whole trade-off between reliability, or availability, and resources.
 
     Example: rapopt front coit-liu --over cost,weight --no-limits --output front.png
     """
     check_outputs(out, rapopt.Front)
-    with working("tracing the front") as progress, executor_at(run.scheduler) as executor:
+    with working("tracing the front", KEEPS) as progress, executor_at(run.scheduler) as executor:
         loaded, at = given.load_varied(problem, [over], vary, as_limits=False)
         if no_limits:  # those given on the command line stay
             kept = {spelt_as(name, loaded.resources) for name in pairs("--limit", given.limit)}

@@ -5,15 +5,15 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from rapopt.cli.layout import say
 from rapopt.errors import Doubt, DoubtWarning, InputWarning
-from rapopt.report.tables import printable
 
 _told: set[str] = set()
 
 
 def tell(kind: str, message: object) -> None:
     for line in str(message).splitlines():
-        print(f"{kind}: {printable(line)}", file=sys.stderr)
+        say(f"{kind}: {line}", sys.stderr)
 
 
 def tell_notes(notes: Iterable[str]) -> None:

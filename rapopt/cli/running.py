@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import OutputFlags
@@ -14,8 +14,13 @@ from rapopt.errors import InputError
 from rapopt.io.files import suffix_among
 from rapopt.io.ledger import enter_input, enter_output
 from rapopt.parallel import ProgressHook, dask_executor
+from rapopt.problem import Problem
 from rapopt.report.saving import SUFFIXES, Outcome, json_pieces, save
 from rapopt.report.wording import notes_beside
+from rapopt.results.standing import Standing
+
+if TYPE_CHECKING:
+    from rapopt.cli.progress import Display
 
 Item = TypeVar("Item")
 
@@ -54,19 +59,29 @@ def _stdout_kept_clean() -> Iterator[None]:
 
 
 @contextmanager
-def working(label: str) -> Iterator[ProgressHook | None]:
-    """Shows progress on standard error, if that is a terminal."""
+def _display(label: str, hint: str = "") -> Iterator["Display | None"]:
+    """On standard error, if that is a terminal."""
     with _stdout_kept_clean():
         if not sys.stderr.isatty():
             yield None
             return
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+        from rapopt.cli.progress import Display
 
-        columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-        with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
-            task = bar.add_task(label, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+        with Display(label, hint) as display:
+            yield display
+
+
+@contextmanager
+def working(label: str, hint: str = "") -> Iterator[ProgressHook | None]:
+    with _display(label, hint) as display:
+        yield display.count if display else None
+
+
+@contextmanager
+def solving(problem: Problem, goal: Mapping[str, object]) -> Iterator[Callable[[Standing], None] | None]:
+    """Shows the best value, the bound and the gap as they move. `goal` has the keywords of `solve`."""
+    with _display("solving", "Ctrl-C stops, and keeps the best design so far") as display:
+        yield display.follower(problem, goal) if display else None
 
 
 def deliver(

@@ -3,43 +3,23 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
+from rapopt.cli.layout import say, table
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.report import wording
-from rapopt.report.tables import printable
-from rapopt.report.wording import amount, cell, with_unit
+from rapopt.report.wording import amount
 from rapopt.results.allocation import entry_text
-from rapopt.results.blocks import with_copies
 from rapopt.results.checked import Check
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
+from rapopt.results.terms import chance, terms_of, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 60
-WIDTH_OFF_TERMINAL = 200
-
-
-def say(text: str = "") -> None:
-    print(printable(text))
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = WIDTH_OFF_TERMINAL
-    grid = Table(box=None, pad_edge=False, show_header=any(header), header_style="bold")
-    for name in header:
-        grid.add_column(Text(printable(name)), overflow="fold")
-    for row in rows:
-        grid.add_row(*(Text(printable(cell(value))) for value in row))
-    console.print(grid)
-    say()
+LANDMARKS = 8
+MOST_BLOCKS = 12  # of those without copies
 
 
 def show_facts(facts: Iterable[Sequence[object]]) -> None:
@@ -50,24 +30,47 @@ def show_frame(frame: "pd.DataFrame") -> None:
     table(list(frame.columns), frame.astype(object).itertuples(index=False))
 
 
+def _blocks(scored: Result | Evaluation) -> None:
+    """Those with copies, and then the weakest of the others."""
+    pairs = list(zip(scored.blocks, scored.problem.blocks, strict=True))
+    plain = [entry for entry, block in pairs if not block.copies]
+    left_out = {entry.block for entry in sorted(plain, key=lambda entry: -entry.unreliability)[MOST_BLOCKS:]}
+    rows = [
+        [
+            entry.block,
+            f"{block.needed} of {len(block.members)} members",
+            f"{entry.copies}, of which {block.copies.required} must work" if block.copies else "1",
+            f"{entry.unreliability:.3e}",
+        ]
+        for entry, block in pairs
+        if entry.block not in left_out
+    ]
+    table(["block", "needs", "copies", terms_of(scored.problem).complement], rows[:MOST_ROWS])
+    _some(len(pairs), "blocks", min(len(rows), MOST_ROWS))
+    if any(entry.copies > 1 for entry in scored.blocks):
+        say("The subsystems above are those of one copy. The resources count every copy.")
+        say()
+
+
 def _design(scored: Result | Evaluation) -> None:
+    entries = scored.design
+    if len(entries) > MOST_ROWS:
+        entries = sorted(entries, key=lambda entry: -entry.criticality)[:MOST_ROWS]
     rows = [
         [e.subsystem, entry_text(e), f"{e.unreliability:.3e}", f"{e.birnbaum:.4g}", f"{100 * e.criticality:.1f}%"]
-        for e in scored.design[:MOST_ROWS]
+        for e in entries
     ]
-    table(["subsystem", "units", "unreliability", "Birnbaum", "criticality"], rows)
-    if len(scored.design) > MOST_ROWS:
-        say(f"... and {len(scored.design) - MOST_ROWS:,} more subsystems; --output or --json has them all.")
-        say()
-    if copied := with_copies(scored.problem, scored.blocks):
-        table(["block", "copies", "unreliability"], ([e.block, e.copies, f"{e.unreliability:.3e}"] for e in copied))
+    table(["subsystem", "units", terms_of(scored.problem).complement, "Birnbaum", "criticality"], rows)
+    _some(len(scored.design), "subsystems, all less critical")
+    if scored.blocks:
+        _blocks(scored)
     if scored.uses:
         table(["resource", "used", "limit", "share"], wording.limit_rows(scored))
 
 
-def _some(count: int, what: str) -> None:
-    if count > MOST_ROWS:
-        say(f"... and {count - MOST_ROWS:,} more {what}; --json has them all.")
+def _some(count: int, what: str, shown: int = MOST_ROWS) -> None:
+    if count > shown:
+        say(f"... and {count - shown:,} more {what}; --json has them all.")
         say()
 
 
@@ -119,43 +122,62 @@ def show_bound(bound: Bound) -> None:
     if bound.bound is None:
         say(
             "No design meets the limits"
-            + " and the target" * bool(bound.minimize)
+            + " and the target" * (bound.target is not None)
             + "; `rapopt solve` says what would do."
         )
         return
-    facts = [("bound", wording.bound_text(bound.bound, bound.unreliability_bound, bound.minimize))]
-    show_facts([*facts, *((name, f"{value:.12g}") for name, value in bound.bounds.items())])
+    show_facts(wording.bound_facts(bound))
     if bound.shadow_prices:
         rows = [
             (with_unit(name, bound.problem), amount(bound.limits[name]), f"{price:.5g}")
             for name, price in bound.shadow_prices.items()
         ]
-        table(["resource", "limit", f"shadow price ({bound.minimize or '-ln R'} saved by one more)"], rows)
+        table(["resource", "limit", wording.price_header(bound)], rows)
+
+
+def _sweep_row(result: Result, varied: Sequence[str]) -> list[tuple[str, str | None]]:
+    """Each cell with its header."""
+    problem, facts = result.problem, dict(wording.result_facts(result))
+    figure = "MTTF, hours" if problem.objective == "mttf" else terms_of(problem).figure
+    total = [f"total {with_unit(result.minimize, problem)}"] if result.minimize and result.priced else []
+    return [
+        *((wording.setting_name(name, problem), amount(result.setting(name))) for name in varied),
+        *((name, facts.get(name)) for name in ["status", *total, figure]),
+        *wording.beside_the_figure(problem, result.unreliability).items(),
+        ("gap", facts.get("gap")),
+        *((with_unit(name, problem), amount(result.uses[name]) if result.uses else "") for name in problem.resources),
+    ]
 
 
 def show_sweep(sweep: Sweep) -> None:
-    varied, rows = sweep.varied or list(sweep[0].limits), []
-    measure = "MTTF, hours" if sweep[0].problem.objective == "mttf" else "reliability"
-    for result in sweep:
-        facts = dict(wording.result_facts(result))
-        uses = (amount(result.uses[name]) if result.uses else "" for name in result.problem.resources)
-        rows.append(
-            [
-                *(amount(result.limits[name]) for name in varied),
-                facts["status"],
-                facts.get(measure),
-                facts.get("gap"),
-                *uses,
-            ]
-        )
-    problem = sweep[0].problem
-    resources = (with_unit(name, problem) for name in problem.resources)
-    table([*(f"{with_unit(name, problem)} limit" for name in varied), "status", measure, "gap", *resources], rows)
+    varied = sweep.varied or list(sweep[0].limits)
+    rows = [_sweep_row(result, varied) for result in sweep]
+    table([name for name, _ in rows[0]], ([value for _, value in row] for row in rows))
+    for line in wording.caveats(sweep[0].problem):
+        say(line)
+
+
+def _landmarks(front: Front) -> None:
+    problem = front.problem
+    rows = [
+        [
+            chance(point.reliability, point.unreliability),
+            *wording.beside_the_figure(problem, point.unreliability).values(),
+            *(amount(point.uses[name]) for name in front.over),
+            "knee" * is_knee,
+        ]
+        for point, is_knee in wording.landmark_points(front, LANDMARKS)
+    ]
+    resources = (with_unit(name, problem) for name in front.over)
+    table([terms_of(problem).figure, *wording.beside_the_figure(problem, None), *resources, ""], rows)
+    for line in wording.caveats(problem):
+        say(line)
+        say()
 
 
 def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> None:
     if len(front):
-        table(*wording.landmarks(front))
+        _landmarks(front)
     show_facts([("problem", front.problem.name), *wording.front_facts(front)])
     if comparison:
         table(["compared points", ""], ((key.replace("_", " "), value) for key, value in comparison.items()))

@@ -11,19 +11,31 @@ from rapopt.evaluator.lifetime import has_lifetime, loss_over_time
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import read_design
 from rapopt.reliability.probability import failure_of
-from rapopt.report.wording import with_unit
-from rapopt.results.plot import BLUE, ORANGE, axes_or_new, label_in_nines, literal, nines
+from rapopt.report.wording import setting_name
+from rapopt.results.plot import (
+    BLUE,
+    ORANGE,
+    axes_or_new,
+    label_in_nines,
+    literal,
+    nines,
+    ticks_in_nines,
+    with_separators,
+)
 from rapopt.results.solved import Evaluation, Result, Sweep
+from rapopt.results.terms import terms_of, with_unit
 from rapopt.simulation.repair_fund import RepairFund, simulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_IN_LEGEND = 12
+
 Drawing = Callable[["Axes"], object]
 
 
-def image(drawings: Sequence[Drawing], kind: str) -> bytes:
-    """One under another. It needs no screen, and leaves pyplot's state alone."""
+def image(drawings: Sequence[Drawing], kind: str, size: tuple[float, float] = (7.5, 4.0)) -> bytes:
+    """One under another, each of this size in inches. It needs no screen, and leaves pyplot's state alone."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -34,16 +46,15 @@ def image(drawings: Sequence[Drawing], kind: str) -> bytes:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(7.5, 4.0 * len(drawings)), layout="constrained")
+        figure = Figure(figsize=(size[0], size[1] * len(drawings)), layout="constrained")
         for draw, ax in zip(drawings, figure.subplots(len(drawings), squeeze=False)[:, 0], strict=True):
             draw(ax)
         figure.savefig(stream, format=kind, dpi=130)
     return stream.getvalue()
 
 
-def over_time(scored: Result | Evaluation) -> Drawing | None:
+def over_time(scored: Result | Evaluation, system: System) -> Drawing | None:
     """None where a component has only a reliability, which says nothing of other times."""
-    system = System(scored.problem)
     design, mission = read_design(system, scored), scored.problem.mission_time
     if mission is None or not all(
         has_lifetime(model, choice, repaired=True) for model, choice in zip(system.models, design, strict=True)
@@ -66,29 +77,53 @@ def over_time(scored: Result | Evaluation) -> Drawing | None:
             ax.fill_between(missions[shown] * mission, low[shown], high[shown], alpha=0.2, label="two standard errors")
         ax.axvline(mission, color=ORANGE, linestyle="--", linewidth=1, label="mission time")
         ax.set(xlabel="hours", xlim=(0, 3 * mission))
-        ax.legend()
-        label_in_nines(ax)
+        ax.legend(frameon=False)
+        with_separators(ax.xaxis)
+        ax.locator_params(axis="x", nbins=5)
+        label_in_nines(ax, scored.problem)
 
     return draw
 
 
+def _height(result: Result) -> float:
+    """The objective, as it is plotted."""
+    if result.total_cost is not None:
+        return result.total_cost
+    if result.minimize:
+        return result.uses[result.minimize]
+    return (result.mttf or 0.0) if result.problem.objective == "mttf" else float(nines(result.unreliability or 0.0))
+
+
 def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
-    ax, varied, first = axes_or_new(ax), sweep.varied or list(sweep[0].limits), sweep[0]
+    """The objective against the first thing varied, with a line for each value of the others."""
+    ax, first, problem = axes_or_new(ax), sweep[0], sweep[0].problem
+    across = next(iter(sweep.varied or first.limits), None)
+    in_nines = across == "target" and across not in first.limits
     lines: dict[str, list[tuple[float, float]]] = {}
     for result in sweep:
-        if result.design and varied:
-            value = (
-                result.uses[result.minimize] if result.minimize else result.mttf or float(nines(result.unreliability))
+        if result.design:
+            label = ", ".join(
+                f"{setting_name(name, problem)} {result.setting(name):,.10g}" for name in sweep.varied[1:]
             )
-            label = ", ".join(f"{name} = {result.limits[name]:g}" for name in varied[1:] if name in sweep.varied)
-            lines.setdefault(label, []).append((result.limits[varied[0]], value))
+            place = result.setting(across) if across else 0.0
+            lines.setdefault(label, []).append((float(nines(1 - place)) if in_nines else place, _height(result)))
     for label, points in lines.items():
-        ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1, label=literal(label))
-    if 1 < len(lines) <= 12:
-        ax.legend()
-    ax.set_xlabel(literal(f"limit on {with_unit(varied[0], first.problem)}") if varied else "")
-    if first.minimize or any(result.mttf for result in sweep):
-        ax.set_ylabel(literal(with_unit(first.minimize, first.problem) if first.minimize else "MTTF, hours"))
+        (line,) = ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1)
+        line.set(label=literal(label), color=BLUE if len(lines) == 1 else line.get_color())
+    if 1 < len(lines) <= MOST_IN_LEGEND:
+        ax.legend(frameon=False)
+    ax.set_xlabel(literal(setting_name(across, problem)) if across else "")
+    with_separators(ax.xaxis)
+    ax.locator_params(axis="x", nbins=5)
+    if in_nines:
+        ticks = ticks_in_nines(*ax.get_xlim(), terms_of(problem)._replace(complement=""))
+        ax.set_xticks([place for place, _ in ticks], [label for _, label in ticks])
+    if first.minimize:
+        ax.set_ylabel(literal("total " * first.priced + with_unit(first.minimize, problem)))
+    elif problem.objective == "mttf":
+        ax.set_ylabel("MTTF (hours)")
     else:
-        label_in_nines(ax)
+        label_in_nines(ax, problem)
+        return ax
+    with_separators(ax.yaxis)
     return ax

@@ -13,11 +13,11 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.problem import Problem
 from rapopt.problem.problem import FORMAT
-from rapopt.report import campaign, pages, tables, wording
-from rapopt.report.plots import Drawing, image, plot_sweep
+from rapopt.report import tables, wording
 from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
+from rapopt.results.terms import HOURS_A_YEAR, in_own_words, sil_of, terms_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,11 +37,10 @@ SUFFIXES: dict[type, tuple[str, ...]] = {
 def json_pieces(item: object, **extra: object) -> Iterator[str]:
     """A front's points are written one at a time, since all of them as data could fill the memory."""
     if not isinstance(item, Front):
+        if isinstance(item, Problem):
+            item = {"format": FORMAT, **item.to_dict()}
         data = item.to_dict() if hasattr(item, "to_dict") else jsonable(item)
-        yield (
-            json.dumps({"format": FORMAT, **data} if isinstance(item, Problem) else data, indent=1, allow_nan=False)
-            + "\n"
-        )
+        yield json.dumps(data, indent=1, allow_nan=False) + "\n"
         return
     yield json.dumps(item.to_dict(points=False) | jsonable(extra), allow_nan=False)[:-1] + ', "points": ['
     for place, point in enumerate(item):
@@ -55,63 +54,108 @@ def to_toml(problem: Problem) -> str:
     return tomli_w.dumps({"format": FORMAT, **problem.to_dict()})
 
 
-def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
-    import pandas as pd
+def _facts(item: Result | Evaluation | Bound | Sweep | Front) -> list[wording.Fact]:
+    if isinstance(item, Result):
+        return [*wording.result_facts(item), ("verdict", wording.verdict(item))]
+    if isinstance(item, Evaluation):
+        return wording.evaluation_facts(item)
+    if isinstance(item, Bound):
+        return wording.bound_facts(item)
+    return wording.front_facts(item) if isinstance(item, Front) else []
 
-    if isinstance(item, Campaign | Tuning):
-        return campaign.sheets(item)
-    if isinstance(item, Result | Evaluation):
-        facts = (
-            [*wording.result_facts(item), ("verdict", wording.verdict(item))]
-            if isinstance(item, Result)
-            else wording.evaluation_facts(item)
-        )
-        limits = [
-            (name, used, item.limits.get(name), item.problem.resource_units.get(name))
-            for name, used in item.uses.items()
-        ]
-        return {
-            "design": item.to_frame(),
-            "summary": pd.DataFrame(facts, columns=["item", "value"]),
-            "limits": pd.DataFrame(limits, columns=["resource", "used", "limit", "unit"]),
-        }
-    if isinstance(item, Front):
-        return {
-            "points": item.to_frame(),
-            "summary": pd.DataFrame(wording.front_facts(item), columns=["item", "value"]),
-        }
+
+def _remarks(item: Outcome) -> list[str]:
+    """The notes, and what a table of its figures must say."""
+    problem, remarks = _problem_of(item), wording.notes_of(item)
+    if problem and isinstance(item, Sweep | Front):
+        remarks += wording.caveats(problem)
+    if isinstance(item, Result | Evaluation) and any(entry.copies > 1 for entry in item.blocks):
+        remarks.append("A subsystem's row describes one copy of its block. The totals count every copy.")
+    return remarks
+
+
+def _table(item: Result | Evaluation | Bound | Sweep | Front) -> "pd.DataFrame":
     frame = item.to_frame()
     if isinstance(item, Bound) and item.problem.resource_units:
         frame["unit"] = [item.problem.resource_units.get(name) for name in frame["resource"]]
-    return {"results": frame}
+    if isinstance(item, Front) and item.measure == "availability":
+        frame.insert(2, "downtime_hours_per_year", HOURS_A_YEAR * frame["unreliability"])
+        if terms_of(item.problem).tested:
+            frame.insert(3, "sil", frame["unreliability"].map(sil_of))
+    return frame
 
 
-def _drawings(item: Sweep | Front | Campaign, compare: object) -> list[Drawing]:
-    if isinstance(item, Campaign):
-        return campaign.drawings(item)
-    return [partial(item.plot, compare=compare) if isinstance(item, Front) else partial(plot_sweep, item)]
+def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd
 
+    from rapopt.report import bill, campaign
 
-def _page(item: Outcome, compare: object) -> bytes:
-    if isinstance(item, Front):
-        return pages.front_page(item, compare)
+    if isinstance(item, Campaign | Tuning):
+        return campaign.sheets(item)
+    table, problem = _table(item), _problem_of(item)
+    if problem and problem.measured in ("availability", "point_availability"):
+        # Under these names a sheet reads back; its column `measure` says which availability it is.
+        table = table.rename(columns={"reliability": "availability", "unreliability": "unavailability"})
+    title = {Result: "design", Evaluation: "design", Front: "points"}.get(type(item), "results")
+    sheets = {title: table}
+    if facts := _facts(item):
+        sheets["summary"] = pd.DataFrame(facts, columns=["item", "value"])
     if isinstance(item, Result | Evaluation):
-        return pages.design_page(item)
-    if isinstance(item, Sweep):
-        return pages.sweep_page(item)
-    assert isinstance(item, Campaign)
-    return campaign.campaign_page(item)
+        units = item.problem.resource_units
+        limits = [(name, used, item.limits.get(name), units.get(name)) for name, used in item.uses.items()]
+        sheets["limits"] = pd.DataFrame(limits, columns=["resource", "used", "limit", "unit"])
+        if item.blocks:
+            sheets["bill of materials"] = bill.to_frame(item)
+    if problem and problem.resource_units and isinstance(item, Front | Sweep):
+        sheets["units"] = pd.DataFrame(problem.resource_units.items(), columns=["resource", "unit"])
+    return sheets
 
 
 def _workbook(item: Outcome) -> bytes:
     import pandas as pd
 
-    notes = wording.notes_beside(item, wording.verdict(item) if isinstance(item, Result) else "")
-    sheets = _sheets(item) | ({"notes": pd.DataFrame({"note": notes})} if notes else {})
-    problem = _problem_of(item)
-    if problem and problem.resource_units and isinstance(item, Front | Sweep):
-        sheets["units"] = pd.DataFrame(problem.resource_units.items(), columns=["resource", "unit"])
-    return tables.to_workbook(sheets)
+    notes = _remarks(item)
+    return tables.to_workbook(_sheets(item) | ({"notes": pd.DataFrame({"note": notes})} if notes else {}))
+
+
+def _for_reading(item: Outcome, suffix: str) -> bytes:
+    """Markdown or LaTeX: the main table, and under it the figures that it lacks."""
+    from rapopt.report import campaign
+
+    if isinstance(item, Campaign | Tuning):
+        if suffix == ".tex":
+            return campaign.latex(item)
+        return tables.to_markdown(next(iter(campaign.sheets(item).values())), wording.notes_of(item))
+    table, problem = _table(item), _problem_of(item)
+    if problem:
+        table = tables.labelled(in_own_words(table, problem), problem)
+    lines = [f"{name.strip()}: {value}" for name, value in _facts(item)]
+    return (tables.to_markdown if suffix == ".md" else tables.to_latex)(table, [*lines, *_remarks(item)])
+
+
+def _picture(item: Sweep | Front | Campaign, kind: str, compare: object) -> bytes:
+    from rapopt.report import campaign
+    from rapopt.report.plots import image, plot_sweep
+
+    if isinstance(item, Campaign):
+        return image(campaign.drawings(item), kind)
+    return image([partial(item.plot, compare=compare) if isinstance(item, Front) else partial(plot_sweep, item)], kind)
+
+
+def _page(item: Outcome, compare: object) -> bytes:
+    from rapopt.report import campaign
+    from rapopt.report.design_page import design_page
+    from rapopt.report.front_page import front_page
+    from rapopt.report.sweep_page import sweep_page
+
+    if isinstance(item, Front):
+        return front_page(item, compare)
+    if isinstance(item, Result | Evaluation):
+        return design_page(item)
+    if isinstance(item, Sweep):
+        return sweep_page(item)
+    assert isinstance(item, Campaign)
+    return campaign.campaign_page(item)
 
 
 def _problem_of(item: Outcome) -> Problem | None:
@@ -127,15 +171,11 @@ def _contents(item: Outcome | Problem, suffix: str, compare: object) -> bytes:
     if suffix == ".html":
         return _page(item, compare)
     if suffix in _PICTURES and isinstance(item, Sweep | Front | Campaign):
-        return image(_drawings(item, compare), suffix[1:])
+        return _picture(item, suffix[1:], compare)
     if suffix == ".xlsx":
         return _workbook(item)
-    if suffix == ".tex" and isinstance(item, Campaign | Tuning):
-        return campaign.latex(item)
     if suffix in (".md", ".tex"):
-        table, problem = next(iter(_sheets(item).values())), _problem_of(item)
-        write = tables.to_markdown if suffix == ".md" else tables.to_latex
-        return write(tables.labelled(table, problem) if problem else table, wording.notes_of(item))
+        return _for_reading(item, suffix)
     frame = item.to_frame()
     if isinstance(item, Front) and not item.complete:
         frame = frame.assign(front_complete=False)  # a partial front says so in every form

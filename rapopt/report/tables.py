@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from rapopt.errors import InputError
 from rapopt.problem import Problem
-from rapopt.report.wording import cell, with_unit
+from rapopt.report.wording import cell
+from rapopt.results.terms import with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,7 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "±": r"$\pm$",
 }
 
 

@@ -2,11 +2,14 @@
 
 import math
 
-from rapopt.problem import Problem
-from rapopt.results.front import Front
-from rapopt.results.solved import Evaluation, Result, Sweep
+from rapopt.problem import Component, Problem, Subsystem
+from rapopt.results.front import Front, Point
+from rapopt.results.solved import Bound, Evaluation, Result, Sweep
+from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, bound_text, chance, terms_of, with_unit
 
 Fact = tuple[str, str]
+NO_GAP = 1e-9  # a smaller one is rounding
+STANDARD_ERROR = " (standard error)"
 _SHOWN_APART = ("name", "components", "required", "demand", "min_units", "max_units", "strategy")
 
 
@@ -14,10 +17,16 @@ def amount(value: float) -> str:
     return f"{value:.10g}"
 
 
-def with_unit(resource: str, problem: Problem) -> str:
-    """Such as `weight (kg)`."""
-    unit = problem.resource_units.get(resource)
-    return f"{resource} ({unit})" if unit else resource
+def setting_name(name: str, problem: Problem) -> str:
+    """Of something that a sweep varies."""
+    if name in problem.resources:
+        return f"{with_unit(name, problem)} limit"
+    return {
+        "mission_time": "mission time (hours)",
+        "target": f"target {terms_of(problem).figure}",
+        "failure_cost": "cost of a failure",
+        "downtime_cost": "cost of an hour down",
+    }[name]
 
 
 def notes_of(item: object) -> list[str]:
@@ -33,13 +42,6 @@ def notes_beside(item: object, said: str) -> list[str]:
     return [note for note in notes_of(item) if note not in said]
 
 
-def chance(reliability: float, unreliability: float) -> str:
-    """Never rounded up to 1."""
-    if 0 < unreliability < 1e-8:
-        return f"1 - {unreliability:.5g}"
-    return f"{reliability:.10f}" if reliability >= 1e-4 else f"{reliability:.5g}"
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
@@ -53,9 +55,22 @@ def cell(value: object) -> str:
     return str(value)
 
 
-def _estimate(value: float, error: float) -> str:
+def estimate(value: float, error: float) -> str:
     digits = min(max(1 - math.floor(math.log10(error)), 0), 12) if 0 < error < math.inf else 4
-    return f"{value:.{digits}f} ± {error:.{digits}f} (standard error)"
+    return f"{value:.{digits}f} ± {error:.{digits}f}{STANDARD_ERROR}"
+
+
+def common_cause(spec: Subsystem, part: Component) -> float:
+    return spec.common_cause if part.common_cause is None else part.common_cause
+
+
+def never_fails(part: Component) -> bool:
+    return 1 in (part.reliability, part.availability) or 0 in (
+        part.failure_rate,
+        part.fit,
+        part.unreliability,
+        part.unavailability,
+    )
 
 
 def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
@@ -89,33 +104,74 @@ def _setting(key: str, value: object) -> str:
 def figures(scored: Result | Evaluation) -> list[Fact]:
     if scored.reliability is None or scored.unreliability is None:
         return []
-    errors = scored.standard_errors
+    errors, terms = scored.standard_errors, terms_of(scored.problem)
     if errors:
-        facts = [("reliability", _estimate(scored.reliability, errors["reliability"]))]
+        facts = [(terms.figure, estimate(scored.reliability, errors["reliability"]))]
     else:
         facts = [
-            ("reliability", chance(scored.reliability, scored.unreliability)),
-            ("unreliability", f"{scored.unreliability:.5g}"),
+            (terms.figure, chance(scored.reliability, scored.unreliability)),
+            (terms.complement, f"{scored.unreliability:.5g}"),
         ]
+    if terms.tested:
+        facts.append(("IEC 61508 band", f"{band(scored.unreliability)}, in low-demand mode; {NO_CERTIFICATION}"))
+    if scored.downtime_hours_per_year is not None:
+        facts.append(("downtime", f"{scored.downtime_hours_per_year:.4g} hours a year"))
     if scored.mttf is not None:
-        facts.append(("MTTF, hours", _estimate(scored.mttf, errors["mttf"]) if errors else f"{scored.mttf:.7g}"))
+        facts.append(("MTTF, hours", estimate(scored.mttf, errors["mttf"]) if errors else f"{scored.mttf:.7g}"))
     if isinstance(scored, Evaluation) and (run := scored.simulation):
+        draws = "lifetimes" if scored.measure == "reliability" else "samples"
         facts.append(
-            ("simulated", f"{_estimate(run['reliability'], run['standard_error'])}, {run['lifetimes']:,} lifetimes")
+            ("simulated", f"{estimate(run['reliability'], run['standard_error'])}, {run['lifetimes']:,} {draws}")
         )
     return facts
 
 
-def bound_text(bound: float, unreliability: float | None, minimize: str | None) -> str:
-    if unreliability is not None:
-        return f"reliability at most {chance(bound, unreliability)}"
-    return f"{minimize} at least {amount(bound)}" if minimize else f"MTTF at most {bound:.7g} hours"
+def cost_of_failing(result: Result) -> float:
+    """The part of the total cost that is expected from failure or downtime."""
+    price = result.failure_cost or (result.downtime_cost or 0.0) * (result.mission_time or 0.0)
+    return price * (result.unreliability or 0.0)
+
+
+def _cost_facts(result: Result) -> list[Fact]:
+    if result.total_cost is None or not result.minimize:
+        return []
+    if result.downtime_cost is None:
+        part = "  of failure", f"a chance of {result.unreliability:.4g} at {amount(result.failure_cost or 0)}"
+    else:
+        hours = (result.unreliability or 0.0) * (result.mission_time or 0.0)
+        part = "  of downtime", f"{hours:.4g} hours at {amount(result.downtime_cost)}"
+    return [
+        (f"total {with_unit(result.minimize, result.problem)}", amount(result.total_cost)),
+        ("  of the design", amount(result.uses[result.minimize])),
+        (part[0], f"{amount(cost_of_failing(result))} ({part[1]})"),
+    ]
+
+
+def said_bound(item: Result | Bound) -> str:
+    assert item.bound is not None
+    return bound_text(item.problem, item.bound, item.unreliability_bound, item.minimize, item.priced)
+
+
+def bound_facts(bound: Bound) -> list[Fact]:
+    if bound.bound is None:
+        return [("bound", "no design meets the limits" + " and the target" * (bound.target is not None))]
+    facts = [("bound", said_bound(bound))]
+    if bound.unreliability_bound is not None and bound.measure == "availability":
+        facts.append(("downtime", f"at least {HOURS_A_YEAR * bound.unreliability_bound:.4g} hours a year"))
+    of = f"{terms_of(bound.problem).figure} " if bound.measure != "reliability" and not bound.minimize else ""
+    return [*facts, *((name, f"{of}{value:.12g}") for name, value in bound.bounds.items())]
+
+
+def price_header(bound: Bound) -> str:
+    saved = "total " * bound.priced + bound.minimize if bound.minimize else terms_of(bound.problem).loss
+    return f"shadow price ({saved} saved by one more)"
 
 
 def result_facts(result: Result) -> list[Fact]:
-    facts = [("status", result.status + (f" ({result.stopped})" if result.stopped else "")), *figures(result)]
+    status = result.status + (f" ({result.stopped})" if result.stopped else "")
+    facts = [("status", status), *figures(result), *_cost_facts(result)]
     if result.bound is not None:
-        facts.append(("bound", bound_text(result.bound, result.unreliability_bound, result.minimize)))
+        facts.append(("bound", said_bound(result)))
     if result.gap is not None:
         facts.append(("gap", "0" if result.gap < 1e-12 else f"{result.gap:.2g}"))
     how = result.method + (f" with {result.solver}" if result.solver else "") + f", {result.seconds:.3g} s"
@@ -146,54 +202,74 @@ def limit_rows(scored: Result | Evaluation) -> list[list[str]]:
     return rows
 
 
-def verdict(result: Result) -> str:
-    """What was proved, in plain words."""
+def objective_name(result: Result) -> str:
+    """That in which the gap is taken."""
+    if result.minimize:
+        return "total " * result.priced + result.minimize
+    terms = terms_of(result.problem)
+    return "MTTF" if result.problem.objective == "mttf" else f"{terms.loss} (close to the {terms.complement})"
+
+
+def _aim(result: Result) -> str:
+    figure = terms_of(result.problem).figure
+    if result.priced:
+        reaches = f"reaches the target {figure} and " * (result.target is not None)
+        return f"{reaches}has a lower total {result.minimize}"
+    if result.minimize:
+        return f"reaches the target {figure} of {result.target} with less {result.minimize}"
+    return "lasts longer on average" if result.problem.objective == "mttf" else f"has a higher {figure}"
+
+
+def verdict(result: Result, bound: str | None = None) -> str:
+    """What was proved, in plain words. `bound` is another wording of the bound."""
     if not result.design:
         return result.message
-    scope = "within these limits" + " and the model's own constraints" * result.own_model
-    aim = "lasts longer on average" if result.problem.objective == "mttf" else "is more reliable"
-    if result.minimize:
-        aim = f"reaches a reliability of {result.target} with less {result.minimize}"
-    measure = result.minimize or (
-        "MTTF" if result.problem.objective == "mttf" else "-ln R, which is close to the chance of failure"
-    )
-    assert result.bound is not None and result.gap is not None
+    scope = " within the limits" * bool(result.limits) + " under the model's own constraints" * result.own_model
+    assert result.gap is not None
     if result.status == "optimal":
-        margin = "" if result.gap < 1e-9 else f", by more than {percent(result.gap)} in {measure}"
-        text = f"This design is proved optimal: no design {scope} {aim}{margin}."
+        margin = "" if result.gap < NO_GAP else f", by more than {percent(result.gap)} in {objective_name(result)}"
+        text = f"This design is proved optimal: no design{scope} {_aim(result)}{margin}."
     else:
-        bound = bound_text(result.bound, result.unreliability_bound, result.minimize)
         text = (
-            "This design meets the limits, but it is not proved to be the best. What is proved, for any design "
-            f"{scope}, is {bound}. That is a gap of {percent(result.gap)} in {measure}."
+            f"This design is not proved to be the best. What is proved, for any design{scope}, is "
+            f"{bound or said_bound(result)}. That is a gap of {percent(result.gap)} in {objective_name(result)}."
         )
     if result.standard_errors:
         text += " Its figures are estimates, from lifetimes that played no part in choosing it."
-    return f"{text} {result.message}".strip()
+    return text
 
 
 def front_facts(front: Front) -> list[Fact]:
     how = front.method + (f" with {front.solver}" if front.solver else "")
     return [
-        ("points", f"{len(front):,}, over reliability and {', '.join(front.over)}"),
+        ("points", f"{len(front):,}, over {terms_of(front.problem).figure} and {', '.join(front.over)}"),
         ("complete", "yes" if front.complete else f"no: {front.reason}"),
         ("method", f"{how}, {front.seconds:.3g} s"),
     ]
 
 
-def landmarks(front: Front, count: int = 8) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of a short table: both ends, the knee, and points evenly between."""
+def landmark_points(front: Front, count: int) -> list[tuple[Point, bool]]:
+    """Both ends, the knee, and points evenly between; each with whether it is the knee."""
     knee, order = front.knee(), front.objectives[:, 0].argsort(kind="stable")[::-1]
     if knee is None:
-        return [], []
+        return []
     places = sorted({round(step * (len(order) - 1) / (count - 1)) for step in range(count)})
     points = [point for place in places if (point := front.points[int(order[place])]) != knee]
-    rows = [
-        [
-            chance(point.reliability, point.unreliability),
-            *(amount(point.uses[name]) for name in front.over),
-            "knee" * (point is knee),
-        ]
-        for point in sorted([*points, knee], key=lambda point: -point.unreliability)
-    ]
-    return ["reliability", *(with_unit(name, front.problem) for name in front.over), ""], rows
+    return [(point, point is knee) for point in sorted([*points, knee], key=lambda point: -point.unreliability)]
+
+
+def beside_the_figure(problem: Problem, unreliability: float | None) -> dict[str, str]:
+    """The columns that a table of availabilities has too, by header."""
+    if problem.measured != "availability":
+        return {}
+    failure = unreliability or 0.0
+    columns = {"hours down a year": f"{HOURS_A_YEAR * failure:.4g}"}
+    if terms_of(problem).tested:
+        columns = {"PFDavg": f"{failure:.3e}", "band": band(failure)} | columns
+    return dict.fromkeys(columns, "") if unreliability is None else columns
+
+
+def caveats(problem: Problem) -> list[str]:
+    """What goes under such a table."""
+    tested = terms_of(problem).tested
+    return [f"A SIL band is that of IEC 61508 for the PFDavg in low-demand mode; {NO_CERTIFICATION}."] * tested

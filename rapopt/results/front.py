@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, TypedDict, Unpack, overload
 
 import numpy as np
 
 from rapopt.arguments import number
-from rapopt.arrays import Array
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.choices import Choice, Design
 from rapopt.evaluator.goal import most_loss_for
@@ -21,24 +21,34 @@ from rapopt.problem.measures import Measured
 from rapopt.reliability.probability import failure_of
 from rapopt.results.allocation import Allocation, Entry, design_text
 from rapopt.results.blocks import BlockEntry, block_entries, copies_text
-from rapopt.results.indicators import indicators
+from rapopt.results.indicators import Indicators, indicators
 from rapopt.results.plain import html_table, jsonable, with_resources
+from rapopt.results.terms import in_own_words, terms_of, with_measure
 from rapopt.tolerances import tidy, with_tolerance
 from rapopt.version import RESULT_FORMAT, VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 DESIGNS_AT_ONCE = 2000
+
+
+class _Claims(TypedDict, total=False):
+    reason: str | None
+    proved: bool
+    loss_factor: float | None
+    solver: str | None
+    evaluations: int | None
 
 
 @dataclass
 class Found:
     """What a method hands back: figures from the evaluator, and a way to the designs behind them."""
 
-    loss: Array
-    uses: Array
-    designs: Callable[[Array], Sequence[Design]]
+    loss: Floats
+    uses: Floats
+    designs: Callable[[Ints], Sequence[Design]]
     method: str
     reason: str | None = None  # why points may be missing
     proved: bool = True  # that every point is on the true front
@@ -47,7 +57,7 @@ class Found:
     evaluations: int | None = None
 
     @classmethod
-    def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Any) -> "Found":
+    def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Unpack[_Claims]) -> "Found":
         assessed = [system.assess(design) for design in designs]
         loss = np.array([system.loss(losses) for losses, _ in assessed])
         uses = np.array([totals for _, totals in assessed]).reshape(len(designs), len(system.resources))
@@ -67,7 +77,7 @@ class Point(Entry):
 class _Points(Sequence[Point]):
     """Designs are worked out only when asked for: a front may have millions."""
 
-    def __init__(self, system: System, found: Found, rows: Array) -> None:
+    def __init__(self, system: System, found: Found, rows: Ints) -> None:
         self._system, self._found, self._rows = system, found, rows
         self._entries: list[dict[Choice, Allocation]] = [{} for _ in system.models]
 
@@ -81,7 +91,7 @@ class _Points(Sequence[Point]):
             self._entries[owner][choice] = Allocation(describe(model, choice), unreliability=failure)
         return self._entries[owner][choice]
 
-    def _at(self, rows: Array) -> list[Point]:
+    def _at(self, rows: Ints) -> list[Point]:
         found, system = self._found, self._system
         names, count = system.resources, len(system.problem.subsystems)
         return [
@@ -129,18 +139,29 @@ class Front:
     seconds: float
     evaluations: int | None
     points: Sequence[Point] = field(repr=False)
-    _loss: Array = field(repr=False)
-    _uses: Array = field(repr=False)
+    _loss: Floats = field(repr=False)
+    _uses: Floats = field(repr=False)
 
     @classmethod
     def of(
-        cls, problem: Problem, system: System, over: Sequence[str], found: Found, rows: Array, seed: int, seconds: float
+        cls, problem: Problem, system: System, over: Sequence[str], found: Found, rows: Ints, seed: int, seconds: float
     ) -> "Front":
         return cls(
-            problem, tuple(over), found.reason is None, found.reason, found.proved, found.loss_factor, found.method,
-            found.solver, seed, seconds, found.evaluations,
-            _Points(system, found, rows), found.loss[rows], found.uses[rows],
-        )  # fmt: skip
+            problem=problem,
+            over=tuple(over),
+            complete=found.reason is None,
+            reason=found.reason,
+            proved=found.proved,
+            loss_factor=found.loss_factor,
+            method=found.method,
+            solver=found.solver,
+            seed=seed,
+            seconds=seconds,
+            evaluations=found.evaluations,
+            points=_Points(system, found, rows),
+            _loss=found.loss[rows],
+            _uses=found.uses[rows],
+        )
 
     @property
     def measure(self) -> Measured:
@@ -158,17 +179,17 @@ class Front:
     def __iter__(self) -> Iterator[Point]:
         return iter(self.points)
 
-    def _amounts(self, resource: str) -> Array:
+    def _amounts(self, resource: str) -> Floats:
         if resource not in self.problem.resources:
             raise InputError(unknown("resource", resource, self.problem.resources))
         return self._uses[:, self.problem.resources.index(resource)]
 
     @cached_property
-    def objectives(self) -> Array:
+    def objectives(self) -> Floats:
         """A row for each point: its unreliability, and then each resource of `over`."""
         return np.column_stack([failure_of(self._loss), *map(self._amounts, self.over)])
 
-    def _first(self, allowed: Array, *keys: Array) -> Point | None:
+    def _first(self, allowed: Bools, *keys: Floats) -> Point | None:
         rows = np.flatnonzero(allowed)
         return self.points[int(rows[np.lexsort([key[rows] for key in reversed(keys)])[0]])] if len(rows) else None
 
@@ -191,30 +212,29 @@ class Front:
         spans = np.ptp(self.objectives, axis=0)
         return self._first(np.ones(len(self), bool), (self.objectives / np.where(spans > 0, spans, 1)).sum(axis=1))
 
-    def compare(self, points: Any, reference: Sequence[float] | None = None) -> dict[str, Any]:
+    def compare(self, points: object, reference: Sequence[float] | None = None) -> Indicators:
         """The indicators of another front (a file, a DataFrame, a `Front` or rows) against this one."""
         return indicators(self._objectives_of(points), self.objectives, reference) | {
             "against_complete_front": self.complete
         }
 
-    def indicators(self, reference: Sequence[float] | None = None) -> dict[str, Any]:
+    def indicators(self, reference: Sequence[float] | None = None) -> Indicators:
         """This front's own indicators. `reference` is the hypervolume's corner: a reliability, then the resources."""
         return indicators(self.objectives, None, reference)
 
-    def _objectives_of(self, points: Any) -> Array:
+    def _objectives_of(self, points: object) -> Floats:
         return (
             points.objectives
             if isinstance(points, Front) and points.over == self.over
             else load_points(points, self.over)
         )
 
-    def plot(self, ax: Any = None, compare: Any = None) -> Any:
-        """Reliability in nines against the first resource, with the second as colour. Returns the axes."""
+    def plot(self, ax: "Axes | None" = None, compare: object = None) -> "Axes":
+        """The measure in nines against the first resource, with the second as colour. Returns the axes."""
         from rapopt.results.plot import plot_front
 
-        return plot_front(
-            self.objectives, self.over, ax, None if compare is None else self._objectives_of(compare), self.complete
-        )
+        other = None if compare is None else self._objectives_of(compare)
+        return plot_front(self.problem, self.objectives, self.over, ax, other, self.complete)
 
     def to_frame(self, designs: bool = True) -> "pd.DataFrame":
         import pandas as pd
@@ -227,9 +247,9 @@ class Front:
                 columns,
             )
             columns["design"] = columns.pop("design")
-        return pd.DataFrame(columns)
+        return with_measure(pd.DataFrame(columns), self.problem)
 
-    def to_dict(self, points: bool = True) -> dict[str, Any]:
+    def to_dict(self, points: bool = True) -> dict[str, object]:
         """What `--json` prints."""
         keys = (
             "complete",
@@ -245,7 +265,7 @@ class Front:
             "notes",
             "measure",
         )
-        head = {
+        head: dict[str, object] = {
             "format": RESULT_FORMAT,
             "problem": self.problem.name,
             "version": VERSION,
@@ -255,4 +275,5 @@ class Front:
 
     def _repr_html_(self) -> str:
         state = "complete" if self.complete else f"not complete: {self.reason}"
-        return html_table(f"{len(self):,} points, {state}", self.to_frame(designs=False))
+        caption = f"{len(self):,} points over {terms_of(self.problem).figure} and {', '.join(self.over)}, {state}"
+        return html_table(caption, in_own_words(self.to_frame(designs=False), self.problem), self.notes)

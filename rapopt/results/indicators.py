@@ -1,19 +1,34 @@
 """Measures of a set of points. Each row is an unreliability and then resources, so less is better throughout."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import moocore
 import numpy as np
 
-from rapopt.arrays import Array, undominated
+from rapopt.arrays import Floats, undominated
 from rapopt.errors import InputError
 from rapopt.tolerances import with_tolerance
 
 MARGIN = 0.1  # the default reference lies this share of each resource's range beyond the front
 
 
-def _spacing(points: Array) -> float:
+class Indicators(TypedDict, total=False):
+    points: int
+    number_of_solutions: int
+    diversity: float
+    spacing: float
+    mean_ideal_distance: float
+    hypervolume: float
+    reference: list[float]
+    hypervolume_ratio: float | None  # this and the rest need a true front
+    igd_plus: float
+    optimal_share: float
+    beyond_front: int
+    against_complete_front: bool
+
+
+def _spacing(points: Floats) -> float:
     """Schott's: the standard deviation of each point's city-block distance to its nearest neighbour."""
     if len(points) < 2:
         return 0.0
@@ -22,7 +37,7 @@ def _spacing(points: Array) -> float:
     return float(KDTree(points).query(points, k=2, p=1)[0][:, 1].std(ddof=1))
 
 
-def _corner(points: Array, reference: Sequence[float] | None) -> Array:
+def _corner(points: Floats, reference: Sequence[float] | None) -> Floats:
     if reference is None:
         spans = np.ptp(points[:, 1:], axis=0)
         return np.append(1.0, points[:, 1:].max(axis=0) + MARGIN * np.where(spans > 0, spans, 1))
@@ -31,7 +46,7 @@ def _corner(points: Array, reference: Sequence[float] | None) -> Array:
     return np.array([1 - reference[0], *reference[1:]], dtype=float)
 
 
-def _rounding(failures: Array) -> Array:
+def _rounding(failures: Floats) -> Floats:
     """Half a unit in the last decimal place that the set's reliabilities have, or the arithmetic's own error."""
     for digits in range(3, 13):
         if np.abs(np.round(failures, digits) - failures).max() < 1e-15:
@@ -39,7 +54,7 @@ def _rounding(failures: Array) -> Array:
     return 1e-9 * failures + 2e-16 * (np.abs(1 - (1 - failures) - failures).max() == 0)
 
 
-def _against(points: Array, truth: Array) -> tuple[int, int]:
+def _against(points: Floats, truth: Floats) -> tuple[int, int]:
     """How many points are true ones, and how many claim more than any design gives."""
     optimal = impossible = 0
     for point, slack in zip(points, _rounding(points[:, 0]), strict=True):
@@ -52,14 +67,14 @@ def _against(points: Array, truth: Array) -> tuple[int, int]:
     return optimal, impossible
 
 
-def indicators(points: Array, truth: Array | None = None, reference: Sequence[float] | None = None) -> dict[str, Any]:
+def indicators(points: Floats, truth: Floats | None = None, reference: Sequence[float] | None = None) -> Indicators:
     """Sharifi's four, and the hypervolume; with the true front, also how near the points come to it."""
     if not len(points):
         return {"points": 0, "number_of_solutions": 0}
     points = np.unique(points, axis=0)
     best = points[undominated(points)]
     corner = _corner(points if truth is None or not len(truth) else truth, reference)
-    found = {
+    found: Indicators = {
         "points": len(points),
         "number_of_solutions": len(best),
         "diversity": float(np.linalg.norm(np.ptp(best, axis=0))),
@@ -74,7 +89,7 @@ def indicators(points: Array, truth: Array | None = None, reference: Sequence[fl
     optimal, impossible = _against(points, truth)
     whole = float(moocore.hypervolume(truth, ref=corner))
     return found | {
-        "hypervolume_ratio": found["hypervolume"] / whole if whole else None,  # type: ignore[operator]
+        "hypervolume_ratio": found["hypervolume"] / whole if whole else None,
         "igd_plus": float(moocore.igd_plus(best / spans, ref=truth / spans)),
         "optimal_share": optimal / len(points),
         "beyond_front": impossible,

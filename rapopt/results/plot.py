@@ -1,14 +1,26 @@
 """Draws a front, and has the axis in nines that other plots share."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from decimal import Decimal
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats
+from rapopt.problem import Problem
+from rapopt.results.terms import Terms, terms_of, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 MOST_DRAWN = 60_000
 MOST_NINES = 30
+FEWEST_TICKS, MOST_TICKS = 3, 8
+MOST_NINES_SPELT = 7  # more can't be counted at a glance
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 BLUE, ORANGE = "#1f5f9e", "#d9480f"
 
 
@@ -17,7 +29,7 @@ def literal(text: object) -> str:
     return ("\u200b" if str(text).startswith("_") else "") + str(text).replace("$", r"\$")
 
 
-def axes_or_new(ax: Any) -> Any:
+def axes_or_new(ax: "Axes | None") -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
@@ -28,39 +40,86 @@ def axes_or_new(ax: Any) -> Any:
     return ax
 
 
-def nines(failures: Any) -> Array:
+def nines(failures: ArrayLike) -> Floats:
     return -np.log10(np.maximum(np.asarray(failures, dtype=float), 10.0**-MOST_NINES))
 
 
-def label_in_nines(ax: Any) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-    def label(value: float, _: Any) -> str:
-        if value > 7:
-            return f"1 − {10**-value:.2g}"
-        digits = int(value) + (0 if value % 1 == 0 else 2 if np.ptp(ax.get_ylim()) > 0.2 else 4)
-        return f"{1 - 10**-value:.{digits}f}" if value >= 0 else ""
-
-    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=3))
-    ax.yaxis.set_major_formatter(FuncFormatter(label))
-    ax.set_ylabel("reliability (scale in nines)")
+def scientific(value: float, digits: int = 3) -> str:
+    """As a multiple of a power of ten, with the exponent raised."""
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    power = "10" + str(int(exponent)).translate(_RAISED)
+    return power if float(mantissa) == 1 else f"{float(mantissa):.{digits}g} × {power}"
 
 
-def plot_front(points: Array, over: Sequence[str], ax: Any, other: Array | None, complete: bool) -> Any:
+def _round_failures(low: float, high: float) -> list[float]:
+    """Between these nines: powers of ten if there are enough, else 1, 2 and 5 times them, else even steps."""
+    from matplotlib.ticker import MaxNLocator
+
+    least, most = 10.0**-high * (1 - 1e-9), min(10.0**-low * (1 + 1e-9), 1)
+    powers = range(max(math.floor(low), 0), math.ceil(high) + 1)
+    for mantissas in ((1,), (5, 2, 1)):
+        ticks = [tick for power in powers for m in mantissas if least <= (tick := float(f"{m}e-{power}")) <= most]
+        if len(ticks) >= FEWEST_TICKS:
+            return ticks[:: math.ceil(len(ticks) / MOST_TICKS)]
+    even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(least, most)
+    return [float(f"{tick:.12g}") for tick in even if least <= tick <= most]
+
+
+def ticks_in_nines(low: float, high: float, terms: Terms) -> list[tuple[float, str]]:
+    """Each tick's place and label. A safety function is judged by its PFDavg, so that is what its labels give."""
+
+    def label(failure: float) -> str:
+        if terms.tested:
+            return f"{failure:g}" if failure >= 0.01 else scientific(failure, 6)
+        if failure < 10.0**-MOST_NINES_SPELT:
+            return f"1 − {scientific(failure, 6)}"
+        return f"{(1 - Decimal(repr(failure))).normalize():f}"
+
+    return [(-math.log10(failure), label(failure)) for failure in _round_failures(low, high)]
+
+
+def nines_title(terms: Terms) -> str:
+    return "PFDavg (better upwards)" if terms.tested else f"{terms.figure} (scale in nines)"
+
+
+def label_in_nines(ax: "Axes", problem: Problem) -> None:
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    terms = terms_of(problem)
+
+    def tick(ax: "Axes") -> None:
+        ticks = ticks_in_nines(min(ax.get_ylim()), max(ax.get_ylim()), terms)
+        ax.yaxis.set_major_locator(FixedLocator([place for place, _ in ticks]))
+        ax.yaxis.set_major_formatter(FixedFormatter([label for _, label in ticks]))
+
+    tick(ax)
+    ax.callbacks.connect("ylim_changed", tick)  # a user may zoom, or draw more
+    ax.set_ylabel(nines_title(terms))
+
+
+def with_separators(axis: "Axis") -> None:
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+
+
+def plot_front(
+    problem: Problem, points: Floats, over: Sequence[str], ax: "Axes | None", other: Floats | None, complete: bool
+) -> "Axes":
     ax, name = axes_or_new(ax), "true front" if complete else "front (not complete)"
     shown = points[:: len(points) // MOST_DRAWN + 1]
-    style = {"s": 28 if len(shown) < 300 else 5, "linewidths": 0, "rasterized": len(shown) > 2000, "label": name}
+    size = 28 if len(shown) < 300 else 5
+    dots = ax.scatter(shown[:, 1], nines(shown[:, 0]), size, linewidths=0, rasterized=len(shown) > 2000, label=name)
     if len(over) == 1:
+        dots.set_color(BLUE)
         if complete and len(shown) < 2000:
             ax.step(shown[:, 1], nines(shown[:, 0]), where="post", color=BLUE, linewidth=0.8)
-        ax.scatter(shown[:, 1], nines(shown[:, 0]), color=BLUE, **style)
     else:
-        dots = ax.scatter(shown[:, 1], nines(shown[:, 0]), c=shown[:, 2], cmap="viridis", **style)
-        ax.figure.colorbar(dots, ax=ax, label=literal(over[1]))
+        dots.set(array=shown[:, 2], cmap="viridis")
+        with_separators(ax.figure.colorbar(dots, ax=ax, label=literal(with_unit(over[1], problem))).ax.yaxis)
     if other is not None:
         ax.scatter(other[:, 1], nines(other[:, 0]), marker="x", s=24, linewidths=1.1, color=ORANGE, label="compared")
     if other is not None or not complete:
         ax.legend(loc="upper left")
-    ax.set_xlabel(literal(over[0]))
-    label_in_nines(ax)
+    ax.set_xlabel(literal(with_unit(over[0], problem)))
+    with_separators(ax.xaxis)
+    label_in_nines(ax, problem)
     return ax

@@ -1,22 +1,31 @@
 """What rapopt's functions return. Each has the same attributes as its JSON has keys."""
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from rapopt.problem import Problem
 from rapopt.problem.measures import Measured
 from rapopt.results.allocation import Allocation, design_rows
 from rapopt.results.blocks import BlockEntry, block_rows
 from rapopt.results.plain import html_table, jsonable, with_resources
+from rapopt.results.terms import (
+    HOURS_A_YEAR,
+    NO_CERTIFICATION,
+    bound_text,
+    headline,
+    in_own_words,
+    sil_of,
+    terms_of,
+    with_measure,
+)
 from rapopt.version import RESULT_FORMAT, VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-HOURS_A_YEAR = 8760
-SIL_CEILINGS = (1e-1, 1e-2, 1e-3, 1e-4)  # of PFDavg in low-demand mode, for levels 1 to 4
 SETTINGS = ("mission_time", "target", "failure_cost", "downtime_cost")  # what a sweep can vary, beside limits
+_OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +49,7 @@ class _Reported:
     def mission_time(self) -> float | None:
         return self.problem.mission_time
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """What `--json` prints."""
         keys = [*(f.name for f in fields(self) if f.name != "problem"), *self._DERIVED]
         return jsonable({"format": RESULT_FORMAT, "problem": self.problem.name} | {k: getattr(self, k) for k in keys})
@@ -52,6 +61,11 @@ class _Asked:
     target: float | None = None
     failure_cost: float | None = field(default=None, repr=False)
     downtime_cost: float | None = field(default=None, repr=False)
+
+    @property
+    def priced(self) -> bool:
+        """Whether failure has a cost, so that the objective is the total cost."""
+        return self.failure_cost is not None or self.downtime_cost is not None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,15 +91,25 @@ class _Scored(_Reported):
     @property
     def sil(self) -> int | None:
         """With proof tests, the band of IEC 61508 in which this PFDavg lies; 0 for none. It is no certification."""
-        if self.unreliability is None or not any(subsystem.test_interval for subsystem in self.problem.subsystems):
+        if self.unreliability is None or not terms_of(self.problem).tested:
             return None
-        return sum(self.unreliability < ceiling for ceiling in SIL_CEILINGS)
+        return sil_of(self.unreliability)
 
     def to_frame(self) -> "pd.DataFrame":
         """The design as a table, which `evaluate` can read back."""
         import pandas as pd
 
-        return pd.DataFrame([*design_rows(self.design), *block_rows(self.problem, self.blocks)])
+        rows = [*design_rows(self.design), *block_rows(self.problem, self.blocks)]
+        return with_measure(pd.DataFrame(rows), self.problem)
+
+    def _view(self, verdict: str, *more: str) -> str:
+        figures = []
+        if self.reliability is not None and self.unreliability is not None:
+            figures.append(headline(self.problem, self.reliability, self.unreliability))
+        if error := self.standard_errors.get("reliability"):
+            figures.append(f"an estimate with standard error {error:.2g}")
+        caption = ", ".join([f"{self.problem.name}: {verdict}", *figures, *more])
+        return html_table(caption, in_own_words(self.to_frame(), self.problem), self.notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +122,7 @@ class Evaluation(_Scored):
 
     def _repr_html_(self) -> str:
         verdict = "within the limits" if self.feasible else f"over the limit on {', '.join(self.violations)}"
-        return html_table(f"Reliability {self.reliability:.10g}, {verdict}", self.to_frame())
+        return self._view(verdict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,8 +153,8 @@ class Result(_Asked, _Scored):
         return float(self.problem.limits[name] if name in self.problem.limits else getattr(self, name) or 0)
 
     def _repr_html_(self) -> str:
-        figures = "" if self.reliability is None else f", reliability {self.reliability:.10g}"
-        return html_table(f"{self.problem.name}: {self.status}{figures}. {self.message}", self.to_frame())
+        total = [] if self.total_cost is None else [f"total {self.minimize} {self.total_cost:.10g}"]
+        return self._view(self.status, *total) if self.design else self._view(f"{self.status}. {self.message}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,16 +175,20 @@ class Bound(_Asked, _Reported):
         import pandas as pd
 
         rows = [(name, limit, self.shadow_prices.get(name)) for name, limit in self.limits.items()]
-        return pd.DataFrame(rows, columns=["resource", "limit", "shadow_price"])
+        return with_measure(pd.DataFrame(rows, columns=["resource", "limit", "shadow_price"]), self.problem)
 
     def _repr_html_(self) -> str:
-        return html_table("No design meets the limits" if self.infeasible else f"Bound {self.bound}", self.to_frame())
+        caption = "No design meets the limits"
+        if self.bound is not None:
+            said = bound_text(self.problem, self.bound, self.unreliability_bound, self.minimize, self.priced)
+            caption = f"Bound: {said}"
+        return html_table(caption, in_own_words(self.to_frame(), self.problem), self.notes)
 
 
 class Sweep(list[Result]):
     """The results of a sweep, in the order of its values."""
 
-    def to_dict(self) -> list[dict[str, Any]]:
+    def to_dict(self) -> list[dict[str, object]]:
         return [result.to_dict() for result in self]
 
     @property
@@ -168,7 +196,7 @@ class Sweep(list[Result]):
         names = dict.fromkeys([*self[0].limits, *SETTINGS] if self else [])
         return [name for name in names if len({result.setting(name) for result in self}) > 1]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[dict[str, object]]:
         every: tuple[str, ...] = (
             "status",
             "reliability",
@@ -180,7 +208,7 @@ class Sweep(list[Result]):
             "gap",
             "seconds",
         )
-        every = (*(name for name in self.varied if name not in self[0].limits), *every, "measure")
+        every = (*(name for name in self.varied if name not in self[0].limits), *every, *_OF_THE_MEASURE)
         keys = tuple(key for key in every if any(getattr(result, key) is not None for result in self))
         return [
             with_resources(with_resources({}, r.limits, "_limit") | {key: getattr(r, key) for key in keys}, r.uses)
@@ -193,4 +221,6 @@ class Sweep(list[Result]):
         return pd.DataFrame(self.rows())
 
     def _repr_html_(self) -> str:
-        return html_table(f"{len(self)} solves", self.to_frame())
+        frame = in_own_words(self.to_frame(), self[0].problem) if self else self.to_frame()
+        tested = any(result.sil is not None for result in self)
+        return html_table(f"{len(self)} solves" + f". A band is IEC 61508's; {NO_CERTIFICATION}" * tested, frame)

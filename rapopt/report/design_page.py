@@ -1,0 +1,167 @@
+"""The report of one design, to be handed on as it is."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+
+from rapopt.clock import Clock
+from rapopt.evaluator.system import System
+from rapopt.report import bill, inputs, summary, wording
+from rapopt.report.diagram import block_diagram
+from rapopt.report.numbers import counted, number, quantity, rounded, share, units_text
+from rapopt.report.pages import MOST_ROWS, Section, page
+from rapopt.report.plots import over_time
+from rapopt.report.weak_points import WeakPoints
+from rapopt.report.what_if import what_if
+from rapopt.results.solved import Evaluation, Result
+from rapopt.results.terms import terms_of, with_unit
+
+MOST_LINES = 40  # of a table that is shown whole
+SUMMARY_LINES = 20  # of a longer one, with the rest folded away
+
+
+def _limits(scored: Result | Evaluation) -> Section:
+    rows: list[list[str | float]] = []
+    for name, used in scored.uses.items():
+        limit = scored.limits.get(name)
+        most = "none" if limit is None else quantity(limit, name, scored.problem)
+        part: list[str | float] = [share(used / limit), used / limit] if limit else ["", ""]
+        rows.append([name, quantity(used, name, scored.problem), most, *part])
+    return Section("Use of the limits", "", ["resource", "used", "limit", "share", ""], rows, style="amounts")
+
+
+def _costs(result: Result) -> Section:
+    assert result.minimize and result.total_cost is not None
+    name, total, failure = result.minimize, result.total_cost, result.unreliability or 0.0
+
+    def money(amount: float) -> str:
+        return quantity(amount, name, result.problem)
+
+    if result.downtime_cost is None:
+        expected = f"failure: a chance of {rounded(failure)} of losing {money(result.failure_cost or 0.0)}"
+    else:
+        hours = rounded(failure * (result.mission_time or 0.0))
+        expected = f"downtime: {hours} hours expected, at {money(result.downtime_cost)} each"
+    parts = {"the design, as in the bill of materials": result.uses[name], expected: wording.cost_of_failing(result)}
+    rows: list[list[str | float]] = [
+        [what, money(amount), share(amount / (total or 1)), amount / (total or 1)] for what, amount in parts.items()
+    ]
+    header = ["part", name, "share", ""]
+    return Section(f"Total {name}", "", header, rows, total=["total", money(total), "", ""], style="amounts")
+
+
+def _bill(scored: Result | Evaluation) -> Iterator[Section]:
+    lines = bill.lines(scored)
+    copied = any(line.copies > 1 for line in lines)
+
+    def row(name: str, what: str, copies: str, group: Sequence[bill.Line]) -> list[str]:
+        amounts = (number(sum(line.uses[resource] for line in group)) for resource in scored.uses)
+        units = sum(line.units for line in group)
+        return [name, what, *[copies] * copied, f"{units:,}" if units else "", *amounts]
+
+    def own(line: bill.Line) -> list[str]:
+        return row(line.name, units_text(line.entry) if line.entry else "the block itself", f"{line.copies:,}", [line])
+
+    header = ["subsystem", "each copy has" if copied else "design", *["copies"] * copied, "units"]
+    header += [with_unit(name, scored.problem) for name in scored.uses]
+    text, total = "Units and amounts count every copy." * copied, row("total", "", "", lines)
+    if len(lines) <= MOST_LINES:
+        yield Section("Bill of materials", text, header, list(map(own, lines)), total=total)
+        return
+    worst = sorted(lines, key=lambda line: -line.entry.criticality if line.entry else 0.0)
+    rest = row(f"{len(worst) - SUMMARY_LINES:,} others", "", "", worst[SUMMARY_LINES:])
+    text = f"The {SUMMARY_LINES} most critical subsystems, worst first. {text}"
+    yield Section("Bill of materials", text, header, [*map(own, worst[:SUMMARY_LINES]), rest], total=total)
+    yield Section(f"All {len(lines):,} lines of the bill", "", header, list(map(own, lines)), total=total, folded=True)
+
+
+def _blocks(scored: Result | Evaluation) -> Section:
+    pairs = sorted(zip(scored.blocks, scored.problem.blocks, strict=True), key=lambda pair: -pair[0].unreliability)
+    shown = sorted(pairs, key=lambda pair: not pair[1].copies)[: SUMMARY_LINES // 2]
+    rows = [
+        [
+            entry.block,
+            f"{block.needed:,} of {counted(len(block.members), 'member')}",
+            f"{entry.copies} ({block.copies.required} needed)" if block.copies else "1",
+            rounded(entry.unreliability),
+        ]
+        for entry, block in shown
+    ]
+    text = f"{len(shown)} of {len(pairs):,}: any with copies, then the likeliest to fail." * (len(shown) < len(pairs))
+    return Section("Blocks", text, ["block", "needs", "copies", terms_of(scored.problem).complement], rows)
+
+
+def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
+    problem = scored.problem
+    offered = sum(len(subsystem.components) for subsystem in problem.subsystems)
+    size = f"{counted(len(problem.subsystems), 'subsystem')}, with {counted(offered, 'component')} to choose from"
+    facts = [
+        ("system", size + f", in {counted(len(problem.blocks), 'block')}" * bool(problem.blocks)),
+        ("mission time", summary.mission(problem) if problem.mission_time else "none given"),
+        ("limits", summary.limits_text(problem) or "none"),
+    ]
+    if isinstance(scored, Result):
+        facts.append(("method", f"{dict(wording.result_facts(scored))['method']}, seed {scored.seed}"))
+    else:
+        facts += [fact for fact in wording.figures(scored) if fact[0] == "simulated"]
+    if scored.mttf is not None and problem.objective != "mttf":
+        error = scored.standard_errors.get("mttf")
+        facts.append(("MTTF, hours", wording.estimate(scored.mttf, error) if error else rounded(scored.mttf, 4)))
+    chosen = {entry.subsystem: entry.units for entry in scored.design}
+    rows = []
+    for spec in problem.subsystems[:MOST_ROWS]:
+        for place, part in enumerate(spec.components):
+            head = ["", ""] if place else [spec.name, inputs.rules_text(spec)]
+            name = part.name + " ✓" * (part.name in chosen.get(spec.name, ()) and len(spec.components) > 1)
+            rows.append([*head, name, inputs.data_text(part, problem)])
+    header, key = ["subsystem", "rules", "component", "data"], "✓ marks a component that was chosen over others."
+    key *= any(row[2].endswith("✓") for row in rows)
+    if offered <= MOST_LINES:
+        yield Section("Inputs", "", header, rows, facts=facts, after=key, style="small")
+        return
+    yield Section("Inputs", facts=facts)
+    title = "The data of every component" if len(rows) == offered else "The data of the first components"
+    yield Section(title, "", header, rows, after=key, folded=True, style="small")
+
+
+def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Section]:
+    system, terms = System(scored.problem), terms_of(scored.problem)
+    weak = WeakPoints(scored, system)
+    marked = {point.name for point in weak.single_points if point.is_unit}
+    diagram = block_diagram(scored.problem, scored.design, scored.blocks, marked)
+    yield Section("Block diagram", diagram=diagram)
+    yield from _bill(scored)
+    yield weak.single_section()
+    if (len(scored.design) > 1 or scored.blocks) and not system.simulated:
+        yield weak.cut_section()
+        if system.nested:  # in a plain series, the cut sets say the same
+            yield weak.critical_section()
+    if scored.blocks:
+        yield _blocks(scored)
+    if isinstance(scored, Result):
+        yield from what_if(scored, system, clock)
+    if not clock.interrupted and (curve := over_time(scored, system)):
+        yield Section(f"{terms.figure.capitalize()} over time", drawing=curve, redrawn=True)
+    yield Section("Assumptions", points=list(summary.assumptions(scored)))
+
+
+def design_page(scored: Result | Evaluation) -> bytes:
+    """The first Ctrl-C, here or in the solve, drops the slow parts and keeps the page. The second ends it."""
+    clock, opening, sections = Clock(), [], []
+    if isinstance(scored, Result) and scored.stopped == "interrupted":
+        clock.interrupt()
+    with nullcontext() if clock.interrupted else clock.catching_interrupts():
+        if scored.design:
+            opening = [_costs(scored)] if isinstance(scored, Result) and scored.priced else []
+            opening += [_limits(scored)] if scored.limits or len(scored.uses) > 1 else []
+            sections = list(_design_sections(scored, clock))
+        return page(
+            scored.problem.name,
+            summary.answer(scored),
+            [("Measure", summary.meaning(scored.problem))],
+            [*sections, *_inputs(scored)],
+            scored,
+            kind="Design report",
+            question=summary.question(scored),
+            cards=summary.cards(scored),
+            opening=opening,
+        )

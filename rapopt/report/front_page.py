@@ -1,0 +1,145 @@
+"""The page of a front, on which a design is picked. Without scripts it shows the plot, a table and the knee."""
+
+from functools import partial
+
+import numpy as np
+
+from rapopt.io.points import load_points
+from rapopt.report import summary, wording
+from rapopt.report.diagram import block_diagram
+from rapopt.report.numbers import counted, figure_columns, joined, number, quantity, rounded, units_text
+from rapopt.report.pages import Section, page
+from rapopt.results.blocks import with_copies
+from rapopt.results.front import Front, Point
+from rapopt.results.plot import nines, nines_title, ticks_in_nines
+from rapopt.results.terms import terms_of, with_unit
+
+LANDMARKS = 10
+MOST_POINTS = 40_000  # in the page; with MOST_CHOICES, it stays under about 8 MB
+MOST_CHOICES = 1_500_000  # points times subsystems
+MARGIN = 0.05  # of the plot's height, above and below the points
+
+
+def _explored(front: Front, knee: Point) -> list[Point]:
+    """All the points, leanest first; or an even sample of them with both ends and the knee."""
+    most = max(min(MOST_POINTS, MOST_CHOICES // len(front.problem.subsystems)), LANDMARKS)
+    step = -(-len(front) // most)
+    points = list(front) if step == 1 else [*front.points[:-1:step], front.points[-1]]
+    points += [knee] * (knee not in points)
+    return sorted(points, key=lambda point: [*(point.uses[name] for name in front.over), point.unreliability])
+
+
+def _choices(front: Front, points: list[Point]) -> list[dict[str, object]]:
+    """For each block with copies and each subsystem: its options in words, and the one that each point takes."""
+    found: list[dict[str, object]] = []
+    for column in zip(*(with_copies(front.problem, point.blocks) for point in points), strict=True):
+        counts = sorted({entry.copies for entry in column})
+        options = [counted(count, "copy", "copies") for count in counts]
+        found.append({"name": column[0].block, "options": options, "taken": [counts.index(e.copies) for e in column]})
+    for entries in zip(*(point.design for point in points), strict=True):
+        texts = {key: units_text(entry) for key, entry in {id(e): e for e in entries}.items()}  # points share entries
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts.values()))}
+        taken = [places[texts[id(entry)]] for entry in entries]
+        found.append({"name": entries[0].subsystem, "options": list(places), "taken": taken})
+    return found
+
+
+def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
+    problem, points, terms = front.problem, _explored(front, knee), terms_of(front.problem)
+    others = np.empty((0, 2)) if compare is None else load_points(compare, front.over)
+    heights = nines([*(point.unreliability for point in points), *others[:, 0]])
+    margin = MARGIN * (float(np.ptp(heights)) or 1.0)
+    low, high = float(heights.min()) - margin, float(heights.max()) + margin
+    resources = [*front.over, *(name for name in problem.resources if name not in front.over)]
+    return {
+        "figure": terms.figure,
+        "complement": terms.complement,
+        "tested": terms.tested,
+        "longRun": problem.measured == "availability",
+        "axis": {"title": nines_title(terms), "low": low, "high": high, "ticks": ticks_in_nines(low, high, terms)},
+        "knee": points.index(knee),
+        "budgets": len(front.over),
+        "works": [float(f"{point.reliability:.6g}") for point in points],
+        "fails": [point.unreliability for point in points],
+        "resources": [
+            {
+                "name": name,
+                "title": with_unit(name, problem),
+                "unit": problem.resource_units.get(name, ""),
+                "used": [point.uses[name] for point in points],
+            }
+            for name in resources
+        ],
+        "choices": _choices(front, points),
+        "compared": others[:, :2].tolist(),
+        "sample": f"The chart holds an even sample: {len(points):,} of the {len(front):,} points."
+        * (len(points) < len(front)),
+    }
+
+
+def _landmarks(front: Front) -> Section:
+    problem = front.problem
+    rows = [
+        [
+            *(number(point.uses[name]) for name in front.over),
+            *figure_columns(problem, point.reliability, point.unreliability).values(),
+            "knee" * is_knee,
+        ]
+        for point, is_knee in wording.landmark_points(front, LANDMARKS)
+    ]
+    header = [*(with_unit(name, problem) for name in front.over), *figure_columns(problem, None, None), ""]
+    title = "Every point" if len(rows) == len(front) else "Some of the points"
+    return Section(title, "", header, rows, after=" ".join(wording.caveats(problem)))
+
+
+def _indicators(front: Front, compare: object) -> Section:
+    def shown(value: object) -> str:
+        if isinstance(value, list):
+            return "; ".join(map(number, value))
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return rounded(value, 4) if isinstance(value, int | float) else ""
+
+    scores = front.indicators() if compare is None else front.compare(compare)
+    facts = [(key.replace("_", " "), shown(value)) for key, value in scores.items()]
+    return Section(
+        "Indicators" + " of the compared points" * (compare is not None), facts=facts, folded=compare is None
+    )
+
+
+def _lead(front: Front, knee: Point | None) -> str:
+    if knee is None:
+        return "No design meets the limits." if front.complete else f"No design was found: {front.reason}."
+    designs = counted(len(front), "design")
+    text = f"This is the whole front: {designs}, and every other is matched or beaten by one of them."
+    if not front.complete:
+        text = f"This is not the whole front: {front.reason}. It has {designs}."
+    name, figure = next(iter(figure_columns(front.problem, knee.reliability, knee.unreliability).items()))
+    uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
+    return f"{text} The knee, where more starts to buy little, has {name} {figure} for {uses}."
+
+
+def front_page(front: Front, compare: object = None) -> bytes:
+    problem, knee, sections = front.problem, front.knee(), []
+    if knee:
+        sections = [
+            Section("The front", drawing=partial(front.plot, compare=compare), redrawn=True, style="still"),
+            _landmarks(front),
+            Section("The design at the knee", diagram=block_diagram(problem, knee.design, knee.blocks)),
+            _indicators(front, compare),
+        ]
+    facts = [
+        ("Measure", summary.meaning(problem)),
+        ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "None is in force."),
+        ("Method", dict(wording.front_facts(front))["method"]),
+    ]
+    return page(
+        problem.name,
+        _lead(front, knee),
+        facts,
+        sections,
+        front,
+        kind="Trade-off front",
+        question=f"How much {terms_of(problem).figure} does each amount of {joined(list(front.over))} buy?",
+        explorer=_explorer(front, knee, compare) if knee else None,
+    )

@@ -1,0 +1,41 @@
+"""A problem's data in words, for a page. Whatever keys were given are shown, so a new one needs nothing here."""
+
+from collections.abc import Mapping
+
+from rapopt.problem import Component, Problem, Subsystem
+from rapopt.report.numbers import counted, quantity, rounded
+
+_NAMES = {"mtbf": "MTBF", "mttr": "MTTR", "fit": "FIT", "total": "for all n units"}
+_UNITS = {"mtbf": " h", "mttr": " h", "test_interval": " h", "failure_rate": "/h", "repair_rate": "/h"}
+_SAID_APART = ("name", "components", "required", "min_units", "max_units", "strategy")
+INPUT_DIGITS = 12  # all that were typed
+
+
+def _value(value: object) -> str:
+    if isinstance(value, Mapping):
+        if value.keys() == {"min", "max"}:
+            return f"{_value(value['min'])} to {_value(value['max'])}"
+        return f"({', '.join(_setting(*item) for item in value.items())})"
+    if isinstance(value, list | tuple):
+        return " or ".join(map(_value, value))
+    return rounded(value, INPUT_DIGITS) if isinstance(value, int | float) else str(value)
+
+
+def _setting(key: str, value: object) -> str:
+    name = _NAMES.get(key, key.replace("_", " "))
+    if isinstance(value, bool):
+        return name if value else f"no {name}"
+    return _value(value) if key == "name" else f"{name} {_value(value)}{_UNITS.get(key, '')}"
+
+
+def rules_text(spec: Subsystem) -> str:
+    fewest, most = spec.fewest_units, spec.max_units
+    size = f"{fewest:,} or more units" if most is None else f"{fewest:,} to {most:,} units"
+    words = [counted(fewest, "unit") if fewest == most else size, *[f"{spec.required:,} needed"] * (spec.required > 1)]
+    words += [" or ".join(spec.strategy)] * (spec.strategy != ("active",))
+    return ", ".join(words + [_setting(*item) for item in spec.to_dict().items() if item[0] not in _SAID_APART])
+
+
+def data_text(part: Component, problem: Problem) -> str:
+    words = [_setting(*item) for item in part.to_dict().items() if item[0] not in ("name", "uses")]
+    return ", ".join(words + [f"{name} {quantity(amount, name, problem)}" for name, amount in part.uses.items()])

@@ -1,0 +1,187 @@
+"""The plain words of a page: the question, the answer, what the measure means, and what was assumed."""
+
+from collections.abc import Iterator
+
+from rapopt.problem import Problem
+from rapopt.report import bill, wording
+from rapopt.report.numbers import counted, joined, near_one, number, quantity, rounded
+from rapopt.report.pages import Card
+from rapopt.results.solved import Evaluation, Result
+from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, terms_of
+
+MOST_LIMITS_NAMED = 4
+RARE = 0.2  # from here down, a chance is also said as "1 in so many"
+
+
+def mission(problem: Problem) -> str:
+    hours = problem.mission_time
+    if hours is None:
+        return "the mission"
+    years = hours / HOURS_A_YEAR
+    return f"{number(hours)} hours" + (f" ({counted(int(years), 'year')})" if years.is_integer() else "")
+
+
+def meaning(problem: Problem) -> str:
+    """Of the measure, as a sentence."""
+    if problem.objective == "mttf":
+        return "The MTTF is the mean time until the system first fails."
+    if terms_of(problem).tested:
+        return "PFDavg is the average chance that the function is down when it is called on; availability is the rest."
+    end = f"after {mission(problem)}" if problem.mission_time else "at the end of the mission"
+    return {
+        "reliability": f"Reliability is the chance of getting through {mission(problem)} with no system failure.",
+        "availability": "Availability is the long-run share of time that the system is up.",
+        "point_availability": f"Point availability is the chance of being up {end}, even if it failed on the way.",
+        "mixed": "The measure is mixed: subsystems with a crew count if they never fail, and other repaired ones "
+        f"if they are up {end}.",
+    }[problem.measured]
+
+
+def limits_text(problem: Problem, but: tuple[str, ...] = ()) -> str:
+    """Such as `cost at most $900 and weight at most 30 kg`."""
+    limits = {name: limit for name, limit in problem.limits.items() if name not in but}
+    return joined([f"{name} at most {quantity(limit, name, problem)}" for name, limit in limits.items()])
+
+
+def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
+    """What is asked of a design. The values of what is `varied` are left out."""
+    problem, figure = result.problem, terms_of(result.problem).figure
+    reaches = f"reaches the target {figure}" + ("" if "target" in varied else f" of {result.target}")
+    if result.minimize and result.priced:
+        key, event = (
+            ("failure_cost", "a failure") if result.downtime_cost is None else ("downtime_cost", "each hour down")
+        )
+        price = "" if key in varied else f" at {quantity(getattr(result, key), result.minimize, problem)}"
+        over = f" over {mission(problem)}" if key == "downtime_cost" and "mission_time" not in varied else ""
+        text = f"has the least total {result.minimize}{over}, counting {event}{price}"
+        text += f", and {reaches}" * (result.target is not None)
+    elif result.minimize:
+        text = f"{reaches} with the least {result.minimize}"
+    else:
+        text = "lasts longest on average" if problem.objective == "mttf" else f"has the highest {figure}"
+    limits = limits_text(problem, varied) if len(problem.limits) <= MOST_LIMITS_NAMED else "every limit kept"
+    return text + f", with {limits}" * bool(limits) + ", under the model's own constraints" * result.own_model
+
+
+def question(scored: Result | Evaluation) -> str:
+    if isinstance(scored, Result):
+        return f"Which design {aim(scored)}?"
+    return (
+        f"What is this design's {terms_of(scored.problem).figure}"
+        + ", and is it within the limits" * bool(scored.limits)
+        + "?"
+    )
+
+
+def _bound(result: Result) -> str:
+    assert result.bound is not None
+    terms, least = terms_of(result.problem), result.unreliability_bound
+    if result.minimize:
+        bound = quantity(result.bound, result.minimize, result.problem)
+        return f"a {wording.objective_name(result)} of at least {bound}"
+    if least is None:
+        return f"an MTTF of at most {number(result.bound)} hours"
+    if terms.tested:
+        return f"a PFDavg of at least {rounded(least)}"
+    return f"{terms.figure} of at most {near_one(result.bound, least)}"
+
+
+def _figure(scored: Result | Evaluation) -> str:
+    assert scored.reliability is not None and scored.unreliability is not None
+    if error := scored.standard_errors.get("reliability"):
+        return wording.estimate(scored.reliability, error).removesuffix(wording.STANDARD_ERROR)
+    return near_one(scored.reliability, scored.unreliability)
+
+
+def answer(scored: Result | Evaluation) -> str:
+    if isinstance(scored, Result) and not scored.design:
+        return scored.message
+    terms, units = terms_of(scored.problem), counted(sum(line.units for line in bill.lines(scored)), "unit")
+    reached = (
+        f"a PFDavg of {rounded(scored.unreliability or 0)}" if terms.tested else f"{terms.figure} {_figure(scored)}"
+    )
+    if scored.problem.objective == "mttf" and scored.mttf is not None:
+        reached = f"an MTTF of {rounded(scored.mttf, 4)} hours"
+    text = f"The design below, of {units}, reaches {reached}"
+    if isinstance(scored, Evaluation):
+        over = [f"{name} by {quantity(by, name, scored.problem)}" for name, by in scored.violations.items()]
+        text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
+        return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
+    if name := scored.minimize:
+        spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
+        text += f" for a {wording.objective_name(scored)} of {quantity(spent, name, scored.problem)}"
+    return f"{text}. {wording.verdict(scored, _bound(scored)).replace('This design is', 'It is', 1)}"
+
+
+def _measure_cards(scored: Result | Evaluation) -> Iterator[Card]:
+    terms, failure = terms_of(scored.problem), scored.unreliability or 0.0
+    if scored.problem.objective == "mttf" and scored.mttf is not None:
+        error = scored.standard_errors.get("mttf")
+        yield Card("MTTF", f"{rounded(scored.mttf, 4)} h", f"standard error {rounded(error, 2)} h" if error else "")
+    if terms.tested:
+        yield Card("PFDavg", rounded(failure), f"{band(failure)} band of IEC 61508; {NO_CERTIFICATION}")
+    if scored.standard_errors:
+        yield Card(terms.figure, _figure(scored), "an estimate, ± its standard error")
+        return
+    when = "in the long run" if scored.measure == "availability" else f"over {mission(scored.problem)}"
+    yield Card(terms.figure, _figure(scored), when.replace("over", "after") if "point" in terms.figure else when)
+    if scored.downtime_hours_per_year is not None:
+        yield Card("downtime", f"{rounded(scored.downtime_hours_per_year)} h", "a year, on average")
+    else:
+        odds = f"about 1 in {rounded(float(f'{1 / failure:.2g}'))}" if 1e-12 < failure < RARE else ""
+        yield Card("chance of failure" if scored.measure == "reliability" else terms.complement, rounded(failure), odds)
+
+
+def cards(scored: Result | Evaluation) -> list[Card]:
+    found = list(_measure_cards(scored)) if scored.design else []
+    if isinstance(scored, Evaluation):
+        status = Card("limits", "Met", tone="good") if scored.feasible else Card("limits", "Exceeded", tone="bad")
+        return found + [status] * bool(scored.limits)
+    if scored.design and (name := scored.minimize):
+        spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
+        found.append(Card(wording.objective_name(scored), quantity(spent, name, scored.problem)))
+    gap = f"gap {wording.percent(scored.gap)}" if scored.gap and scored.gap >= wording.NO_GAP else ""
+    remark = ", ".join(filter(None, [gap, scored.stopped]))
+    status = {
+        "optimal": Card("status", "Proved optimal", remark or "no design does better", "good"),
+        "feasible": Card("status", "Best found", remark),
+        "infeasible": Card("status", "No design", "proved impossible", "bad"),
+        "unknown": Card("status", "None found", remark, "bad"),
+    }[scored.status]
+    return [*found, status]
+
+
+def assumptions(scored: Result | Evaluation) -> Iterator[str]:
+    """Those that this design rests on."""
+    problem = scored.problem
+    pairs = list(zip(problem.subsystems, scored.design, strict=True))
+    used = [(spec, part) for spec, entry in pairs for part in spec.components if part.name in entry.units]
+    common = any(wording.common_cause(*pair) for pair in used) or any(block.common_cause for block in problem.blocks)
+    yield "Every unit starts new, and either works or has failed. The inputs are taken as exact."
+    if common:
+        yield "Units fail independently, apart from the common causes in the inputs."
+    else:
+        yield "Units fail independently. No common cause is given, and a real one would make redundancy worth less."
+    if problem.blocks or problem.structure:
+        yield "Subsystems fail independently of each other, and are arranged as in the diagram."
+    elif len(pairs) > 1:
+        yield "Every subsystem must work."
+    if waiting := [(spec, entry) for spec, entry in pairs if entry.strategy != "active"]:
+        kinds = {
+            "cold": "A cold spare can't fail while it waits. ",
+            "warm": "A warm spare fails more slowly while it waits. ",
+        }
+        imperfect = any(spec.switch.reliability < 1 for spec, _ in waiting)
+        switch = (
+            "Switching to a spare can fail, as in the inputs." if imperfect else "Switching to a spare never fails."
+        )
+        yield "".join(text for kind, text in kinds.items() if any(e.strategy == kind for _, e in waiting)) + switch
+    if terms_of(problem).tested:
+        yield "A tested unit's failure stays hidden until the next proof test, which finds every failure."
+    if any(part.repairable for _, part in used):
+        crews = any(spec.crew for spec, _ in pairs)
+        yield "A repair makes a unit as good as new. " + (
+            "A subsystem's crew mends only its own units." if crews else "No repair waits for a repairer."
+        )
+    elif not terms_of(problem).tested and problem.measured == "reliability":
+        yield "Nothing is repaired during the mission."

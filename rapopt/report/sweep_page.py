@@ -1,0 +1,90 @@
+"""The report of a sweep."""
+
+from functools import partial, reduce
+
+from rapopt.report import summary, wording
+from rapopt.report.numbers import counted, figure_columns, joined, number, rounded, units_text
+from rapopt.report.pages import Section, page
+from rapopt.report.plots import plot_sweep
+from rapopt.results.blocks import with_copies
+from rapopt.results.solved import Result, Sweep
+from rapopt.results.terms import with_unit
+
+MOST_CHANGES = 12  # named in one row
+_STATUS = {"optimal": "proved", "feasible": "best found", "infeasible": "impossible", "unknown": "none found"}
+
+
+def _setting(result: Result, name: str) -> str:
+    value = result.setting(name)
+    return f"{value:.15g}" if name == "target" else number(value)
+
+
+def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
+    """Each cell with its header."""
+    problem, gap = result.problem, result.gap if result.status == "feasible" else None
+    cells = [(wording.setting_name(name, problem), _setting(result, name)) for name in varied]
+    if result.minimize and result.priced:
+        total = result.total_cost
+        cells.append((f"total {with_unit(result.minimize, problem)}", "" if total is None else number(total)))
+    if problem.objective == "mttf":
+        error = result.standard_errors.get("mttf")
+        shown = "" if result.mttf is None else rounded(result.mttf, 4) + (f" ± {rounded(error, 2)}" if error else "")
+        cells.append(("MTTF (hours)", shown))
+    cells += figure_columns(problem, result.reliability, result.unreliability).items()
+    if problem.subsystems[0].paid_by_the_hour:
+        cells.append(("its standard error", rounded(result.standard_errors["reliability"], 2) if result.design else ""))
+    cells += [
+        (with_unit(name, problem), number(result.uses[name]) if result.uses else "") for name in problem.resources
+    ]
+    return [*cells, ("status", _STATUS[result.status] + (f", gap {wording.percent(gap)}" if gap else ""))]
+
+
+def _choices(result: Result) -> list[str]:
+    copies = [f"{e.block}: {counted(e.copies, 'copy', 'copies')}" for e in with_copies(result.problem, result.blocks)]
+    return [*copies, *(f"{entry.subsystem}: {units_text(entry)}" for entry in result.design)]
+
+
+def _designs(sweep: Sweep, varied: list[str]) -> Section:
+    rows, before = [], set[str]()
+    for result in sweep:
+        choices = _choices(result)
+        changed = [choice for choice in choices if choice not in before]
+        if before and len(changed) > MOST_CHANGES:
+            changed[MOST_CHANGES:] = [f"and {len(changed) - MOST_CHANGES:,} more"]
+        # Without its notes, which the page lists once.
+        message = reduce(lambda text, note: text.replace(note, ""), result.notes, result.message).strip()
+        said = ("; ".join(changed[: 5 * MOST_CHANGES]) or "the same") if choices else message or result.stopped or ""
+        said += f"; and {len(changed) - 5 * MOST_CHANGES:,} more" * (len(changed) > 5 * MOST_CHANGES)
+        rows.append([*(_setting(result, name) for name in varied), said])
+        before = set(choices) or before
+    header = [*(wording.setting_name(name, sweep[0].problem) for name in varied), "design"]
+    return Section("Designs", "The first design, and then what changes. JSON output has each in full.", header, rows)
+
+
+def sweep_page(sweep: Sweep) -> bytes:
+    first, problem = sweep[0], sweep[0].problem
+    varied = sweep.varied or list(first.limits)
+    rows = [_row(result, varied) for result in sweep]
+    table = [[value for _, value in row] for row in rows]
+    sections = [
+        Section("Results", "", [name for name, _ in rows[0]], table, after=" ".join(wording.caveats(problem))),
+        _designs(sweep, varied),
+    ]
+    if any(result.design for result in sweep):
+        sections.insert(0, Section("The best design at each value", drawing=partial(plot_sweep, sweep), redrawn=True))
+    proved = sum(result.status in ("optimal", "infeasible") for result in sweep)
+    each = (
+        f"For each {joined([wording.setting_name(name, problem) for name in sweep.varied])}, which"
+        if sweep.varied
+        else "Which"
+    )
+    untimed = problem.model_copy(update={"mission_time": None}) if "mission_time" in varied else problem
+    return page(
+        problem.name,
+        f"{proved:,} of {counted(len(sweep), 'solve')} ended with a proof: of the best design, or that there is none.",
+        [("Measure", summary.meaning(untimed))],
+        sections,
+        sweep,
+        kind="Sweep",
+        question=f"{each} design {summary.aim(first, tuple(sweep.varied))}?",
+    )

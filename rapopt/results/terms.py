@@ -1,0 +1,99 @@
+"""What a problem's figures are called. The keys `reliability` and `unreliability` hold whatever it measures."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from rapopt.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HOURS_A_YEAR = 8760
+SIL_CEILINGS = (1e-1, 1e-2, 1e-3, 1e-4)  # of PFDavg in low-demand mode, for levels 1 to 4
+NO_CERTIFICATION = "this is not a certification"
+
+
+class Terms(NamedTuple):
+    figure: str
+    complement: str
+    loss: str  # minus the figure's logarithm, in which gaps and shadow prices are taken
+
+    @property
+    def tested(self) -> bool:
+        return self.complement == "PFDavg"
+
+
+_TERMS = {
+    "reliability": Terms("reliability", "unreliability", "-ln R"),
+    "availability": Terms("availability", "unavailability", "-ln A"),
+    "point_availability": Terms("point availability", "point unavailability", "-ln A"),
+    "mixed": Terms("mixed chance of working", "mixed chance of failure", "-ln P"),
+}
+
+
+def terms_of(problem: Problem) -> Terms:
+    terms = _TERMS[problem.measured]
+    tested = problem.measured == "availability" and any(subsystem.test_interval for subsystem in problem.subsystems)
+    return terms._replace(complement="PFDavg") if tested else terms
+
+
+def with_unit(resource: str, problem: Problem) -> str:
+    """Such as `weight (kg)`."""
+    unit = problem.resource_units.get(resource)
+    return f"{resource} ({unit})" if unit else resource
+
+
+def chance(reliability: float, unreliability: float) -> str:
+    """Never rounded up to 1."""
+    if 0 < unreliability < 1e-8:
+        return f"1 - {unreliability:.5g}"
+    return f"{reliability:.10f}" if reliability >= 1e-4 else f"{reliability:.5g}"
+
+
+def sil_of(unreliability: float) -> int:
+    return sum(unreliability < ceiling for ceiling in SIL_CEILINGS)
+
+
+def band(unreliability: float) -> str:
+    level = sil_of(unreliability)
+    return f"SIL {level}" if level else "no SIL"
+
+
+def headline(problem: Problem, reliability: float, unreliability: float) -> str:
+    """A design's figure in one phrase."""
+    terms = terms_of(problem)
+    text = f"{terms.figure} {chance(reliability, unreliability)}"
+    if problem.measured == "availability":
+        text += f", down {HOURS_A_YEAR * unreliability:.4g} hours a year"
+    if terms.tested:
+        text += f", PFDavg {unreliability:.3g} ({band(unreliability)} band of IEC 61508; {NO_CERTIFICATION})"
+    return text
+
+
+def bound_text(
+    problem: Problem, bound: float, unreliability: float | None, minimize: str | None, priced: bool = False
+) -> str:
+    """`priced` is for a goal with a cost of failure."""
+    terms = terms_of(problem)
+    if unreliability is not None and terms.tested:
+        return f"PFDavg at least {unreliability:.5g}"
+    if unreliability is not None:
+        return f"{terms.figure} at most {chance(bound, unreliability)}"
+    if minimize:
+        return f"{'total ' * priced}{with_unit(minimize, problem)} at least {bound:.10g}"
+    return f"MTTF at most {bound:.7g} hours"
+
+
+def with_measure(frame: "pd.DataFrame", problem: Problem) -> "pd.DataFrame":
+    """Where the column `unreliability` holds something else, a last column says what."""
+    if problem.measured != "reliability" and len(frame.columns):
+        frame.insert(len(frame.columns), "measure", problem.measured, allow_duplicates=True)
+    return frame
+
+
+def in_own_words(frame: "pd.DataFrame", problem: Problem) -> "pd.DataFrame":
+    """For people: the figures' columns are named after the measure, so no column has to say it."""
+    terms = terms_of(problem)
+    names = {"reliability": terms.figure, "unreliability": terms.complement, "sil": "SIL band"}
+    if "measure" not in problem.resources:
+        frame = frame.drop(columns="measure", errors="ignore")
+    return frame.rename(columns=names | {"downtime_hours_per_year": "downtime (hours a year)"})
