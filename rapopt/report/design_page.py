@@ -112,9 +112,9 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
         for place, part in enumerate(spec.components):
             head = ["", ""] if place else [spec.name, inputs.rules_text(spec)]
             name = part.name + " ✓" * (part.name in chosen.get(spec.name, ()) and len(spec.components) > 1)
-            rows.append([*head, name, inputs.data_text(part, problem)])
-    header, key = ["subsystem", "rules", "component", "data"], "✓ marks a component that was chosen over others."
-    key *= any(row[2].endswith("✓") for row in rows)
+            rows.append([*head, f"{name}: {inputs.data_text(part, problem)}"])
+    header, key = ["subsystem", "rules", "components"], "✓ marks a component that was chosen over others."
+    key *= any(" ✓: " in row[2] for row in rows)
     if offered <= MOST_LINES:
         yield Section("Inputs", "", header, rows, facts=facts, after=key, style="small")
         return

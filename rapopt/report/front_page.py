@@ -89,7 +89,7 @@ def _landmarks(front: Front) -> Section:
     ]
     header = [*(with_unit(name, problem) for name in front.over), *figure_columns(problem, None, None), ""]
     title = "Every point" if len(rows) == len(front) else "Some of the points"
-    return Section(title, "", header, rows, after=" ".join(wording.caveats(problem)))
+    return Section(title, "", header, rows, style="compact", after=" ".join(wording.caveats(problem)))
 
 
 def _indicators(front: Front, compare: object) -> Section:
@@ -116,7 +116,7 @@ def _lead(front: Front, knee: Point | None) -> str:
         text = f"This is not the whole front: {front.reason}. It has {designs}."
     name, figure = next(iter(figure_columns(front.problem, knee.reliability, knee.unreliability).items()))
     uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
-    return f"{text} The knee, where more starts to buy little, has {name} {figure} for {uses}."
+    return f"{text} The knee has {name} {figure} for {uses}."
 
 
 def front_page(front: Front, compare: object = None) -> bytes:
@@ -128,8 +128,10 @@ def front_page(front: Front, compare: object = None) -> bytes:
             Section("The design at the knee", diagram=block_diagram(problem, knee.design, knee.blocks)),
             _indicators(front, compare),
         ]
+    balance = joined([terms_of(problem).figure, *front.over])
     facts = [
         ("Measure", summary.meaning(problem)),
+        *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * bool(knee),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "None is in force."),
         ("Method", dict(wording.front_facts(front))["method"]),
     ]

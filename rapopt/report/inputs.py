@@ -6,7 +6,8 @@ from rapopt.problem import Component, Problem, Subsystem
 from rapopt.report.numbers import counted, quantity, rounded
 
 _NAMES = {"mtbf": "MTBF", "mttr": "MTTR", "fit": "FIT", "total": "for all n units"}
-_UNITS = {"mtbf": " h", "mttr": " h", "test_interval": " h", "failure_rate": "/h", "repair_rate": "/h"}
+_HOURS = "\N{NO-BREAK SPACE}h"
+_UNITS = {"mtbf": _HOURS, "mttr": _HOURS, "test_interval": _HOURS, "failure_rate": "/h", "repair_rate": "/h"}
 _SAID_APART = ("name", "components", "required", "min_units", "max_units", "strategy")
 INPUT_DIGITS = 12  # all that were typed
 

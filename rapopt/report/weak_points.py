@@ -75,7 +75,7 @@ class WeakPoints:
         copies, rule = self._copies[name], self._blocks[name].copies
         if event.kind == "common cause" or rule is None:
             return f"{name} (common cause of its {copies} copies)"
-        return f"{name} ({'all' if rule.required == 1 else f'{copies - rule.required + 1} of'} its {copies} copies)"
+        return f"{name} ({'all' if rule.required == 1 else f'any {copies - rule.required + 1} of'} its {copies} copies)"
 
     def _members(self, cut: CutSet) -> str:
         names = [self._event(event) for event in sorted(cut.events)[:MOST_EVENTS_NAMED]]
@@ -132,9 +132,10 @@ class WeakPoints:
             len(design) > SHOWN
         )
         after = (
-            f"Criticality is the share by which the system's {terms.complement} falls for each share taken off the "
-            f"subsystem's. Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
+            f"A criticality of 40% means that 1% off the subsystem's {terms.complement} takes 0.4% off the system's. "
+            f"Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
         )
-        after += " Both are for a change in every copy." * any(count > 1 for count in self._counts.values())
+        if any(count > 1 for count in self._counts.values()):
+            after += " Both are for a change in every copy, and criticality stops at 100%."
         header = ["subsystem", terms.complement, "Birnbaum", "criticality", ""]
         return Section("Most critical subsystems", f"{text}.", header, rows, after=after)

@@ -68,6 +68,6 @@ def what_if(result: Result, system: System, clock: Clock) -> list[Section]:
     text = "The best design with one limit raised." if rows else "Not worked out."
     if clock.interrupted:
         text += " The work was interrupted."
-    elif rows and result.status != "optimal":
-        text += " Part of a gain may be within reach without it, since this design is not proved optimal."
+    elif rows and (result.gap or 0.0) > NO_CHANGE:
+        text += " Part of a gain may be within reach without it, since this design has a gap to its bound."
     return [Section(TITLE, text, ["limit", "raised to", objective, f"change in {changed}", "status"], rows)]

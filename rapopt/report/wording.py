@@ -8,6 +8,7 @@ from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, bound_text, chance, terms_of, with_unit
 
 Fact = tuple[str, str]
+SMALL_CHANCE = 0.01  # up to here, -ln R is the chance of failure to two digits
 NO_GAP = 1e-9  # a smaller one is rounding
 STANDARD_ERROR = " (standard error)"
 _SHOWN_APART = ("name", "components", "required", "demand", "min_units", "max_units", "strategy")
@@ -207,7 +208,9 @@ def objective_name(result: Result) -> str:
     if result.minimize:
         return "total " * result.priced + result.minimize
     terms = terms_of(result.problem)
-    return "MTTF" if result.problem.objective == "mttf" else f"{terms.loss} (close to the {terms.complement})"
+    if result.problem.objective == "mttf":
+        return "MTTF"
+    return terms.complement if (result.unreliability or 0.0) < SMALL_CHANCE else terms.loss
 
 
 def _aim(result: Result) -> str:
