@@ -32,6 +32,11 @@ class CampaignData(TypedDict):
     tests: list[Row]
 
 
+def _steps(run: Record, reference: Record, gap: float, by: plots.Effort) -> list[tuple[float, float]]:
+    steps = [(step[by] or 0, gap_of(step, reference)) for step in run.get("history", ())]
+    return [*steps, (effort, gap)] if (effort := run.get(by)) else steps
+
+
 @dataclass(frozen=True, eq=False)
 class Campaign:
     """`complete` is false if Ctrl-C or a lost worker cut it short, and `stopped` then says which."""
@@ -85,19 +90,21 @@ class Campaign:
         titles = {run["method"]: run["method"] for run in self._records}
         budgets = methods_by_budget(self._records)
         for budget, labels in budgets.items() if len(budgets) > 1 else ():
-            titles |= {label: f"{label}, {budget}" for label in labels if str(budget) not in label}
+            for label in labels:
+                if str(budget) not in label:
+                    titles[label] = f"{label[:-1]}, {budget})" if label.endswith(")") else f"{label} ({budget})"
         return titles
 
-    def _series(self, problem: str | None, by: plots.Effort = "seconds") -> list[plots.Series]:
+    def _series(self, problem: str | None, by: plots.Effort | None = None) -> list[plots.Series]:
         if problem is not None and problem not in self._references:
             raise InputError(unknown("problem", problem, self._references))
         series: dict[str, plots.Series] = {}
+        styles = {label: place for place, label in enumerate(self._titles)}
         for run, row in zip(self._records, self.runs.to_dict("records"), strict=True):
             if problem in (None, run["problem"]):
                 label, reference = run["method"], self._references[run["problem"]]
-                steps = [(step[by] or 0, gap_of(step, reference)) for step in run.get("history", ())]
-                steps += [(effort, row["gap"])] if (effort := run.get(by)) else []
-                style, budget = list(self._titles).index(label), Budget.of(run["settings"])
+                steps = _steps(run, reference, row["gap"], by) if by else []
+                style, budget = styles[label], Budget.of(run["settings"])
                 own = series.setdefault(label, plots.Series(self._titles[label], style, budget, []))
                 own.runs.append(plots.Run(run["problem"], run["seed"], row["gap"], row["time_to_target"], steps))
         return list(series.values())
@@ -132,5 +139,5 @@ class Campaign:
         }
 
     def _repr_html_(self) -> str:
-        caption = "; ".join(filter(None, [f"{len(self._records)} runs", self.stopped, *self.notes]))
-        return html_table(caption, self.summary())
+        caption = "; ".join(filter(None, [f"{len(self._records)} runs", self.stopped]))
+        return html_table(caption, self.summary(), self.notes)

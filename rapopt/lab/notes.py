@@ -7,6 +7,7 @@ from rapopt.lab.records import Budget, Record, is_heuristic
 from rapopt.lab.scoring import against
 
 MOST_NAMED = 3  # problems, in one note
+SLIGHT_FAILURE = 1e-3  # designs that fail less often than this look alike to the hypervolume
 SPENT_SHARE = 0.9  # of a budget of evaluations; a method that spends less has not had an equal turn
 
 
@@ -31,6 +32,8 @@ def _notes_on(reference: Record) -> Iterator[str]:
         yield "the optimum is not proved, so gaps are to a bound and may be overstated"
     if against(reference) == "partial front":
         yield "the exact front is not complete, so gaps are to a part of it and may be understated"
+    if sum(point[0] < SLIGHT_FAILURE for point in reference.get("points", ())) > 1:
+        yield "the hypervolume hardly tells the front's best designs apart; see the hits, or optimal_share in the runs"
     if reference.get("standard_error") is not None:
         yield "the figures are estimates from simulated lifetimes"
 

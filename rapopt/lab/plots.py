@@ -21,6 +21,7 @@ Effort = Literal["seconds", "evaluations"]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 LINEAR_GAP = 1e-3  # below this the gap's axis is linear, so that it can show 0
+LARGE_GAP = 0.03  # where no median is smaller, the whole axis is linear
 LINEAR_SPAN = 10  # budgets within this factor of each other share a linear axis
 BOX_HEIGHT = 0.5  # of a row
 GRID_POINTS = 300
@@ -64,6 +65,17 @@ def _in_percent(axis: "Axis") -> None:
     axis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
 
 
+def _gap_axis(every: Sequence[Series], axis: "Axis") -> None:
+    finals = [[run.gap for run in series.runs if not math.isnan(run.gap)] for series in every]
+    name = "x" if axis is axis.axes.xaxis else "y"
+    if all(np.median(gaps) >= LARGE_GAP for gaps in finals if gaps):
+        axis.axes.set(**{f"{name}lim": (-0.02, 1.02)})
+    else:
+        getattr(axis.axes, f"set_{name}scale")("symlog", linthresh=LINEAR_GAP, linscale=0.7)
+        axis.axes.set(**{f"{name}lim": (-LINEAR_GAP / 5, 1.2)})
+    _in_percent(axis)
+
+
 def _in_plain_numbers(axis: "Axis") -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -78,7 +90,7 @@ def _in_plain_numbers(axis: "Axis") -> None:
 
 def _line(ax: "Axes", series: Series, title: str, grid: Floats, heights: Floats) -> None:
     dashes = DASHES[series.style % len(DASHES)]
-    ax.step(grid, heights, where="post", label=literal(title), color=series.colour, linestyle=dashes)
+    ax.step(grid, heights, where="post", label=literal(title), color=series.colour, linestyle=dashes, clip_on=False)
 
 
 def _legend(ax: "Axes") -> None:
@@ -101,9 +113,8 @@ def gap_boxes(every: Sequence[Series], ax: "Axes | None") -> "Axes":
             ax.barh(-place, high - low, BOX_HEIGHT, low, color=series.colour, alpha=0.3)
             ax.vlines(middle, -place - BOX_HEIGHT / 2, -place + BOX_HEIGHT / 2, color=series.colour, linewidth=2.5)
     ax.set_yticks(-np.arange(len(every)), [literal(textwrap.fill(title, LABEL_WIDTH)) for title in _titles(every)])
-    ax.set_xscale("symlog", linthresh=LINEAR_GAP, linscale=0.5)
-    ax.set(xlim=(-LINEAR_GAP / 5, 1.2), ylim=(0.4 - max(len(every), 1), 0.6), xlabel="final gap")
-    _in_percent(ax.xaxis)
+    ax.set(ylim=(0.4 - max(len(every), 1), 0.6), xlabel="final gap")
+    _gap_axis(every, ax.xaxis)
     return ax
 
 
@@ -128,11 +139,10 @@ def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes
         _line(ax, series, title, grid, middle)
         ax.fill_between(grid, low, high, step="post", alpha=0.13, color=series.colour, linewidth=0)
         ax.scatter(end, middle[-1], s=18, color=series.colour, clip_on=False, zorder=3)
-    ax.set_yscale("symlog", linthresh=LINEAR_GAP, linscale=0.5)
     ax.set(xscale="linear" if linear else "log", xlim=(start, max(ends, default=1)), xlabel=by)
-    ax.set(ylim=(-LINEAR_GAP / 5, 1.2), ylabel="median gap")
+    ax.set_ylabel("median gap")
     _in_plain_numbers(ax.xaxis)
-    _in_percent(ax.yaxis)
+    _gap_axis(every, ax.yaxis)
     _legend(ax)
     return ax
 

@@ -90,10 +90,13 @@ def against(reference: Record) -> str:
 def _front_row(record: Record, reference: Record) -> Row:
     found = indicators(np.array(record.get("points", [])), np.array(reference["points"]))
     ratio = found.get("hypervolume_ratio") or 0.0
+    # Among very reliable designs, a missed point hardly changes the hypervolume.
+    true_points = round(found.get("optimal_share", 0) * found["points"])
+    has_all = reference["status"] != "optimal" or true_points >= len(reference["points"])
     return {key: found.get(key) for key in _FRONT_FIGURES} | {
         "gap": _without_noise(1 - ratio),
         "against": against(reference),
-        "hit": ratio >= 1 - FRONT_HIT,
+        "hit": has_all and ratio >= 1 - FRONT_HIT,
         "time_to_target": None,
     }
 

@@ -93,7 +93,7 @@ class Tuning:
         return jsonable(data)
 
     def _repr_html_(self) -> str:
-        return html_table("; ".join([f"Recommended for {self.method}: {self.recommended}", *self.notes]), self.anova)
+        return html_table(f"Recommended for {self.method}: {self.recommended}", self.anova, self.notes)
 
 
 def _confirmation(seeds: list[int], tuned: Floats, default: Floats) -> Confirmation:

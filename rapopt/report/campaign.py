@@ -1,16 +1,27 @@
 """The lab's results as a page, sheets, drawings and LaTeX."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from rapopt.lab.campaign import Campaign
+from rapopt.lab.notes import methods_by_budget
+from rapopt.lab.plots import Effort
 from rapopt.lab.tuning import Tuning
-from rapopt.report import tables, wording
-from rapopt.report.pages import Section, frame_section, page
+from rapopt.report import campaign_tables
+from rapopt.report.campaign_latex import campaign_latex, tuning_latex
+from rapopt.report.campaign_tables import ProblemTable, Table, sentence
+from rapopt.report.numbers import counted
+from rapopt.report.pages import Section, page
 from rapopt.report.plots import Drawing
-from rapopt.report.wording import percent
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_APART = 4  # problems that each get tables and plots of their own
+
+_BOXES = "The box has the quartiles and the median, and the line the range."
+_CURVES = "The median gap of the best design so far, with its quartiles."
 
 
 def sheets(item: Campaign | Tuning) -> dict[str, "pd.DataFrame"]:
@@ -20,48 +31,90 @@ def sheets(item: Campaign | Tuning) -> dict[str, "pd.DataFrame"]:
     return {"anova": item.anova, "coefficients": item.coefficients, "runs": item.runs}
 
 
-def drawings(campaign: Campaign) -> list[Drawing]:
-    return [campaign.plot_gaps, campaign.plot_convergence, campaign.plot_profile]
-
-
 def latex(item: Campaign | Tuning) -> bytes:
-    table, problem = next(iter(sheets(item).values())), getattr(item, "problem", None)
-    return tables.to_latex(tables.labelled(table, problem) if problem else table, wording.notes_of(item))
+    return campaign_latex(item) if isinstance(item, Campaign) else tuning_latex(item)
+
+
+def _efforts(campaign: Campaign, problem: str | None) -> list[Effort]:
+    """What convergence is drawn against: each kind of budget that was set. A front has no history to draw."""
+    runs = [run for run in campaign._records if problem in (None, run["problem"]) and run.get("history")]
+    kinds: list[Effort] = ["evaluations" if budget.evaluations else "seconds" for budget in methods_by_budget(runs)]
+    return list(dict.fromkeys(kinds))
+
+
+def _has_profile(campaign: Campaign) -> bool:
+    return len(campaign._titles) > 1 and bool(campaign.runs["time_to_target"].notna().any())
+
+
+def drawings(campaign: Campaign) -> list[Drawing]:
+    curves: list[Drawing] = [partial(campaign.plot_convergence, by=by) for by in _efforts(campaign, None)]
+    return [campaign.plot_gaps, *curves, *[campaign.plot_profile] * _has_profile(campaign)]
+
+
+def _plots(campaign: Campaign, problem: str | None, suffix: str) -> list[Section]:
+    sections = [
+        Section(
+            f"Convergence{suffix}",
+            drawing=partial(campaign.plot_convergence, by=by, problem=problem),
+            after=f"{_CURVES} A dot marks the method's budget or, without one, its longest run.",
+            redrawn=True,
+        )
+        for by in _efforts(campaign, problem)
+    ]
+    boxes = partial(campaign.plot_gaps, problem=problem)
+    return [*sections, Section(f"Final gaps{suffix}", drawing=boxes, after=_BOXES, redrawn=True)]
+
+
+def _joined(tables: Sequence[ProblemTable], parts: Sequence[Table]) -> Table:
+    rows = [
+        ["" if place else ": ".join(filter(None, [table.problem, table.figure])), *row]
+        for table, part in zip(tables, parts, strict=True)
+        for place, row in enumerate(part.rows)
+    ]
+    return Table(["problem", *parts[0].header], rows)
+
+
+def _results(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
+    if len(tables) <= MOST_APART:
+        sections = [Section(table.problem, sentence(table.optimum), *table.results) for table in tables]
+    else:
+        sections = [
+            Section("Problems", facts=[(table.problem, table.optimum) for table in tables]),
+            Section("Results", "", *_joined(tables, [table.results for table in tables])),
+        ]
+    sections[-1].after = campaign_tables.key(campaign)
+    return sections
+
+
+def _details(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
+    sections = []
+    if (failed := campaign_tables.failures(campaign)).rows:
+        sections.append(Section("Failed runs", "", *failed))
+    if (tests := campaign_tables.paired_table(campaign)).rows:
+        sections.append(Section("Paired tests", "", *tests, after=campaign_tables.TESTS_KEY))
+    if len(tables) > MOST_APART:
+        sections += _plots(campaign, None, f", over all {len(tables):,} problems")
+    else:
+        for table in tables:
+            if campaign._references[table.problem]["status"] != "infeasible":
+                sections += _plots(campaign, table.problem, f": {table.problem}" * (len(tables) > 1))
+    if _has_profile(campaign):
+        after = "The share of runs that reached the target gap within a multiple of the fastest method's time."
+        sections.append(Section("Performance profile", drawing=campaign.plot_profile, after=after, redrawn=True))
+    header, rows = tables[0].spread if len(tables) == 1 else _joined(tables, [table.spread for table in tables])
+    after = "Values are of the runs that found a design, and the time is the median of those that reached the target."
+    return [*sections, Section("More figures", "", header, rows, after=after)]
 
 
 def campaign_page(campaign: Campaign) -> bytes:
-    runs, summary = campaign.runs, campaign.summary()
-    sections = []
-    if len(runs):
-        values = summary[["problem", "method", "measure", "best", "worst", "median", "mean", "std"]]
-        sections = [
-            frame_section(
-                "Gaps",
-                f"Time to target is the median over the runs that came within {percent(campaign.target_gap)}.",
-                summary.drop(columns=values.columns[2:]),
-            ),
-            frame_section("Values", "", values),
-            Section("Gap of each method", drawing=campaign.plot_gaps),
-            Section("Convergence", "The median gap, with its quartiles.", drawing=campaign.plot_convergence),
-        ]
-        if runs["time_to_target"].notna().any():
-            sections.append(Section("Performance profile", drawing=campaign.plot_profile))
-        if len(tests := campaign.tests()):
-            sections.append(
-                frame_section(
-                    "Paired tests",
-                    "On the gaps, by problem and seed. A negative difference favours the first method.",
-                    tests,
-                )
-            )
-        if len(failed := runs[runs["status"] == "failed"]):
-            sections.append(
-                frame_section(
-                    "Failed runs", "Each counts as a gap of 1.", failed[["problem", "method", "seed", "error"]]
-                )
-            )
-    lead = (
-        "Each gap is measured against what the column 'against' names: a bound overstates it."
-        + " The campaign was interrupted." * (not campaign.complete)
+    tables = campaign_tables.problem_tables(campaign)
+    subject = tables[0].problem if len(tables) == 1 else counted(len(tables), "problem")
+    return page(
+        f"{counted(len(campaign._titles), 'method')} on {subject}",
+        " ".join(map(sentence, campaign_tables.unfinished(campaign))),
+        [(name.capitalize(), value) for name, value in campaign_tables.facts(campaign)],
+        _details(campaign, tables) if tables else [],
+        campaign,
+        kind="Benchmark",
+        opening=_results(campaign, tables) if tables else [],
     )
-    return page("Heuristics against the optimum", lead, [("runs", f"{len(runs):,}")], sections, campaign)

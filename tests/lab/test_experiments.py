@@ -62,7 +62,7 @@ def test_budgets_stay_apart_in_summary_tests_and_plots(run, store):
     assert tests.t[short, "sa"] == pytest.approx(stats.ttest_rel(small.gap[small.method == "ga"], sa).statistic)
     assert tests.t["sa", long] == pytest.approx(stats.ttest_rel(sa, large.gap).statistic)
     assert tests.same_budget.tolist() == [True, False, False]
-    titles, ax = [short, "sa, 500 evaluations", long], campaign.plot_convergence(by="evaluations")
+    titles, ax = [short, "sa (500 evaluations)", long], campaign.plot_convergence(by="evaluations")
     assert [(line.get_label(), line.get_xdata()[-1]) for line in ax.lines] == list(
         zip(titles, [500, 500, 1500], strict=True)
     )

@@ -1,0 +1,300 @@
+"""A campaign's figures as text, the same on the terminal, on the page and in LaTeX."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from rapopt.lab.campaign import Campaign
+from rapopt.lab.execution import INTERRUPTED
+from rapopt.lab.notes import methods_by_budget
+from rapopt.lab.records import Record, is_heuristic, settings_text
+from rapopt.lab.scoring import against, best_of
+from rapopt.lab.tuning import Tuning
+from rapopt.report.numbers import counted, joined, rounded
+from rapopt.report.wording import Fact
+from rapopt.results.terms import _TERMS, Terms
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RARE = 1e-4  # a chance of failure below this is shown itself, and not as a row of nines
+DIGITS = 4  # of the chance of failure
+SMALLEST_PERCENT = 0.01
+SMALLEST_P = 0.001
+SHORTEST_TIME = 0.001  # seconds
+LONGEST_FIGURE = 20  # characters of a measure in a header; else only the optimum names it
+NOTHING = ""
+TESTS_KEY = (
+    "Runs are paired by problem and seed, and a negative difference favours the first method. Each p is two-sided, "
+    "with Holm's correction. A method is called better where both are under 0.05."
+)
+_UNRECORDED = Terms("reliability or availability", "chance of failure", "-ln R")  # in a store of release 0.1
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+class ProblemTable(NamedTuple):
+    problem: str
+    optimum: str  # a phrase, which names the measure
+    figure: str  # what the values are, unless the headers say it
+    results: Table
+    spread: Table  # what a paper would leave out
+
+
+class _Scale(NamedTuple):
+    """How one problem's values are shown, so that they line up."""
+
+    words: str
+    column: str
+    decimals: int | None  # None for powers of ten
+
+    def show(self, value: float | None) -> str:
+        if value is None or math.isnan(value):
+            return NOTHING
+        return rounded(value, DIGITS) if self.decimals is None else f"{value:,.{self.decimals}f}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:].rstrip('.')}."
+
+
+def percent(share: float) -> str:
+    """Without the sign, which is in the header."""
+    if math.isnan(share):
+        return NOTHING
+    if 0 < abs(100 * share) < SMALLEST_PERCENT:
+        return f"under {SMALLEST_PERCENT}"
+    return f"{100 * share:.2f}" if share else "0"
+
+
+def p_value(p: float) -> str:
+    if math.isnan(p):
+        return NOTHING
+    return f"under {SMALLEST_P}" if p < SMALLEST_P else f"{p:.3f}"
+
+
+def _seconds(seconds: float) -> str:
+    if math.isnan(seconds):
+        return NOTHING
+    return f"under {SHORTEST_TIME}" if seconds < SHORTEST_TIME else f"{seconds:,.{3 if seconds < 10 else 1}f}"
+
+
+def terms_in(reference: Record) -> Terms:
+    return _TERMS[reference["measure"]] if "measure" in reference else _UNRECORDED
+
+
+def _scale(reference: Record) -> _Scale:
+    if reference["over"]:
+        return _Scale("hypervolume ratio", "hypervolume_ratio", DIGITS)
+    if reference["objective"] == "mttf":
+        whole_digits = len(f"{reference['mttf'] or 0:.0f}")
+        return _Scale("MTTF (hours)", "mttf", max(DIGITS + 1 - whole_digits, 0))
+    terms, failure = terms_in(reference), reference["unreliability"] or 0.5
+    if failure < RARE:
+        return _Scale(terms.complement, "unreliability", None)
+    decimals = DIGITS - 1 - math.floor(math.log10(min(failure, 0.5)))
+    return _Scale(terms.figure, "reliability", decimals if failure < 0.99 else None)
+
+
+def _optimum(reference: Record, scale: _Scale) -> str:
+    kind = against(reference)
+    if reference["over"]:
+        axes = joined([terms_in(reference).figure, *reference["over"]])
+        size = counted(len(reference["points"]), "point")
+        return f"hypervolume ratio to the {'exact' if kind == 'front' else 'incomplete'} front of {size}, over {axes}"
+    if kind == "infeasible":
+        return "no design meets the limits"
+    best, complement = best_of(reference)
+    value = scale.show(complement if scale.column == "unreliability" else best)
+    if kind == "optimum":
+        error = reference["standard_error"]
+        return f"optimal {scale.words} {value}" + (f" ± {scale.show(error)} (standard error)" if error else "")
+    return f"no proved optimum; {scale.words} at {'least' if scale.column == 'unreliability' else 'most'} {value}"
+
+
+def _ranked(runs: "pd.DataFrame", scale: _Scale) -> list[str]:
+    """The best, median and worst, of the runs with a design. An estimated best has its standard error."""
+    found = runs[runs[scale.column].notna()].sort_values(scale.column, ascending=scale.column == "unreliability")
+    if not len(found):
+        return [NOTHING] * 3
+    values, error = found[scale.column].astype(float), found.iloc[0].get("standard_error") or math.nan
+    best = scale.show(values.iloc[0]) + ("" if math.isnan(error) else f" ± {scale.show(error)}")
+    return [best, scale.show(values.median()), scale.show(values.iloc[-1])]
+
+
+def _table(rows: Sequence[dict[str, str]], without: Iterable[str] = ()) -> Table:
+    header = [name for name in rows[0] if name not in without] if rows else []
+    return Table(header, [[row[name] for name in header] for row in rows])
+
+
+def problem_tables(campaign: Campaign) -> list[ProblemTable]:
+    """They all have the same columns. Counts that `facts` gives for the whole campaign are left out."""
+    summary, tables = campaign.summary(), list[ProblemTable]()
+    if not len(summary):
+        return tables
+    runs, target = campaign.runs.groupby(["problem", "method"]), f"{100 * campaign.target_gap:g}%"
+    idle = {
+        "runs": summary["runs"].nunique() == 1,
+        "failed": not summary["failed"].any(),
+        "evaluations": summary["evaluations"].isna().all(),
+        f"runs within {target}": summary["target_rate"].isna().all(),
+        f"time to {target} (s)": summary["time_to_target"].isna().all(),
+    }
+    without = [name for name, is_idle in idle.items() if is_idle]
+    figures = {_scale(reference).words for reference in campaign._references.values()}
+    figure = f" {min(figures)}" if len(figures) == 1 and len(min(figures)) <= LONGEST_FIGURE else ""
+    for problem, group in summary.groupby("problem", sort=False):
+        reference = campaign._references[str(problem)]
+        scale, results, spread = _scale(reference), [], []
+        for row in group.to_dict("records"):
+            best, median, worst = _ranked(runs.get_group((problem, row["method"])), scale)
+            title, reached = campaign._titles[row["method"]], row["target_rate"] * row["runs"]
+            results.append(
+                {
+                    "method": title,
+                    "runs": f"{row['runs']:,}",
+                    "failed": f"{row['failed']:,}",
+                    f"best{figure}": best,
+                    "mean gap (%)": percent(row["mean_gap"]),
+                    "SD (%)": percent(row["gap_std"]),
+                    "hits": f"{row['hit_rate'] * row['runs']:,.0f}",
+                    "evaluations": NOTHING if math.isnan(row["evaluations"]) else f"{row['evaluations']:,.0f}",
+                    "time (s)": _seconds(row["seconds"]),
+                }
+            )
+            spread.append(
+                {
+                    "method": title,
+                    f"median{figure}": median,
+                    f"worst{figure}": worst,
+                    f"runs within {target}": NOTHING if math.isnan(reached) else f"{reached:,.0f}",
+                    f"time to {target} (s)": _seconds(row["time_to_target"]),
+                }
+            )
+        optimum = _optimum(reference, scale)
+        unsaid = "" if figure else scale.words
+        tables.append(ProblemTable(str(problem), optimum, unsaid, _table(results, without), _table(spread, without)))
+    return tables
+
+
+def paired_table(campaign: Campaign) -> Table:
+    """The pairs of methods that share enough runs for a test."""
+    from rapopt.lab.statistics import SIGNIFICANCE
+
+    rows = []
+    for test in campaign.tests().to_dict("records"):
+        if test["pairs"] > 1:
+            better = "first" if test["mean_difference"] < 0 else "second"
+            is_clear = max(test["t_p_holm"], test["wilcoxon_p_holm"]) < SIGNIFICANCE
+            rows.append(
+                {
+                    "first": campaign._titles[test["first"]],
+                    "second": campaign._titles[test["second"]],
+                    "pairs": f"{test['pairs']:,}",
+                    "gap difference (%)": percent(test["mean_difference"]),
+                    "p (t)": p_value(test["t_p_holm"]),
+                    "p (Wilcoxon)": p_value(test["wilcoxon_p_holm"]),
+                    "better": better if is_clear else "not shown",
+                }
+            )
+    return _table(rows)
+
+
+def _budgets(campaign: Campaign) -> str:
+    budgets = methods_by_budget(campaign._records)
+    unlimited = "none, so each method runs to its own end"
+    if len(budgets) > 1:
+        return f"{joined(list(map(str, budgets)))}, as each method's label says"
+    budget = next(iter(budgets), None)
+    if budget is None:
+        limits = {run["settings"]["time_limit"] for run in campaign._records} - {None}
+        return f"{joined([f'{limit:g} s' for limit in limits], 'or')} for each run" if limits else unlimited
+    whom = "each run" if all(map(is_heuristic, campaign._records)) else "each run of a heuristic"
+    return f"{budget} for {whom}" if budget.evaluations or budget.seconds is not None else unlimited
+
+
+def facts(campaign: Campaign) -> list[Fact]:
+    """What a reader needs to repeat it."""
+    records = campaign._records
+    if not records:
+        return [("runs", "none")]
+    sizes = campaign.runs.groupby(["problem", "method"]).size()
+    seeds = sorted({run["seed"] for run in records})
+    runs = f"{sizes.iloc[0]:,} for each problem and method" if sizes.nunique() == 1 else f"{len(records):,} in all"
+    runs += f", with seed {seeds[0]}" if len(seeds) == 1 else f", with seeds from {seeds[0]} to {seeds[-1]}"
+    changed = {run["method"]: settings_text(run["changed"]) for run in records if run["changed"]}
+    unsaid = [f"{label} with {text}" for label, text in changed.items() if text not in label]
+    others = "as labelled, and otherwise the defaults" if len(unsaid) < len(changed) else "the defaults"
+    settings = "; ".join([*unsaid, f"otherwise {others}" if unsaid and len(unsaid) == len(changed) else others])
+    return [("budget", _budgets(campaign)), ("runs", runs), ("settings", settings)]
+
+
+def _gap_words(reference: Record) -> str:
+    if reference["over"]:
+        return "1 − the hypervolume ratio to the exact front"
+    if reference["objective"] == "mttf":
+        return "1 − MTTF / optimum"
+    return f"1 − ln(optimum) / ln({terms_in(reference).figure})"
+
+
+def key(campaign: Campaign) -> str:
+    """What the columns mean."""
+    gaps = joined(list(dict.fromkeys(map(_gap_words, campaign._references.values()))), "or")
+    return (
+        f"A run's gap is {gaps}, and 100% if it fails or finds no design. SD is the gaps' standard deviation, and hits "
+        "are the runs that reached the optimum. Evaluations and time are the medians of what was spent."
+    )
+
+
+def failures(campaign: Campaign) -> Table:
+    """Each error once."""
+    seeds: dict[tuple[str, str], list[Record]] = {}
+    for run in campaign._records:
+        if run["status"] == "failed":
+            seeds.setdefault((campaign._titles[run["method"]], run["error"]), []).append(run)
+    rows = [
+        [method, f"{len(runs):,}", f"{runs[0]['problem']}, seed {runs[0]['seed']}", error]
+        for (method, error), runs in seeds.items()
+    ]
+    return Table(["method", "failed runs", "first on", "error"], rows)
+
+
+def statistic(value: float) -> str:
+    """Of a fit to gaps, which lie between 0 and 1: anything tiny is the arithmetic's noise."""
+    return "" if math.isnan(value) else rounded(round(value, 10))
+
+
+def fit_table(frame: "pd.DataFrame") -> Table:
+    """A tuning's coefficients, or its analysis of variance."""
+    names = {"f": "F", "df": "degrees of freedom"}
+    columns = {
+        names.get(name, name.replace("_", " ")): [
+            p_value(value) if name == "p" else statistic(value) for value in frame[name]
+        ]
+        for name in frame.columns[1:]
+    }
+    return Table([frame.columns[0], *columns], list(map(list, zip(frame.iloc[:, 0], *columns.values(), strict=True))))
+
+
+def unfinished(campaign: Campaign) -> list[str]:
+    cause = "it was interrupted" if campaign.stopped in (None, INTERRUPTED) else campaign.stopped
+    return [] if campaign.complete else [f"the campaign is not complete: {cause}"]
+
+
+def tuning_facts(tuning: Tuning) -> list[Fact]:
+    check = tuning.confirmation
+    verdict = "better" if check["better_than_default"] else "not shown to be better"
+    tuned = f"{percent(check['mean_gap'])} ± {percent(check['standard_error'])}"
+    default = f"{percent(check['default_mean_gap'])} ± {percent(check['default_standard_error'])}"
+    return [
+        ("response", f"the gap of {tuning.method}, for the {_TERMS[tuning.measure].figure}"),
+        ("budget", tuning.budget),
+        ("R squared", statistic(tuning.r_squared) or "none, since every gap is the same"),
+        ("recommended", settings_text(dict(tuning.recommended))),
+        (f"gap on {len(check['seeds'])} fresh seeds", f"{tuned}% (standard error)"),
+        ("with the defaults", f"{default}%"),
+        ("verdict", f"{verdict} than the defaults (p {'= ' * (check['p'] >= SMALLEST_P)}{p_value(check['p'])})"),
+    ]
