@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Array, Floats, Ints, group_starts
+from rapopt.arrays import Floats, Ints, group_starts
 from rapopt.evaluator.goal import Goal
 from rapopt.reliability.probability import certain_failure
 from rapopt.tolerances import common_step, with_tolerance
@@ -15,32 +15,32 @@ from rapopt.tolerances import common_step, with_tolerance
 class Knapsack:
     """Minimise the sum of `values`. Weights are what a row uses beyond its group's least, by resource."""
 
-    owners: Array
-    starts: Array  # each group's first row
-    values: Array
-    weights: Array  # by resource and row
-    capacity: Array
-    rows: Array  # where each row stood in the arrays that the knapsack was made from
-    resources: Array  # likewise for each resource
-    steps: Array  # one unit of weight, in that resource's own units
+    owners: Ints
+    starts: Ints  # each group's first row
+    values: Floats
+    weights: Floats  # by resource and row
+    capacity: Floats
+    rows: Ints  # where each row stood in the arrays that the knapsack was made from
+    resources: Ints  # likewise for each resource
+    steps: Floats  # one unit of weight, in that resource's own units
 
     @cached_property
-    def sizes(self) -> Array:
+    def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self.values))
 
-    def least(self, numbers: Array) -> Array:
+    def least(self, numbers: Floats) -> Floats:
         return np.minimum.reduceat(numbers, self.starts, axis=-1)
 
-    def cheapest(self, costs: Array) -> Array:
+    def cheapest(self, costs: Floats) -> Ints:
         """Each group's row of least cost."""
         hits = (costs == self.least(costs).repeat(self.sizes)).nonzero()[0]
         return hits[hits.searchsorted(self.starts)]
 
-    def reduced_costs(self, prices: Array) -> Array:
+    def reduced_costs(self, prices: Floats) -> Floats:
         costs = self.values + prices @ self.weights
         return costs - self.least(costs).repeat(self.sizes)
 
-    def only(self, kept: Array) -> "Knapsack":
+    def only(self, kept: Ints) -> "Knapsack":
         """With these rows, of which each group must keep one."""
         owners = self.owners[kept]
         parts = self.values[kept], self.weights.take(kept, axis=1), self.capacity, self.rows[kept]
@@ -53,17 +53,17 @@ class Knapsack:
         """Where the arrays that it was made from were these rows of others."""
         return replace(self, rows=rows[self.rows])
 
-    def fits(self, picks: Array) -> bool:
-        return bool((self.weights[:, picks].sum(axis=1) <= self.capacity).all())
+    def fits(self, picks: Ints) -> bool:
+        return bool((self.weights.take(picks, axis=1).sum(axis=1) <= self.capacity).all())
 
-    def own_prices(self, prices: Array, count: int) -> Array:
+    def own_prices(self, prices: Floats, count: int) -> Floats:
         """Prices for one unit of each of the original resources."""
         result = np.zeros(count)
         result[self.resources] = prices / self.steps
         return result
 
 
-def make_knapsack(owners: Array, values: Array, uses: Array, limits: Array, exact: bool = True) -> Knapsack | None:
+def make_knapsack(owners: Ints, values: Floats, uses: Floats, limits: Floats, exact: bool = True) -> Knapsack | None:
     """None if the limits plainly can't be met. Rows that can't fit, and limits that can't bind, are dropped.
 
     With `exact`, decimal amounts become whole numbers, so that equal totals compare equal.
@@ -80,19 +80,20 @@ def make_knapsack(owners: Array, values: Array, uses: Array, limits: Array, exac
         if len(starts) < groups:
             return None
         least = np.minimum.reduceat(weights, starts, axis=1)
-        weights, capacity = weights - least.take(owners[rows], axis=1), capacity - least.sum(axis=1)
+        weights -= least.repeat(np.diff(starts, append=len(rows)), axis=1)
+        capacity -= least.sum(axis=1)
         fitting = (weights <= capacity[:, None]).all(axis=0)
         if fitting.all():
             break
         rows, weights = rows[fitting], weights.compress(fitting, axis=1)
     binding = np.maximum.reduceat(weights, starts, axis=1).sum(axis=1) > capacity
+    weights = np.ascontiguousarray(weights if binding.all() else weights[binding])
     return Knapsack(
-        owners[rows], starts, values[rows], np.ascontiguousarray(weights[binding]), capacity[binding], rows,
-        resources[binding], steps[binding],
-    )  # fmt: skip
+        owners[rows], starts, values[rows], weights, capacity[binding], rows, resources[binding], steps[binding]
+    )
 
 
-def knapsack_for(goal: Goal, owners: Array, loss: Array, uses: Array, exact: bool = True) -> Knapsack | None:
+def knapsack_for(goal: Goal, owners: Ints, loss: Floats, uses: Floats, exact: bool = True) -> Knapsack | None:
     """To minimise a resource, the loss becomes one more use, after the others, with the target as its limit."""
     limits = with_tolerance(goal.limits)
     usable = np.isfinite(uses @ np.ones(uses.shape[1]))

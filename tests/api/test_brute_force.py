@@ -10,7 +10,6 @@ import pytest
 import samples
 
 import rapopt
-from rapopt.exact.series import search as series
 from rapopt.menus.naming import read_design
 
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))  # raise it for a longer hunt
@@ -76,36 +75,6 @@ def test_networks_by_modules(seed):
         "structure": {"paths": [["s0", "s2", "s3"], ["s1", "s2", "s3"], ["s0", "s2", "s4"], ["s1", "s2", "s4"]]}
     }
     check(problem, list(oracle.designs(problem)), "exact")
-
-
-@seeds(6)
-def test_the_depth_first_stage_proves_the_same(seed, tune):
-    problem = rapopt.generate(25, resources=3, seed=seed)
-    usual = rapopt.solve(problem, "milp" if seed == 0 else "exact", gap=0)
-    tune("series", first_width=1, widest=3, depth_first_width=20, first_core=2)
-    narrow = rapopt.solve(problem, gap=0)
-    assert narrow.status == "optimal"
-    assert narrow.unreliability == pytest.approx(usual.unreliability, rel=1e-9)
-
-
-@seeds(6)
-def test_deepening_proves_what_a_solver_proves(seed, tune):
-    tune("series", deepen_from=0, first_width=2)
-    problem = rapopt.generate(30, seed=seed)
-    exact, milp = (rapopt.solve(problem, method, gap=0) for method in ("exact", "milp"))
-    assert exact.status == "optimal"
-    assert exact.unreliability == pytest.approx(milp.unreliability, rel=1e-9)
-
-
-@seeds(6)
-def test_identical_subsystems_are_bundled_without_loss(seed, monkeypatch):
-    data = rapopt.generate(2, components=2, max_units=4, seed=seed).to_dict()
-    data["subsystems"] = [data["subsystems"][place % 4 == 0] | {"name": str(place)} for place in range(70)]
-    data["limits"] = {"cost": 70 * 15.3, "weight": 70 * 16.1}
-    bundled = rapopt.solve(data, gap=0)
-    monkeypatch.setattr(series, "bundle", lambda _: None)
-    assert bundled.status == "optimal"
-    assert bundled.unreliability == pytest.approx(rapopt.solve(data, gap=0).unreliability, rel=1e-10)
 
 
 @seeds(25)

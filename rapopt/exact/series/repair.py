@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from rapopt.arrays import Array
+from rapopt.arrays import Floats, Ints
 from rapopt.exact.knapsack import Knapsack
+from rapopt.exact.series import settings
 
-CANDIDATES = 3000
-MAX_CHANGES = 500
+FREE = 1e-200  # stands for the cost of a change that has none
 
 
-def repaired(knapsack: Knapsack, reduced: Array) -> Array | None:
+def repaired(knapsack: Knapsack, reduced: Floats) -> Ints | None:
     """Each change is the one that removes most overrun for its reduced cost. None if that gets stuck."""
-    picks = knapsack.cheapest(reduced)
-    others = np.delete(np.arange(len(reduced)), picks)
-    if len(others) > CANDIDATES:
-        others = others[np.argpartition(reduced[others], CANDIDATES)[:CANDIDATES]]
-    groups, shares = knapsack.owners[others], knapsack.weights / knapsack.capacity[:, None]
-    excess = shares[:, picks].sum(axis=1, keepdims=True) - 1
-    for _ in range(MAX_CHANGES if len(others) else 0):
+    tuning, picks, capacity = settings.SETTINGS, knapsack.cheapest(reduced), knapsack.capacity[:, None]
+    costs, count = reduced.copy(), min(tuning.repair_candidates, len(reduced) - len(picks))
+    costs[picks] = np.inf
+    others = np.sort(np.argpartition(costs, count)[:count])
+    groups, shares = knapsack.owners[others], knapsack.weights.take(others, axis=1) / capacity
+    excess = knapsack.weights.take(picks, axis=1).sum(axis=1, keepdims=True) / capacity - 1
+    for _ in range(tuning.repair_changes if count else 0):
         overrun = np.maximum(excess, 0).sum()
         if overrun <= 0:
             break
-        changes = shares[:, others] - shares[:, picks[groups]]
+        changes = shares - knapsack.weights.take(picks[groups], axis=1) / capacity
         gains = overrun - np.maximum(excess + changes, 0).sum(axis=0)
-        best = int((gains / (np.maximum(reduced[others] - reduced[picks[groups]], 0) + 1e-200)).argmax())
+        best = int((gains / (np.maximum(reduced[others] - reduced[picks[groups]], 0) + FREE)).argmax())
         if gains[best] <= 0:
             break
         picks[groups[best]], excess = others[best], excess + changes[:, best, None]

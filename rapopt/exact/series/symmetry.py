@@ -10,19 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rapopt.arrays import Array, group_starts, undominated
+from rapopt.arrays import Ints, group_starts, undominated
 from rapopt.exact.knapsack import Knapsack
-
-FEWEST_COPIES = 12
+from rapopt.exact.series import settings
 
 
 @dataclass(frozen=True)
 class Bundled:
     knapsack: Knapsack
-    members: list[Array]  # the original groups in each bundle
-    offsets: Array  # each row's place within an original group
+    members: list[Ints]  # the original groups in each bundle
+    offsets: Ints  # each row's place within an original group
 
-    def unpack(self, picks: Array, original: Knapsack) -> Array:
+    def unpack(self, picks: Ints, original: Knapsack) -> Ints:
         unpacked = original.starts.copy()
         for groups, offset in zip(self.members, self.offsets[picks].tolist(), strict=True):
             unpacked[groups] += offset
@@ -39,9 +38,11 @@ def _sizes(copies: int, options: int) -> list[int]:
 
 def bundle(knapsack: Knapsack) -> Bundled | None:
     """None where no subsystem has many copies."""
-    points = np.vstack([knapsack.weights, knapsack.values])
-    if np.unique(np.add.reduceat(points.sum(axis=0), knapsack.starts), return_counts=True)[1].max() < FEWEST_COPIES:
+    fewest = settings.SETTINGS.fewest_copies
+    sums = np.sort(np.add.reduceat(knapsack.weights.sum(axis=0) + knapsack.values, knapsack.starts))
+    if len(sums) < fewest or not (sums[fewest - 1 :] == sums[: len(sums) - fewest + 1]).any():
         return None
+    points = np.vstack([knapsack.weights, knapsack.values])
     copies: dict[bytes, list[int]] = {}
     blocks = np.split(points.T, knapsack.starts[1:])
     for group, block in enumerate(blocks):
