@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 
 from rapopt.clock import Clock
 from rapopt.evaluator.system import System
 from rapopt.report import bill, inputs, summary, wording
 from rapopt.report.diagram import block_diagram
-from rapopt.report.numbers import counted, number, quantity, rounded, share, units_text
+from rapopt.report.numbers import aligned, counted, quantity, rounded, share, units_text
 from rapopt.report.pages import MOST_ROWS, Section, page
 from rapopt.report.plots import over_time
 from rapopt.report.weak_points import WeakPoints
@@ -49,29 +50,35 @@ def _costs(result: Result) -> Section:
     return Section(f"Total {name}", "", header, rows, total=["total", money(total), "", ""], style="amounts")
 
 
-def _bill(scored: Result | Evaluation) -> Iterator[Section]:
-    lines = bill.lines(scored)
-    copied = any(line.copies > 1 for line in lines)
-
-    def row(name: str, what: str, copies: str, group: Sequence[bill.Line]) -> list[str]:
-        amounts = (number(sum(line.uses[resource] for line in group)) for resource in scored.uses)
-        units = sum(line.units for line in group)
-        return [name, what, *[copies] * copied, f"{units:,}" if units else "", *amounts]
-
-    def own(line: bill.Line) -> list[str]:
-        return row(line.name, units_text(line.entry) if line.entry else "the block itself", f"{line.copies:,}", [line])
-
-    header = ["subsystem", "each copy has" if copied else "design", *["copies"] * copied, "units"]
+def _bill_table(
+    title: str, scored: Result | Evaluation, lines: Sequence[bill.Line], rest: Sequence[bill.Line] = ()
+) -> Section:
+    """The `rest` are summed up in one row."""
+    every = [*lines, *rest]
+    copied = any(line.copies > 1 for line in every)
+    heads = [
+        [line.name, units_text(line.entry) if line.entry else "the block itself", f"{line.copies:,}"] for line in lines
+    ]
+    heads += [[f"{len(rest):,} others", "", ""]] * bool(rest) + [["total", "", ""]]
+    groups = [*([line] for line in lines), *[rest] * bool(rest), every]
+    counts = [f"{units:,}" if (units := sum(line.units for line in group)) else "" for group in groups]
+    amounts = [aligned([sum(line.uses[name] for line in group) for group in groups]) for name in scored.uses]
+    *rows, total = ([*head[: 2 + copied], *cells] for head, *cells in zip(heads, counts, *amounts, strict=True))
+    header = ["subsystem", *(["each copy has", "copies"] if copied else ["design"]), "quantity"]
     header += [with_unit(name, scored.problem) for name in scored.uses]
-    text, total = "Units and amounts count every copy." * copied, row("total", "", "", lines)
-    if len(lines) <= MOST_LINES:
-        yield Section("Bill of materials", text, header, list(map(own, lines)), total=total)
-        return
-    worst = sorted(lines, key=lambda line: -line.entry.criticality if line.entry else 0.0)
-    rest = row(f"{len(worst) - SUMMARY_LINES:,} others", "", "", worst[SUMMARY_LINES:])
-    text = f"The {SUMMARY_LINES} most critical subsystems, worst first. {text}"
-    yield Section("Bill of materials", text, header, [*map(own, worst[:SUMMARY_LINES]), rest], total=total)
-    yield Section(f"All {len(lines):,} lines of the bill", "", header, list(map(own, lines)), total=total, folded=True)
+    text = f"The {len(lines)} most critical subsystems, worst first. " * bool(rest)
+    return Section(title, text + "Quantities and amounts count every copy." * copied, header, rows, total=total)
+
+
+def _bill(scored: Result | Evaluation) -> Iterator[Section]:
+    """Where nothing was chosen, as in a bare fault tree, it only repeats the inputs, and is folded away."""
+    lines, fixed = bill.lines(scored), summary.is_fixed(scored.problem)
+    if len(lines) > MOST_LINES and not fixed:
+        worst = sorted(lines, key=lambda line: -line.entry.criticality if line.entry else 0.0)
+        yield _bill_table("Bill of materials", scored, worst[:SUMMARY_LINES], worst[SUMMARY_LINES:])
+        yield replace(_bill_table(f"All {len(lines):,} lines of the bill", scored, lines), folded=True)
+    else:
+        yield replace(_bill_table("Bill of materials", scored, lines), folded=fixed and len(lines) > SUMMARY_LINES)
 
 
 def _blocks(scored: Result | Evaluation) -> Section:

@@ -106,9 +106,13 @@ class _Draughtsman:
         return shapes.box(part.name, lines + ["shared"] * (part.holders > 1), "weak" * (part.name in self.weak), pips)
 
     def _closed(self, name: str, parts: Sequence[Part], lines: Sequence[str] = ()) -> Shape:
+        """With no name, it is called after one of its subsystems."""
         names = frozenset[str]().union(*(part.subsystems for part in parts))
         self.used.add("closed")
-        return shapes.box(name, [counted(len(names), "subsystem"), *lines], "closed")
+        if not name:
+            return shapes.box(min(names), [f"and {len(names) - 1:,} more"], "closed")
+        size = [counted(len(names), "subsystem")] * any(part.members for part in parts)
+        return shapes.box(name, [*size, *lines], "closed")
 
     def _group(self, view: _View, room: float) -> Shape:
         part, count = view.part, len(view.part.members)
@@ -146,7 +150,7 @@ class _Draughtsman:
         if count > 1:
             remarks.append(f"{count} copies, {needed} needed")
         if not view.members:
-            return self._closed(part.name or "group", [part], remarks)
+            return self._closed(part.name, [part], remarks)
         if not block:
             return self._group(view, room)
         if count > 1 and block.common_cause:

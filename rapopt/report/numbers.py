@@ -1,6 +1,7 @@
 """Numbers for a page: with separators and units, and only the digits that matter."""
 
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 
 from rapopt.problem import Problem
@@ -28,6 +29,15 @@ def number(value: float) -> str:
     """A short decimal stays as it is, so that prices add up; one that was worked out is rounded."""
     is_short = float(f"{value:.{LONGEST_EXACT}g}") == float(f"{value:.12g}")
     return rounded(value, LONGEST_EXACT if is_short else 5)
+
+
+def aligned(values: Sequence[float]) -> list[str]:
+    """A column of amounts, all with the same decimals unless that would lose a small one."""
+    room = max(LONGEST_EXACT - 1 - len(f"{max(values):.0f}"), 0)
+    decimals = next((n for n in range(room) if all(float(f"{v:.{n}f}") == float(f"{v:.12g}") for v in values)), room)
+    if any(0 < value < 10.0**-decimals or value >= 1e15 for value in values):
+        return list(map(number, values))
+    return [f"{value:,.{decimals}f}" for value in values]
 
 
 def quantity(value: float, resource: str, problem: Problem) -> str:

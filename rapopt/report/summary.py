@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from rapopt.problem import Problem
+from rapopt.problem import Problem, Subsystem
+from rapopt.problem.component import Range
 from rapopt.report import bill, wording
 from rapopt.report.numbers import counted, joined, near_one, number, quantity, rounded
 from rapopt.report.pages import Card
@@ -63,8 +64,25 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
     return text + f", with {limits}" * bool(limits) + ", under the model's own constraints" * result.own_model
 
 
+def is_fixed(problem: Problem) -> bool:
+    """Whether it leaves nothing to choose."""
+
+    def has_one_design(spec: Subsystem) -> bool:
+        part, sized = spec.components[0], spec.max_units == spec.fewest_units
+        options = max(len(spec.components), len(spec.strategy), len(spec.test_interval))
+        ranged = any(isinstance(value, Range) for _, value in part)
+        return sized and options == 1 and not (ranged or spec.activities or part.activities or spec.crew)
+
+    counted_out = all(not block.copies or block.copies.fewest == block.copies.max for block in problem.blocks)
+    return counted_out and all(map(has_one_design, problem.subsystems))
+
+
+def _is_only_a_figure(scored: Result | Evaluation) -> bool:
+    return isinstance(scored, Result) and bool(scored.design) and not scored.minimize and is_fixed(scored.problem)
+
+
 def question(scored: Result | Evaluation) -> str:
-    if isinstance(scored, Result):
+    if isinstance(scored, Result) and not _is_only_a_figure(scored):
         return f"Which design {aim(scored)}?"
     return (
         f"What is this design's {terms_of(scored.problem).figure}"
@@ -107,6 +125,8 @@ def answer(scored: Result | Evaluation) -> str:
         over = [f"{name} by {quantity(by, name, scored.problem)}" for name, by in scored.violations.items()]
         text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
         return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
+    if _is_only_a_figure(scored):
+        return f"{text}{' within the limits' * bool(scored.limits)}. The inputs allow no other design."
     if name := scored.minimize:
         spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
         text += f" for a {wording.objective_name(scored)} of {quantity(spent, name, scored.problem)}"
@@ -137,6 +157,8 @@ def cards(scored: Result | Evaluation) -> list[Card]:
     if isinstance(scored, Evaluation):
         status = Card("limits", "Met", tone="good") if scored.feasible else Card("limits", "Exceeded", tone="bad")
         return found + [status] * bool(scored.limits)
+    if _is_only_a_figure(scored):
+        return found
     if scored.design and (name := scored.minimize):
         spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
         found.append(Card(wording.objective_name(scored), quantity(spent, name, scored.problem)))
@@ -161,7 +183,7 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
     if common:
         yield "Units fail independently, apart from the common causes in the inputs."
     else:
-        yield "Units fail independently. No common cause is given, and a real one would make redundancy worth less."
+        yield "Units fail independently. A common cause that the inputs lack would make redundancy worth less."
     if problem.blocks or problem.structure:
         yield "Subsystems fail independently of each other, and are arranged as in the diagram."
     elif len(pairs) > 1:

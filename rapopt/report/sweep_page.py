@@ -10,7 +10,7 @@ from rapopt.results.blocks import with_copies
 from rapopt.results.solved import Result, Sweep
 from rapopt.results.terms import with_unit
 
-MOST_CHANGES = 12  # named in one row
+MOST_CHOICES, MOST_CHANGES = 60, 12  # named in one row
 _STATUS = {"optimal": "proved", "feasible": "best found", "infeasible": "impossible", "unknown": "none found"}
 
 
@@ -49,12 +49,12 @@ def _designs(sweep: Sweep, varied: list[str]) -> Section:
     for result in sweep:
         choices = _choices(result)
         changed = [choice for choice in choices if choice not in before]
-        if before and len(changed) > MOST_CHANGES:
-            changed[MOST_CHANGES:] = [f"and {len(changed) - MOST_CHANGES:,} more"]
+        most = MOST_CHANGES if before else MOST_CHOICES
+        if len(changed) > most:
+            changed[most:] = [f"and {len(changed) - most:,} more"]
         # Without its notes, which the page lists once.
         message = reduce(lambda text, note: text.replace(note, ""), result.notes, result.message).strip()
-        said = ("; ".join(changed[: 5 * MOST_CHANGES]) or "the same") if choices else message or result.stopped or ""
-        said += f"; and {len(changed) - 5 * MOST_CHANGES:,} more" * (len(changed) > 5 * MOST_CHANGES)
+        said = ("; ".join(changed) or "the same") if choices else message or result.stopped or ""
         rows.append([*(_setting(result, name) for name in varied), said])
         before = set(choices) or before
     header = [*(wording.setting_name(name, sweep[0].problem) for name in varied), "design"]
