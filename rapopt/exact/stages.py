@@ -23,7 +23,7 @@ RETRY_STAGES = 6
 PROBE = 1000  # neighbouring states, which show whether a large layer is worth sifting
 QUICK_STATE = 3  # rows, up to which sifting takes no longer than sorting
 
-Places = NDArray[np.int32 | np.int64]  # the narrower where they are kept
+Places = NDArray[np.signedinteger]  # of four bytes where they are kept
 
 
 class Layer(NamedTuple):
