@@ -72,7 +72,8 @@ def run_own(algorithm: Algorithm, search: Search, keywords: Mapping[str, object]
 
 def _is_library(file: str) -> bool:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    return any(map(Path(file).is_relative_to, folders)) or "site-packages" in file
+    is_compiled = file.endswith((".pyx", ".pxd", ".pxi"))  # Cython gives no folder
+    return is_compiled or "site-packages" in file or any(map(Path(file).is_relative_to, folders))
 
 
 def failure_text(error: BaseException) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -27,6 +28,7 @@ BOX_HEIGHT = 0.5  # of a row
 GRID_POINTS = 300
 LABEL_WIDTH = 26  # characters
 MOST_IN_LEGEND = 12
+ROOMY_ROWS = 6  # boxes whose labels fit at full size
 
 
 class Run(NamedTuple):
@@ -51,12 +53,12 @@ class Series(NamedTuple):
 
 
 def _titles(every: Sequence[Series]) -> list[str]:
-    """Methods that were not run on the same problems say what they were run on."""
+    """Methods that were not run on the same problems say so."""
     problems = [frozenset(run.problem for run in series.runs) for series in every]
     if len(set(problems)) < 2:
         return [series.title for series in every]
     return [
-        f"{series.title}, on {min(own) if len(own) == 1 else f'{len(own)} problems'}"
+        f"{series.title}, on {len(own)} of {len(frozenset().union(*problems))} problems"
         for series, own in zip(every, problems, strict=True)
     ]
 
@@ -113,6 +115,8 @@ def gap_boxes(every: Sequence[Series], ax: "Axes | None") -> "Axes":
             ax.barh(-place, high - low, BOX_HEIGHT, low, color=series.colour, alpha=0.3)
             ax.vlines(middle, -place - BOX_HEIGHT / 2, -place + BOX_HEIGHT / 2, color=series.colour, linewidth=2.5)
     ax.set_yticks(-np.arange(len(every)), [literal(textwrap.fill(title, LABEL_WIDTH)) for title in _titles(every)])
+    if len(every) > ROOMY_ROWS:
+        ax.tick_params(axis="y", labelsize=max(10 * ROOMY_ROWS / len(every), 5))
     ax.set(ylim=(0.4 - max(len(every), 1), 0.6), xlabel="final gap")
     _gap_axis(every, ax.xaxis)
     return ax
@@ -148,8 +152,12 @@ def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes
 
 
 def profile(every: Sequence[Series], target_gap: float, ax: "Axes | None") -> "Axes":
-    """A method's share is of its own runs, each set against the fastest on that problem and seed."""
+    """A method's share is of its runs that have a rival, each set against the fastest on that problem and seed."""
     ax = axes_or_new(ax)
+    entries = Counter((run.problem, run.seed) for series in every for run in series.runs)
+    if max(entries.values(), default=0) > 1:
+        every = [own._replace(runs=[run for run in own.runs if entries[run.problem, run.seed] > 1]) for own in every]
+        every = [series for series in every if series.runs]
     times = [np.array([run.time_to_target for run in series.runs], dtype=float) for series in every]
     fastest: dict[tuple[str, int], float] = {}
     for series, own in zip(every, times, strict=True):

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 from rapopt.api.front import objectives_of
-from rapopt.api.sweep import Variations, variants
+from rapopt.api.sweep import Variations, _over_time, variants
 from rapopt.arguments import number, seed_of, whole
 from rapopt.errors import InputError, listed
 from rapopt.evaluator.system import System
@@ -19,11 +19,19 @@ from rapopt.lab.identity import problem_hash
 from rapopt.lab.records import Budget
 from rapopt.lab.trial import Case, Setup, Trial
 from rapopt.parallel import LostWorkWarning, ProgressHook
+from rapopt.problem import Problem
 
 MAX_RUNS = 1_000_000
 REFERENCE_SECONDS = 60.0
 
 Problems = ProblemSource | Sequence[ProblemSource]
+
+
+def _varied(problem: Problem, vary: Variations) -> list[Problem]:
+    if "mission_time" not in vary or "mission_time" in problem.resources:
+        return variants(problem, vary)
+    limits = {name: values for name, values in vary.items() if name != "mission_time"}
+    return [own for timed in _over_time(problem, vary["mission_time"]).values() for own in variants(timed, limits)]
 
 
 def cases_of(
@@ -34,9 +42,10 @@ def cases_of(
     vary = {name: list(values) for name, values in (vary or {}).items()}
     for source in problems if isinstance(problems, Sequence) and not isinstance(problems, str) else [problems]:
         base = load(source).without_limits() if no_limits else load(source)
-        for problem in variants(base, vary):
+        for problem in _varied(base, vary):
             if (key := problem_hash(problem)) not in cases:
-                label = " ".join([base.name, *(f"{name}={problem.limits[name]:.12g}" for name in vary)])
+                values = (f"{name}={problem.limits.get(name, problem.mission_time):.12g}" for name in vary)
+                label = " ".join([base.name, *values])
                 names[label] += 1
                 label += f" ({names[label]})" * (names[label] > 1)
                 cases[key] = Case(problem, label, key, tuple(objectives_of(problem, over)) if fronts else None)

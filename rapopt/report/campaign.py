@@ -14,9 +14,11 @@ from rapopt.report.campaign_tables import ProblemTable, Table, sentence
 from rapopt.report.numbers import counted
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import Drawing
+from rapopt.results.plot import literal
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 MOST_APART = 4  # problems that each get tables and plots of their own
 
@@ -46,11 +48,6 @@ def _has_profile(campaign: Campaign) -> bool:
     return len(campaign._titles) > 1 and bool(campaign.runs["time_to_target"].notna().any())
 
 
-def drawings(campaign: Campaign) -> list[Drawing]:
-    curves: list[Drawing] = [partial(campaign.plot_convergence, by=by) for by in _efforts(campaign, None)]
-    return [campaign.plot_gaps, *curves, *[campaign.plot_profile] * _has_profile(campaign)]
-
-
 def _plots(campaign: Campaign, problem: str | None, suffix: str) -> list[Section]:
     sections = [
         Section(
@@ -63,6 +60,35 @@ def _plots(campaign: Campaign, problem: str | None, suffix: str) -> list[Section
     ]
     boxes = partial(campaign.plot_gaps, problem=problem)
     return [*sections, Section(f"Final gaps{suffix}", drawing=boxes, after=_BOXES, redrawn=True)]
+
+
+def _all_plots(campaign: Campaign) -> list[Section]:
+    problems = [label for label, reference in campaign._references.items() if reference["status"] != "infeasible"]
+    if len(problems) > MOST_APART:
+        sections = _plots(campaign, None, f", over all {len(problems):,} problems")
+    else:
+        sections = [section for problem in problems for section in _plots(campaign, problem, f": {problem}")]
+    if _has_profile(campaign):
+        after = "The share of runs that reached the target gap within a multiple of the fastest method's time."
+        sections.append(Section("Performance profile", drawing=campaign.plot_profile, after=after, redrawn=True))
+    return sections
+
+
+def _titled(section: Section, ax: "Axes") -> None:
+    """A legend stands where the title would, so it carries the title."""
+    assert section.drawing is not None
+    section.drawing(ax)
+    if legend := ax.get_legend():
+        legend.set_title(" ".join([literal(section.title), legend.get_title().get_text()]))
+        legend.get_title().set_fontweight("bold")
+        legend.set_alignment("left")
+    else:
+        ax.set_title(literal(section.title), loc="left", fontsize="medium", fontweight="bold")
+
+
+def drawings(campaign: Campaign) -> list[Drawing]:
+    """The page's plots."""
+    return [partial(_titled, section) for section in _all_plots(campaign)] or [campaign.plot_gaps]
 
 
 def _joined(tables: Sequence[ProblemTable], parts: Sequence[Table]) -> Table:
@@ -92,15 +118,7 @@ def _details(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
         sections.append(Section("Failed runs", "", *failed))
     if (tests := campaign_tables.paired_table(campaign)).rows:
         sections.append(Section("Paired tests", "", *tests, after=campaign_tables.TESTS_KEY))
-    if len(tables) > MOST_APART:
-        sections += _plots(campaign, None, f", over all {len(tables):,} problems")
-    else:
-        for table in tables:
-            if campaign._references[table.problem]["status"] != "infeasible":
-                sections += _plots(campaign, table.problem, f": {table.problem}" * (len(tables) > 1))
-    if _has_profile(campaign):
-        after = "The share of runs that reached the target gap within a multiple of the fastest method's time."
-        sections.append(Section("Performance profile", drawing=campaign.plot_profile, after=after, redrawn=True))
+    sections += _all_plots(campaign)
     header, rows = tables[0].spread if len(tables) == 1 else _joined(tables, [table.spread for table in tables])
     after = "Values are of the runs that found a design, and the time is the median of those that reached the target."
     return [*sections, Section("More figures", "", header, rows, after=after)]

@@ -1,5 +1,6 @@
 """What a campaign says, in every form."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -81,6 +82,14 @@ def test_a_problems_notes_reach_every_output_also_from_the_store(cli):
         assert "point availability" in shown.out
         assert shown.err.count("so the figure is the point availability") == 1
         assert "so the figure is the point availability" in cli(line, "--json").json["notes"][0]
+
+
+def test_the_mission_time_may_vary():
+    runs = rapopt.bench(
+        trains(measure="reliability", mission_time=1), "exact", runs=1, vary={"mission_time": [9, 90]}
+    ).runs
+    assert runs.problem.tolist() == ["trains mission_time=9", "trains mission_time=90"]
+    assert runs.unreliability.tolist() == pytest.approx([(1 - math.exp(-hours / 900)) ** 3 for hours in (9, 90)])
 
 
 def test_a_note_names_its_problem_among_several():

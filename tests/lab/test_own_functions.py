@@ -87,6 +87,11 @@ def test_a_campaign_with_some_good_runs_succeeds(cli):
     assert PLACE in ran.out
 
 
+def test_an_exception_inside_a_library_is_placed_in_the_users_code(cli):
+    ran = cli("solve karimi --method own_methods:sample --param batch=-1")
+    assert ran.err.endswith("(own_methods.py, line 3, in sample)\n")
+
+
 def test_python_gets_the_exception_itself():
     with pytest.raises(ZeroDivisionError):
         rapopt.solve("karimi", lambda search: 1 / 0)
