@@ -8,6 +8,7 @@ import numpy as np
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import describe
+from rapopt.problem.memory import no_collection
 from rapopt.reliability.probability import failure_of
 from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import BlockEntry, block_entries
@@ -28,6 +29,7 @@ class Figures(TypedDict, total=False):
     standard_errors: dict[str, float]
 
 
+@no_collection()
 def exact_figures(system: System, design: Design) -> Figures:
     losses, uses = system.assess(design)
     loss = float(system.loss(losses))

@@ -1,7 +1,9 @@
 """The one evaluator of a subsystem: the loss and the uses of any number of options at once."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -10,14 +12,15 @@ from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.intervals import Interval
 from rapopt.evaluator.losses import Rows, option_losses, repair_counts
-from rapopt.evaluator.units import Units, own_and_shock
+from rapopt.evaluator.units import Units, exposure_of, own_and_shock
 from rapopt.problem import Subsystem
 from rapopt.problem.formula import parse_formula
 from rapopt.problem.measures import Measured
-from rapopt.reliability.active import active_loss
+from rapopt.reliability.active import active_loss, parallel_loss, strength_of
 from rapopt.reliability.crew import PERFECT_SWITCH, Workshop
 
-BATCHED_UP_TO = 100  # options; a longer menu gains nothing by sharing a call with others
+BATCHED_UP_TO = 300  # options; a longer menu gains nothing by sharing a call with others
+MENUS_AT_ONCE = 500  # in one call, whose arrays then stay in the cache
 
 
 class SubsystemModel(Units):
@@ -30,36 +33,40 @@ class SubsystemModel(Units):
     ) -> None:
         super().__init__(subsystem, mission_time, measure)
         self.resources = resources
-        self.unit_uses = self._amounts([component.uses for component in self.components])
-        self.formulas = [
-            (index, resources.index(name), text)
-            for index, component in enumerate(self.components)
-            if component.total
-            for name, text in component.total.items()
-        ]
+        self.formulas: Sequence[tuple[int, int, str]] = ()
+        if not self.is_plain:
+            self.formulas = [
+                (index, resources.index(name), text)
+                for index, component in enumerate(self.components)
+                for name, text in component.total.items()
+            ]
         self._assessed: dict[Choice, tuple[float, list[float]]] = {}
 
-    def _amounts(self, tables: Sequence[Mapping[str, float]]) -> Floats:
-        rows = [[table.get(resource, 0.0) for resource in self.resources] for table in tables]
-        return np.array(rows).reshape(len(tables), len(self.resources))
+    def amounts(self, tables: Sequence[Mapping[str, float]]) -> Floats:
+        amounts = [table.get(resource, 0.0) for table in tables for resource in self.resources]
+        return np.array(amounts).reshape(len(tables), len(self.resources))
+
+    @cached_property
+    def unit_uses(self) -> Floats:
+        return self.amounts([component.uses for component in self.components])
 
     @cached_property
     def activity_uses(self) -> tuple[Floats, Floats]:
         """By activity and resource: what is paid for each unit, and what once."""
         activities = [activity for _, activity in self.activities]
-        return self._amounts([a.per_unit for a in activities]), self._amounts([a.fixed for a in activities])
+        return self.amounts([a.per_unit for a in activities]), self.amounts([a.fixed for a in activities])
 
     @cached_property
     def repairer_uses(self) -> Floats:
-        return self._amounts([self.spec.crew.uses if self.spec.crew else {}])[0]
+        return self.amounts([self.spec.crew.uses if self.spec.crew else {}])[0]
 
     @cached_property
     def test_uses(self) -> Floats:
-        return self._amounts([self.spec.per_test])[0]
+        return self.amounts([self.spec.per_test])[0]
 
     @cached_property
     def repair_uses(self) -> Floats:
-        return self._amounts([component.per_repair for component in self.components])
+        return self.amounts([component.per_repair for component in self.components])
 
     @property
     def least_unit_uses(self) -> Floats:
@@ -92,13 +99,17 @@ class SubsystemModel(Units):
     def batch_key(self) -> Hashable | None:
         """None unless it is plain: its loss is `active_loss` of fixed figures. Equal keys can share that call."""
         spec = self.spec
-        if self.activities or self.parameters or spec.standby or spec.demand is not None or not self.independent:
+        if not self.is_plain and (
+            self.activities or self.parameters or spec.standby or spec.demand is not None or not self.independent
+        ):
             return None
         return len(self.components), spec.required, self.long_run, self.shares is None
 
     @property
     def costly(self) -> bool:
         """Whether one option can take milliseconds, so that the clock should be read between a few."""
+        if self.is_plain:
+            return False
         convolved = "cold" in self.spec.strategy and not all(component.exponential for component in self.components)
         return convolved or self.solves_chains
 
@@ -113,10 +124,10 @@ class SubsystemModel(Units):
 
     def assess(self, choice: Choice) -> tuple[float, list[float]]:
         """The loss and the uses of one choice."""
-        if choice not in self._assessed:
+        if (known := self._assessed.get(choice)) is None:
             options = Choices.of([choice])
-            self._assessed[choice] = float(self.loss(options)[0]), self.uses(options)[0].tolist()
-        return self._assessed[choice]
+            known = self._assessed[choice] = float(self.loss(options)[0]), self.uses(options)[0].tolist()
+        return known
 
     def remember(self, choice: Choice, loss: float, uses: list[float]) -> None:
         """Keep what `loss` and `uses` gave for this choice in a batch, so that it is not worked out twice."""
@@ -201,34 +212,79 @@ class Alike:
     """Plain subsystems with the same `batch_key`, which go through the formulas together."""
 
     def __init__(self, models: Sequence[SubsystemModel]) -> None:
-        self.models, first = models, models[0]
-        exposures, recoveries = np.array([model.plain_rates for model in models]).swapaxes(0, 1)
+        self.models = models
+
+    @cached_property
+    def _hazards(self) -> tuple[Floats, Floats | None]:
+        models, first = self.models, self.models[0]
+        if all(model.is_plain for model in models):  # without keeping two lists in each
+            chances = cast(list[float], [part.reliability for model in models for part in model.components])
+            exposures = np.array(list(map(exposure_of, chances))).reshape(len(models), -1)
+            recoveries = np.full(exposures.shape, np.nan)
+        else:
+            exposures, recoveries = np.array([model.plain_rates for model in models]).swapaxes(0, 1)
         shares = None if first.shares is None else np.array([model.shares for model in models])
-        self._own, self._shocks = own_and_shock(exposures, recoveries, shares, first.long_run)
+        return own_and_shock(exposures, recoveries, shares, first.long_run)
 
     def losses(self, counts: Ints) -> Floats:
         """By subsystem and option, from counts by subsystem, option and component."""
-        size = counts.shape[1]
-        own, shocks = (None if part is None else part.repeat(size, axis=0) for part in (self._own, self._shocks))
-        assert own is not None
-        losses = active_loss(counts.reshape(own.shape), own, self.models[0].spec.required, shocks)
-        return losses.reshape(len(self.models), size)
+        return self.row_losses(counts.reshape(-1, counts.shape[2]), counts.shape[1]).reshape(counts.shape[:2])
+
+    def row_losses(self, counts: Ints, sizes: int | Ints) -> Floats:
+        """Of rows of counts, of which each subsystem in turn has so many."""
+        (own, shocks), required = self._hazards, self.models[0].spec.required
+        if required == 1 and shocks is None:
+            return parallel_loss(counts, strength_of(own).repeat(sizes, axis=0))
+        shocks = None if shocks is None else shocks.repeat(sizes, axis=0)
+        return active_loss(counts, own.repeat(sizes, axis=0), required, shocks)
+
+    def row_uses(self, counts: Ints, sizes: Ints) -> Floats:
+        """Likewise, where all that is used is an amount for each unit."""
+        units, uses = counts.astype(float), np.empty((len(counts), self.unit_uses.shape[2]))
+        for resource in range(uses.shape[1]):
+            uses[:, resource] = np.einsum("ik,ik->i", units, self.unit_uses[:, :, resource].repeat(sizes, axis=0))
+        return uses
 
     @cached_property
     def unit_uses(self) -> Floats:
-        return np.array([model.unit_uses for model in self.models])
+        first, tables = self.models[0], [part.uses for model in self.models for part in model.components]
+        return first.amounts(tables).reshape(len(self.models), len(first.components), len(first.resources))
+
+
+def _in_batches(
+    menus: Sequence[tuple[SubsystemModel, Choices]],
+    alone: Callable[[SubsystemModel, Choices], Floats],
+    together: Callable[[Alike, Ints, Ints], Floats],
+    key_of: Callable[[SubsystemModel], Hashable | None],
+) -> list[Floats]:
+    """Short menus of subsystems that share a key go through together."""
+    figures: dict[int, Floats] = {}
+    alike: dict[Hashable, list[int]] = {}
+    for place, (model, menu) in enumerate(menus):
+        if menu.size <= BATCHED_UP_TO and (key := key_of(model)) is not None:
+            alike.setdefault(key, []).append(place)
+        else:
+            figures[place] = alone(model, menu)
+    for group in alike.values():
+        for first in range(0, len(group), MENUS_AT_ONCE):
+            places = group[first : first + MENUS_AT_ONCE]
+            counts = [menus[place][1].counts for place in places]
+            sizes = np.array(list(map(len, counts)))
+            rows = together(Alike([menus[place][0] for place in places]), np.concatenate(counts), sizes)
+            spans = itertools.pairwise([0, *sizes.cumsum().tolist()])
+            figures.update(zip(places, [rows[start:end] for start, end in spans], strict=True))
+    return [figures[place] for place in range(len(menus))]
 
 
 def losses_of(menus: Sequence[tuple[SubsystemModel, Choices]]) -> list[Floats]:
-    """Each menu's losses. Plain subsystems that share their unit counts go through in one batch."""
-    losses: dict[int, Floats] = {}
-    alike: dict[tuple[int, Hashable], list[int]] = {}
-    for place, (model, menu) in enumerate(menus):
-        if menu.size <= BATCHED_UP_TO and (key := model.batch_key) is not None:
-            alike.setdefault((id(menu.counts), key), []).append(place)
-        else:
-            losses[place] = model.loss(menu)
-    for places in alike.values():
-        counts = np.tile(menus[places[0]][1].counts, (len(places), 1, 1))
-        losses.update(zip(places, Alike([menus[place][0] for place in places]).losses(counts), strict=True))
-    return [losses[place] for place in range(len(menus))]
+    """Each menu's losses."""
+    return _in_batches(menus, lambda model, menu: model.loss(menu), Alike.row_losses, lambda model: model.batch_key)
+
+
+def uses_of(menus: Sequence[tuple[SubsystemModel, Choices]]) -> list[Floats]:
+    """Each menu's uses."""
+
+    def key_of(model: SubsystemModel) -> Hashable | None:
+        return None if model.formulas or model.pays_for_repairs else model.batch_key
+
+    return _in_batches(menus, SubsystemModel.uses, Alike.row_uses, key_of)

@@ -12,6 +12,7 @@ from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Problem
+from rapopt.problem.memory import no_collection
 from rapopt.structure.compile import Compiled, compile_structure, counted_blocks
 from rapopt.structure.modules import Series
 from rapopt.structure.tree import Tree
@@ -25,6 +26,7 @@ class System:
     choice for each of them, and they are the leaves of `tree`.
     """
 
+    @no_collection()
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.resources = problem.resources
@@ -57,16 +59,18 @@ class System:
 
     def birnbaum(self, losses: Floats) -> Floats:
         """For each subsystem, the slope of the system's reliability against its own, in every copy at once."""
-        return self.tree.importances(losses)
+        return self.tree.importances(losses) if self.nested else Series(()).importances(losses)
 
     def block_losses(self, losses: Floats) -> dict[str, float]:
         return self._compiled.block_losses(losses) if self._compiled else {}
 
     def assess(self, design: Design) -> tuple[Floats, Floats]:
         """The loss of each model, and the total of each resource."""
-        own, uses = zip(*(m.assess(choice) for m, choice in zip(self.models, design, strict=True)), strict=True)
-        losses = np.array(own)
-        columns = (np.array(uses).T * self.tree.multiples(losses)).tolist() if self.copied else zip(*uses, strict=True)
+        assessed = [model.assess(choice) for model, choice in zip(self.models, design, strict=True)]
+        losses = np.array([loss for loss, _ in assessed])
+        columns = [[uses[resource] for _, uses in assessed] for resource in range(len(self.resources))]
+        if self.copied and columns:
+            columns = (np.array(columns) * self.tree.multiples(losses)).tolist()
         return losses, np.array([math.fsum(column) for column in columns])
 
     def goal(self, limits: Mapping[str, float], minimize: str | None = None, target: float | None = None) -> Goal:

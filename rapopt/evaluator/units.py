@@ -1,7 +1,7 @@
 """A subsystem's components as numbers: how fast their units fail and are mended, under each option."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,10 @@ def own_and_shock(
     return own, shock
 
 
+def exposure_of(reliability: float) -> float:
+    return -math.log(reliability) if reliability else math.inf
+
+
 class Units:
     """The part of a subsystem's model that is about single units. Its arrays are by option and component.
 
@@ -48,13 +52,21 @@ class Units:
         self.long_run = measure == "availability"
         # Whether repair counts only until the subsystem first fails.
         self.first_failure = measure == "reliability" or (subsystem.crew is not None and measure in (None, "mixed"))
-        self.components = list(subsystem.components)
+        self.components: Sequence[Component] = subsystem.components
         self.mixes = subsystem.mixing and len(self.components) > 1
         # Each activity with the component that it belongs to, or None for the whole subsystem.
-        self.activities: list[tuple[int | None, Activity]] = [(None, a) for a in subsystem.activities]
-        self.parameters: list[Parameter] = []
+        self.activities: tuple[tuple[int | None, Activity], ...] = ()
+        self.parameters: tuple[Parameter, ...] = ()
         self.repaired = self.pays_for_repairs = False
         self.sized = subsystem.demand is not None  # whether it takes more than a range to say which counts are legal
+        self.shares: Floats | None = None
+        self.is_plain = subsystem.is_plain
+        if not self.is_plain:
+            self._take_in_features()
+
+    def _take_in_features(self) -> None:
+        subsystem = self.spec
+        self.activities = tuple((None, activity) for activity in subsystem.activities)
         shocked = subsystem.common_cause > 0
         for index, component in enumerate(subsystem.components):
             ranged = type(component.reliability) is Range or type(component.failure_rate) is Range
@@ -65,15 +77,16 @@ class Units:
 
     def _take_in(self, index: int, component: Component) -> None:
         if component.life is not None:
-            self.components[index] = component.over(self.mission_time)
+            timed = component.over(self.mission_time)
+            self.components = [*self.components[:index], timed, *self.components[index + 1 :]]
         if component.activities:
-            self.activities += [(index, activity) for activity in component.activities]
+            self.activities += tuple((index, activity) for activity in component.activities)
         life = component.bare_key or "failure_rate"
         if type(span := getattr(component, life)) is Range:
             ends = (span.max, span.min) if life in _BETTER_WHEN_SMALL else (span.min, span.max)
-            self.parameters.append(Parameter(index, life, *ends))
+            self.parameters += (Parameter(index, life, *ends),)
         if type(span := component.repair_rate) is Range:
-            self.parameters.append(Parameter(index, "repair_rate", span.min, span.max))
+            self.parameters += (Parameter(index, "repair_rate", span.min, span.max),)
         self.repaired = self.repaired or span is not None or component.mttr is not None
         self.pays_for_repairs = self.pays_for_repairs or bool(component.per_repair)
         self.sized = self.sized or component.stock is not None
@@ -162,7 +175,7 @@ class Units:
         time, exposures, recoveries = self.mission_time, [], []
         for component in self.components:
             if isinstance(chance := component.reliability, float):
-                exposures.append(-math.log(chance) if chance else math.inf)
+                exposures.append(exposure_of(chance))
             elif isinstance(rate := component.constant_rate, float):
                 exposures.append(rate * time)
             else:

@@ -13,6 +13,7 @@ from typing import Protocol
 
 from rapopt.errors import InputError, TooLargeError, writable
 from rapopt.io.ledger import enter_input, enter_output
+from rapopt.problem.memory import no_collection
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOK_SUFFIXES)
@@ -141,6 +142,7 @@ def _syntax_fault(text: str, error: ValueError, language: str) -> str:
     return f", line {number}: is not valid {language} at {line[max(column - 30, 0) : column + 20].strip()!r}: {cause}"
 
 
+@no_collection()
 def read_data(path: Path, notes: list[str], encoding: str | None = None) -> object:
     """TOML or JSON, by the extension or else by how it begins."""
     text, suffix = decoded(path, read_bytes(path), notes, encoding), path.suffix.lower()

@@ -1,7 +1,8 @@
 """How many units a subsystem can hold, and the lists of unit counts that could fit."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rapopt.arrays import Bools, Floats, Ints, ramps, undominated
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.losses import chain_lengths
-from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.subsystem import Strategy
 from rapopt.reliability.probability import CERTAIN, complement
@@ -17,6 +18,7 @@ from rapopt.reliability.probability import CERTAIN, complement
 MAX_MENU = 500_000
 MAX_MENU_CELLS = 12_000_000  # options times components
 SMALL_MENU = 2_000  # listed whole from a shared template; larger ones are cut to the limits
+UNPRUNED_MENUS = 10  # small ones; up to that length, a list of all mixes is quicker than one of the efficient
 ADVICE = "lower max_units, or use the method 'auto' or 'local', which need no list"
 
 
@@ -117,18 +119,61 @@ def _roomy(model: SubsystemModel, room: Floats) -> Floats:
     return np.maximum(room, units * model.least_unit_uses.max(axis=0) * (1 + 1e-9))
 
 
+def fitting_mixes(sizes: Floats, rooms: Floats, most: Ints, check: Callable[[int], None]) -> tuple[Ints, Ints]:
+    """For several subsystems at once, every row of counts that fits, from no units up; and whose each one is.
+
+    `sizes` is by subsystem, component and resource. `check` is told how many rows there are about to be.
+    """
+    # What is left is by resource and then by row, since NumPy is slow along a short last axis.
+    lefts, owners, steps = rooms.T, np.arange(len(rooms)), []
+    for kind, own in enumerate(sizes.transpose(1, 2, 0)):
+        size = own if len(rooms) == 1 else own.take(owners, axis=1)
+        fitting = np.divide(lefts, size, out=np.full(lefts.shape, np.inf), where=size > 0).min(axis=0) + 1e-9
+        lengths = np.minimum(np.maximum(fitting, 0), most[owners, kind]).astype(int) + 1
+        check(lengths.sum())
+        parents, added = ramps(lengths)
+        owners = owners[parents]
+        steps.append((parents, added))
+        if len(steps) < most.shape[1]:
+            lefts = lefts.take(parents, axis=1) - added * (own if len(rooms) == 1 else own.take(owners, axis=1))
+    rows: Ints = np.arange(len(owners))
+    counts = np.empty((len(steps), len(owners)), int)
+    for kind, (parents, added) in reversed(list(enumerate(steps))):
+        counts[kind], rows = added[rows], parents[rows]
+    return counts.T, owners
+
+
 def _affordable_mixes(model: SubsystemModel, room: Floats, most: Ints, longest: int) -> Ints:
     # The unit count is one more resource.
     sizes = np.column_stack([model.least_unit_uses, np.ones(len(most))])
-    lefts, counts = np.append(_roomy(model, room), model.spec.max_units or np.inf)[None], np.zeros((1, len(most)), int)
-    for kind, size in enumerate(sizes):
-        fitting = (lefts[:, size > 0] / size[size > 0]).min(axis=1) + 1e-9
-        lengths = np.clip(fitting, 0, most[kind]).astype(int) + 1
-        check_size(model, lengths.sum(), longest)
-        rows, added = ramps(lengths)
-        lefts, counts = lefts[rows] - added[:, None] * size, counts[rows]
-        counts[:, kind] = added
-    return counts[counts.sum(axis=1) >= model.spec.fewest_units]
+    room = np.append(_roomy(model, room), model.spec.max_units or np.inf)
+    counts = fitting_mixes(sizes[None], room[None], most[None], partial(check_size, model, most=longest))[0]
+    return counts.compress(counts.sum(axis=1) >= model.spec.fewest_units, axis=0)
+
+
+def short_mixes(models: Sequence[SubsystemModel], rooms: Floats) -> list[Ints] | None:
+    """What `unit_counts` gives for each of some plain mixing subsystems; None unless they are short together."""
+
+    def check(rows: int) -> None:
+        if rows > UNPRUNED_MENUS * SMALL_MENU:
+            raise TooLargeError
+
+    unit_uses = Alike(models).unit_uses
+    fewest, caps = np.array([(model.spec.fewest_units, model.spec.max_units or np.inf) for model in models]).T[
+        :, :, None
+    ]
+    alone = np.divide(rooms[:, None], unit_uses, out=np.full(unit_uses.shape, np.inf), where=unit_uses > 0)
+    most = np.clip(np.floor(alone.min(axis=2, initial=np.inf)), fewest, caps)
+    if most.max() > MAX_UNITS:
+        return None
+    sizes = np.dstack([unit_uses, np.ones(most.shape)])
+    rooms = np.hstack([np.maximum(rooms, fewest * unit_uses.max(axis=1) * (1 + 1e-9)), caps])
+    try:
+        counts, owners = fitting_mixes(sizes, rooms, most.astype(int), check)
+    except TooLargeError:
+        return None
+    legal = counts.sum(axis=1) >= fewest[owners, 0]
+    return np.split(counts.compress(legal, axis=0), owners[legal].searchsorted(np.arange(1, len(models))))
 
 
 def _on_binary_grid(figures: Floats) -> Floats:
@@ -188,7 +233,7 @@ def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruned: bool) -> Int
     if not (pruned and additive and (by_unit or not model.pays_for_repairs)):
         return _affordable_mixes(model, room, most, MAX_MENU)
     try:
-        return _affordable_mixes(model, room, most, 10 * SMALL_MENU)
+        return _affordable_mixes(model, room, most, UNPRUNED_MENUS * SMALL_MENU)
     except TooLargeError:
         return (_efficient_by_unit if by_unit else _efficient_by_component)(model, room, most)
 

@@ -1,6 +1,8 @@
 """Lists a subsystem's options."""
 
-from functools import lru_cache
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from rapopt.menus.counts import (
     every_mix,
     most_units,
     options_of,
+    short_mixes,
     single_kinds,
     unit_counts,
     uses_by_size,
@@ -28,6 +31,7 @@ from rapopt.tolerances import with_tolerance
 
 __all__ = [
     "ADVICE",
+    "each_menu",
     "every_mix",
     "least_uses",
     "list_options",
@@ -43,6 +47,7 @@ __all__ = [
 ]
 
 MAX_CHAIN_WORK = 2e10  # multiplications for one subsystem's repair chains, about ten seconds
+LISTED_TOGETHER = 16  # subsystems with short lists of mixes; more would seldom be short together
 _PRODUCTS = 40  # of matrices, for one chain
 
 
@@ -60,9 +65,18 @@ def least_uses(model: SubsystemModel) -> Floats:
     return least + spec.crew.min * model.repairer_uses if spec.crew else least
 
 
+def _least_plain_uses(models: Sequence[SubsystemModel]) -> Floats:
+    each = models[0].amounts([part.uses for model in models for part in model.components])
+    starts = np.cumsum([0, *(len(model.components) for model in models[:-1])])
+    return np.array([[model.spec.fewest_units] for model in models]) * np.minimum.reduceat(each, starts)
+
+
 def rooms(system: System, limits: Floats) -> Floats:
     """By subsystem and resource: what is left for it when all the others use the least they can."""
-    least = np.array([least_uses(model) for model in system.models])
+    if all(model.is_plain for model in system.models):
+        least = _least_plain_uses(system.models)
+    else:
+        least = np.array([least_uses(model) for model in system.models])
     copies = np.ones((len(least), 1))
     if system.copied:  # a member's room is for one copy, with as few copies as may be
         count = len(system.problem.subsystems)
@@ -149,18 +163,24 @@ def _shared_menu(kinds: int, fewest: int, most: int, mixed: bool) -> Choices | N
     return None if counts is None else Choices.plain(counts)
 
 
+def _shared_options(model: SubsystemModel, mixes: bool = True) -> Choices | None:
+    """A short menu that needs no room and that plain subsystems share, if it has one."""
+    spec = model.spec
+    if not spec.max_units or model.sized or model.batch_key is None:
+        return None
+    return _shared_menu(len(model.components), spec.fewest_units, spec.max_units, mixes and model.mixes)
+
+
 def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixes: bool = True) -> Choices:
     """Every option that could fit in the room. Continuous parameters are left at their least reliable.
 
     Without `mixes`, a mix is there only if nothing else is legal.
     """
-    spec, mixes = model.spec, mixes and model.mixes
+    mixes = mixes and model.mixes
     if model.sized and not (mixes or model.sizes.works_alone.any()):
         return smallest_options(model)
-    if spec.max_units and model.batch_key is not None and not model.sized:
-        shared = _shared_menu(len(model.components), spec.fewest_units, spec.max_units, mixes)
-        if shared is not None:
-            return shared
+    if (shared := _shared_options(model, mixes)) is not None:
+        return shared
     parts = [
         options_of(model, unit_counts(model, room, mixes and strategy == "active", pruned), strategy)
         for strategy in strategies_of(model)
@@ -171,3 +191,23 @@ def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixe
     if model.solves_chains:
         _check_chains(model, options)
     return options
+
+
+def each_menu(system: System, limits: Floats, unmixed: Collection[int]) -> Iterator[Choices]:
+    """Each model's pruned menu in turn. Neighbours with short lists of mixes are listed together."""
+    models, all_rooms = system.models, cache(partial(rooms, system, limits))
+
+    def plain_kinds(owner: int) -> int:
+        """0 unless it is plain and has mixes of its own."""
+        model = models[owner]
+        wanted = model.mixes and model.is_plain and owner not in unmixed and _shared_options(model) is None
+        return len(model.components) * wanted
+
+    for kinds, group in itertools.groupby(range(len(models)), plain_kinds):
+        while owners := list(itertools.islice(group, LISTED_TOGETHER)):
+            if kinds and (short := short_mixes([models[owner] for owner in owners], all_rooms()[owners])):
+                yield from map(Choices.plain, short)
+                continue
+            for owner in owners:
+                model, mixes = models[owner], owner not in unmixed
+                yield _shared_options(model, mixes) or list_options(model, all_rooms()[owner], True, mixes)

@@ -41,18 +41,22 @@ def activity_labels(model: SubsystemModel, qualified: bool = True) -> list[str]:
 def describe(model: SubsystemModel, choice: Choice) -> dict[str, object]:
     """Activities and parameters carry their component's name only where components are mixed."""
     units = {part.name: count for part, count in zip(model.components, choice.counts, strict=True) if count}
-    mixed = len(units) > 1
-    labels = activity_labels(model, mixed)
     entry: dict[str, object] = {
         "subsystem": model.spec.name,
         "units": units,
         "strategy": choice.strategy,
-        "activities": [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen],
-        "parameters": {
-            _label(model, parameter.component, parameter.name, mixed): value
-            for parameter, value in zip(model.parameters, choice.parameters, strict=True)
-            if choice.counts[parameter.component]
-        },
+        "activities": [],
+        "parameters": {},
+    }
+    if model.is_plain:
+        return entry
+    mixed = len(units) > 1
+    labels = activity_labels(model, mixed)
+    entry["activities"] = [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen]
+    entry["parameters"] = {
+        _label(model, parameter.component, parameter.name, mixed): value
+        for parameter, value in zip(model.parameters, choice.parameters, strict=True)
+        if choice.counts[parameter.component]
     }
     if model.spec.crew:
         entry |= {"repairers": choice.repairers, "reserve_percent": choice.reserve_percent}

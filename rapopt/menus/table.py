@@ -13,9 +13,10 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.copies import CopiesModel
-from rapopt.evaluator.subsystem import SubsystemModel, losses_of
+from rapopt.evaluator.subsystem import SubsystemModel, losses_of, uses_of
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import ADVICE, least_uses, list_options, rooms, smallest_options
+from rapopt.menus.listing import ADVICE, each_menu, least_uses, list_options, smallest_options
+from rapopt.problem.memory import no_collection
 
 MAX_OPTIONS = 5_000_000
 LISTING_SHARE = 0.7  # of a time limit; the rest is for a design from what was listed
@@ -43,7 +44,7 @@ class Menus:
 
     @classmethod
     def of(cls, system: System, menus: Sequence[Choices], losses: Sequence[Floats]) -> "Menus":
-        uses = [model.uses(menu) for model, menu in zip(system.models, menus, strict=True)]
+        uses = uses_of(list(zip(system.models, menus, strict=True)))
         starts = np.cumsum([0, *(menu.size for menu in menus)])
         return cls(system.models, menus, starts, np.concatenate(losses), np.concatenate(uses))
 
@@ -58,9 +59,14 @@ class Menus:
     def span(self, subsystem: int) -> slice:
         return slice(self.starts[subsystem], self.starts[subsystem + 1])
 
+    @no_collection()
     def design(self, rows: Ints) -> list[Choice]:
         offsets = (rows - self.starts[:-1]).tolist()
-        design = [menu.choice(offset) for menu, offset in zip(self.menus, offsets, strict=True)]
+        made: dict[tuple[int, int], Choice] = {}  # subsystems that share a menu share its choices
+        design = [
+            made.get(key := (id(menu), offset)) or made.setdefault(key, menu.choice(offset))
+            for menu, offset in zip(self.menus, offsets, strict=True)
+        ]
         for model, choice, loss, uses in zip(
             self.models, design, self.loss[rows].tolist(), self.uses[rows].tolist(), strict=True
         ):
@@ -160,6 +166,7 @@ class MenuCache:
             raise self._menus
         return self._menus
 
+    @no_collection()
     def table(self, limits: Floats) -> Menus:
         menus = self.menus(limits)
         if self._table is None:
@@ -187,11 +194,11 @@ class MenuCache:
 
     def _list(self, limits: Floats) -> list[Choices]:
         menus: list[Choices] = []
-        total, count = 0, len(self.system.models)
-        for model, room in zip(self.system.models, rooms(self.system, limits), strict=True):
+        total, count, listing = 0, len(self.system.models), each_menu(self.system, limits, self._unmixed)
+        while len(menus) < count:
             if self._clock.expired:
                 raise NoTimeToList(self.system, [], [])
-            menus.append(list_options(model, room, pruned=True, mixes=len(menus) not in self._unmixed))
+            menus.append(next(listing))
             total += menus[-1].size
             # A long list that is far over the limit's pace is refused early.
             if total > MAX_OPTIONS * min(1, 0.1 + 3 * len(menus) / count):

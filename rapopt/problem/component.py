@@ -21,10 +21,12 @@ from rapopt.problem.fields import (
     require_distinct,
 )
 from rapopt.problem.formula import parse_formula
+from rapopt.problem.memory import compact
 
 MAX_STAGES = 100
 BARE_KEYS = ("reliability", "unreliability", "availability", "unavailability")  # a chance, and nothing about time
 LIFE_KEYS = ("reliability", "failure_rate", "mtbf", "fit", "life", *BARE_KEYS[1:])
+_PLAIN_KEYS = frozenset(["name", "reliability", "uses"])
 FIT = 1e-9  # failures per hour
 SMALLEST_DIVISOR = 1e-150  # its reciprocal stays finite when multiplied by any time and any count
 
@@ -162,6 +164,11 @@ class Component(Documented):
     per_repair: Amounts = NOTHING
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it has a fixed reliability, uses, and nothing else. No rule of time or of repair concerns it."""
+        return self.__pydantic_fields_set__ <= _PLAIN_KEYS and type(self.reliability) is float
+
+    @property
     def bare_key(self) -> str | None:
         """The key of its life, if that is only a chance."""
         if self.reliability is not None:
@@ -219,6 +226,9 @@ class Component(Documented):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        compact(self)
+        if self.is_plain:
+            return self
         values = self.__dict__
         given = [key for key in LIFE_KEYS if values[key] is not None]
         if len(given) != 1:

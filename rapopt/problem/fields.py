@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
+from rapopt.problem.memory import no_collection
 from rapopt.problem.quantities import Unread, WithUnits
 
 MAX_UNITS = 1000
@@ -39,33 +40,21 @@ def _whole(value: object) -> object:
     return int(number) if (number := float(value)).is_integer() and abs(number) < 1e18 else value
 
 
-def _named(name: str) -> str:
-    if not name.strip():
-        raise ValueError("a name can't be empty")
-    return name
-
-
-def _not_huge(amount: float) -> float:
-    if amount > MAX_AMOUNT:
-        raise ValueError(f"{amount:g} is over the largest amount, {MAX_AMOUNT:g}")
-    return amount
-
-
 def as_list(value: object) -> object:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list | tuple | np.ndarray | range) else (value,)
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Amount = Annotated[Number, Field(ge=0), AfterValidator(_not_huge)]
-Positive = Annotated[Number, Field(gt=0), AfterValidator(_not_huge)]
+Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
+Positive = Annotated[Number, Field(gt=0, le=MAX_AMOUNT)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
 Flag = Annotated[bool, Field(strict=True)]
-Name = Annotated[str, AfterValidator(_named)]
+Name = Annotated[str, Field(pattern=r"[^\s\x1c-\x1f]")]  # anything but what `str.strip` takes
 Amounts = Annotated[dict[Name, Amount], AfterValidator(FrozenDict)]
-NOTHING: Any = Field(default_factory=FrozenDict)  # the default of tables of any type
+NOTHING: Any = Field(default=FrozenDict())  # the default of tables of any type
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -87,6 +76,7 @@ class Record(BaseModel, metaclass=_Explaining):
     )
 
     @classmethod
+    @no_collection()
     def parse(cls, data: object) -> Self:
         """Units in texts are looked for only once plain numbers have failed, so that large files pay nothing."""
         if isinstance(data, Mapping) and "reference" in data:
@@ -123,7 +113,8 @@ class Record(BaseModel, metaclass=_Explaining):
 
 
 def require_distinct(kind: str, names: Iterable[str]) -> None:
-    for name, times in Counter(names).items():
+    listed = list(names)
+    for name, times in Counter(listed).items() if len(set(listed)) < len(listed) else ():
         if times > 1:
             raise ValueError(f"duplicate {kind} name {name!r}")
 
@@ -158,6 +149,10 @@ def _sentence(root: type[Record], data: object, fault: "ErrorDetails") -> str:
         cause = unknown("key", path.pop(), _keys_of(root, path))
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "string_pattern_mismatch":
+        cause = "a name can't be empty"
+    elif fault["type"] == "less_than_equal" and fault["ctx"]["le"] == MAX_AMOUNT:
+        cause = f"{float(fault['input']):g} is over the largest amount, {MAX_AMOUNT:g}"
     elif isinstance(fault["input"], Unread):
         cause = fault["input"].cause
     elif fault["type"] == "too_long":

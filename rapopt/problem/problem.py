@@ -58,7 +58,12 @@ class Problem(Documented):
     @cached_property
     def resources(self) -> tuple[str, ...]:
         """Every resource that something uses, limited or not."""
-        return tuple(dict.fromkeys(resource for _, table in self._resource_tables() for resource in table))
+        found: dict[str, object] = {}
+        for subsystem in self.subsystems:
+            tables = [part.uses for part in subsystem.components] if subsystem.is_plain else subsystem.resource_tables()
+            for table in tables:
+                found.update(table)
+        return tuple(found | {resource: None for block in self.blocks for resource in block.uses})
 
     def _resource_tables(self) -> Iterator[tuple[Subsystem | Block, Mapping[str, object]]]:
         yield from ((subsystem, table) for subsystem in self.subsystems for table in subsystem.resource_tables())
@@ -154,6 +159,8 @@ class Problem(Documented):
         if self.objective == "mttf" and measure not in (None, "reliability"):
             raise ValueError(f"objective 'mttf' is about the first failure, so it can't go with measure {measure!r}")
         for subsystem in self.subsystems:
+            if measure != "availability" and subsystem.is_plain:
+                continue
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")
             check_measure(subsystem, measure, self.mission_time)
@@ -187,6 +194,8 @@ class Problem(Documented):
 
 
 def _with_defaults(entry: object, defaults: Mapping[str, object]) -> object:
+    if type(entry) is dict:  # tested first, because isinstance is slow on the classes below
+        return {**defaults, **entry}
     if isinstance(entry, Subsystem):
         entry = {key: getattr(entry, key) for key in entry.model_fields_set}
     return {**defaults, **entry} if isinstance(entry, Mapping) else entry

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, Tag, model_validator
@@ -20,10 +21,13 @@ from rapopt.problem.fields import (
     as_list,
     require_distinct,
 )
+from rapopt.problem.memory import compact
 
 MAX_COMPONENTS = 5000
 MAX_INTERVALS = 1000
 CAPACITY_TOLERANCE = 1e-12  # relative, so that three units of a third meet a demand of 1
+_PLAIN_KEYS = frozenset(["name", "components", "required", "min_units", "max_units", "mixing"])
+_is_plain = attrgetter("is_plain")
 
 Strategy = Literal["active", "cold", "warm"]
 Intervals = Annotated[
@@ -114,6 +118,11 @@ class Subsystem(Documented):
     per_test: Amounts = NOTHING
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is only so many active units out of plain components."""
+        return self.__pydantic_fields_set__ <= _PLAIN_KEYS and all(map(_is_plain, self.components))
+
+    @property
     def mixes(self) -> bool:
         return self.mixing and len(self.components) > 1
 
@@ -160,6 +169,7 @@ class Subsystem(Documented):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        compact(self)
         if self.fewest_units < self.required:
             raise ValueError(f"min_units ({self.min_units}) is under required ({self.required})")
         if self.max_units is not None and self.fewest_units > self.max_units:
@@ -176,7 +186,9 @@ class Subsystem(Documented):
             )
         if self.demand is not None and self.required != 1:
             raise ValueError("give demand or required, not both")
-        require_distinct("component", (component.name for component in self.components))
+        require_distinct("component", [component.name for component in self.components])
+        if self.is_plain:
+            return self
         sized = self.demand is not None
         for component in self.components:
             if self.activities:

@@ -12,11 +12,11 @@ def active_loss(counts: Ints, hazards: Floats, required: int, shocks: Floats | N
     `hazards` is the loss of one unit on its own, and `shocks` that of the shock which fails all the units of its
     component. Both are by component, and by row or one row for all.
     """
-    failing = np.minimum(complement(hazards), CERTAIN)
+    failing = strength_of(hazards)
     if required == 1 and shocks is not None:
         return complement(complement(shocks + complement(np.multiply(counts, failing))).sum(axis=1))
     if required == 1:
-        return complement(counts @ failing[0] if len(failing) == 1 else (counts * failing).sum(axis=1))
+        return parallel_loss(counts, failing)
     used = used_columns(counts)
     working, failing = columns(np.minimum(hazards, CERTAIN), used), columns(failing, used)
     counts = np.take_along_axis(counts, used, axis=1)
@@ -30,6 +30,16 @@ def active_loss(counts: Ints, hazards: Floats, required: int, shocks: Floats | N
         failed = _count_distribution(counts, failing[doomed], working[doomed], max(spares.max(), 0) + 1, shocks, counts)
         survival[doomed] = (failed * (np.arange(failed.shape[1]) <= spares[:, None])).sum(axis=1)
     return loss_of(failure, survival)
+
+
+def strength_of(hazards: Floats) -> Floats:
+    """-ln of a unit's chance of failure, from its loss."""
+    return np.minimum(complement(hazards), CERTAIN)
+
+
+def parallel_loss(counts: Ints, strengths: Floats) -> Floats:
+    """Where one unit is enough and there are no shocks, strengths add up."""
+    return complement(counts @ strengths[0] if len(strengths) == 1 else np.einsum("ik,ik->i", counts, strengths))
 
 
 def used_columns(counts: Ints) -> Ints:

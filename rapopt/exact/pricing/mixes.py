@@ -18,7 +18,7 @@ from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.units import own_and_shock
 from rapopt.exact.pricing import settings
 from rapopt.menus.listing import most_units, options_of
-from rapopt.reliability.active import binomial
+from rapopt.reliability.active import binomial, strength_of
 from rapopt.reliability.probability import CERTAIN, complement, convolve, failure_of
 
 ROUNDING = 1e-9  # relative; a bound must pass the top by this much, since its sums are not the evaluator's
@@ -94,7 +94,7 @@ class Mixes:
 
     @cached_property
     def _strengths(self) -> Floats:
-        return np.minimum(complement(self._losses[0]), CERTAIN)
+        return strength_of(self._losses[0])
 
     @cached_property
     def _order(self) -> Ints:

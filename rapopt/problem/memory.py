@@ -1,0 +1,47 @@
+"""Keeps a large problem cheap to hold. It is millions of small objects, with no cycles among them."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from pydantic import BaseModel
+
+MANY_OBJECTS = 100_000  # fewer take the collector no time worth saving
+
+
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """For work that makes many lasting objects. They go straight to the oldest generation, unsearched."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if gc.get_count()[0] > MANY_OBJECTS and not gc.get_freeze_count():  # what a caller froze must stay frozen
+            gc.freeze()
+            gc.unfreeze()
+        if was_on:
+            gc.enable()
+
+
+@cache
+def _one_set(keys: frozenset[str]) -> set[str]:
+    return set(keys)
+
+
+@cache
+def _blank(record: type[BaseModel]) -> dict[str, object]:
+    """The dict of an ordinary object, whose copies share their table of keys (PEP 412)."""
+    holder = type("Holder", (), {})()
+    for key in record.model_fields:
+        setattr(holder, key, None)
+    return vars(holder)
+
+
+def compact(record: BaseModel) -> None:
+    """pydantic gives each record its own table of keys and set of given keys. Frozen ones can share both."""
+    values = _blank(type(record)).copy()
+    values.update(record.__dict__)
+    object.__setattr__(record, "__dict__", values)
+    object.__setattr__(record, "__pydantic_fields_set__", _one_set(frozenset(record.__pydantic_fields_set__)))
