@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -13,12 +13,19 @@ from surpyval import Exponential, FixedEventProbability
 
 from rapopt import Component, Problem, Range
 
+Pyomo: TypeAlias = Any  # a model, a set, a variable or an expression, none of which Pyomo types
 
-def _solve(model: Any, solver: str, gap: float, seconds: float, **options: Any) -> bool:
+
+def _solve(model: Pyomo, solver: str, gap: float, seconds: float, **options: object) -> bool:
     results = SolverFactory(solver).solve(
-        model, rel_gap=gap, abs_gap=0, time_limit=seconds, load_solutions=False,
-        raise_exception_on_nonoptimal_result=False, solver_options=options,
-    )  # fmt: skip
+        model,
+        rel_gap=gap,
+        abs_gap=0,
+        time_limit=seconds,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        solver_options=options,
+    )
     results.solution_loader.load_vars()
     return results.termination_condition.name == "convergenceCriteriaSatisfied"
 
@@ -47,7 +54,7 @@ def plain_milp(problem: Problem, seconds: float = 600) -> tuple[float, bool]:
     return math.exp(-pyo.value(model.loss)), proved
 
 
-def _formula(text: str, exp: Callable[..., Any], log: Callable[..., Any]) -> Callable[..., Any]:
+def _formula(text: str, exp: Callable[..., Pyomo], log: Callable[..., Pyomo]) -> Callable[..., Pyomo]:
     code = compile(text.replace("^", "**"), "formula", "eval")  # only the built-in instances' own formulas
     return lambda **values: eval(code, {"exp": exp, "log": log}, values)
 
@@ -56,14 +63,14 @@ def big_m_minlp(problem: Problem, seconds: float = 120) -> tuple[float, bool]:
     """A binary for each unit count, which switches on that count's loss and uses, in SCIP, to rapopt's gap."""
     model, time, scale = pyo.ConcreteModel(), problem.mission_time, 1e3
     model.v, model.rules = pyo.VarList(), pyo.ConstraintList()
-    totals: dict[str, Any] = dict.fromkeys([*problem.limits, "loss"], 0)
+    totals: dict[str, Pyomo] = dict.fromkeys([*problem.limits, "loss"], 0)
 
-    def variable(low: float, high: float, domain: Any = pyo.Reals) -> Any:
+    def variable(low: float, high: float, domain: Pyomo = pyo.Reals) -> Pyomo:
         added = model.v.add()
         added.domain, added.bounds = domain, (low, high)
         return added
 
-    def amounts(unit: Component, n: int, rates: dict[str, Any]) -> dict[str, Any]:
+    def amounts(unit: Component, n: int, rates: dict[str, Pyomo]) -> dict[str, Pyomo]:
         failure, repair = rates["failure_rate"], rates.get("repair_rate")
         down = 1 - pyo.exp(-failure * time)
         if repair is not None:
@@ -99,7 +106,7 @@ def big_m_minlp(problem: Problem, seconds: float = 120) -> tuple[float, bool]:
     return math.exp(-pyo.value(model.loss) / scale), proved
 
 
-def _life(component: Component) -> Any:
+def _life(component: Component) -> object:
     if component.failure_rate:
         return Exponential.from_params([component.failure_rate])
     return FixedEventProbability.from_params(
@@ -119,7 +126,7 @@ def _diagram(problem: Problem) -> NonRepairableRBD:
     return NonRepairableRBD(edges, lives)
 
 
-def _arguments(problem: Problem) -> dict[str, Any]:
+def _arguments(problem: Problem) -> dict[str, object]:
     subsystems = problem.subsystems
     return {
         "costs": {

@@ -1,5 +1,6 @@
-"""Discrete series systems, against a plain Pyomo model in HiGHS and against RePyability."""
+"""Discrete series systems, against HiGHS and CP-SAT on a matrix, a plain Pyomo model in HiGHS, and RePyability."""
 
+import math
 import statistics
 import subprocess
 import sys
@@ -7,40 +8,54 @@ from functools import partial
 from pathlib import Path
 
 from common import alone, run, show, timed
+from matrix import PEERS, answer, listed
 from peers import plain_milp, repyability_solve
 
 import rapopt
+
+PEER_SECONDS = 60
+
+
+def _on_a_matrix(problem: rapopt.Problem, own: rapopt.Result, runs: int = 1) -> list[float]:
+    """Each fair peer's median seconds, to its proof or its time limit."""
+    matrix, seconds = listed(problem), []
+    for peer in PEERS:
+        answers = [answer(peer, matrix, PEER_SECONDS) for _ in range(runs)]
+        found = math.exp(-answers[0].loss)
+        assert found <= own.bound * (1 + 1e-9) and (not answers[0].proved or abs(found - own.reliability) < 1e-6)
+        seconds.append(statistics.median(each.seconds for each in answers))
+    return seconds
 
 
 def fyffe() -> None:
     problem, weights = rapopt.load("fyffe-mixing"), range(159, 192)
     own, seconds = timed(partial(rapopt.solve, problem), 9)
-    (found, _), highs = timed(partial(plain_milp, problem), 5)
+    (found, _), plain = timed(partial(plain_milp, problem), 5)
     other, repyability = timed(partial(repyability_solve, problem))
     assert max(abs(found - own.reliability), abs(other - own.reliability)) < 1e-6
-    rows = [["fyffe-mixing", seconds, highs, repyability, min(highs, repyability) / seconds]]
+    peers = [*_on_a_matrix(problem, own, 3), plain, repyability]
+    rows = [["fyffe-mixing", seconds, *peers, min(peers) / seconds]]
     problems = [problem.with_limits(weight=weight) for weight in weights]
     _, seconds = timed(partial(rapopt.sweep, problem, {"weight": weights}), 5)
-    highs, repyability = (
-        timed(lambda peer=peer: list(map(peer, problems)))[1] for peer in (plain_milp, repyability_solve)
-    )
-    rows.append(["its 33 weights", seconds, highs, repyability, min(highs, repyability) / seconds])
-    show(["work", "rapopt, s", "HiGHS, s", "RePyability, s", "ratio to the faster"], rows)
+    peers = [sum(each) for each in zip(*(_on_a_matrix(one, rapopt.solve(one)) for one in problems), strict=True)]
+    peers += [timed(lambda peer=peer: list(map(peer, problems)))[1] for peer in (plain_milp, repyability_solve)]
+    rows.append(["its 33 weights", seconds, *peers, min(peers) / seconds])
+    names = [f"{name}, s" for name in ("rapopt", *PEERS, "Pyomo and HiGHS", "RePyability")]
+    show(["work", *names, "ratio to the fastest"], rows)
 
 
 def large() -> None:
+    """A peer that shows 60 s or more had no proof by then."""
     rows = []
     for seed in range(5):
         problem = rapopt.generate(1000, seed=seed)
         own, seconds = timed(partial(rapopt.solve, problem))
-        (found, proved), highs = timed(partial(plain_milp, problem, 60))
-        assert own.status == "optimal" and found <= own.bound * (1 + 1e-7)
-        rows.append([seed, seconds, highs, proved, highs / seconds])
-    medians = [statistics.median(row[column] for row in rows) for column in (1, 2)]
-    show(
-        ["1,000 subsystems, seed", "rapopt, s", "HiGHS, s", "HiGHS proved", "ratio"],
-        [*rows, ["median", *medians, "", medians[1] / medians[0]]],
-    )
+        assert own.status == "optimal"
+        peers = _on_a_matrix(problem, own)
+        rows.append([seed, seconds, *peers, min(peers) / seconds])
+    medians = [statistics.median(column) for column in list(zip(*rows, strict=True))[1:]]
+    names = [f"{name}, s" for name in ("rapopt", *PEERS)]
+    show(["1,000 subsystems, seed", *names, "ratio to the faster"], [*rows, ["median", *medians]])
     rows = []
     for seed in range(3):
         (status, seconds), memory = alone(
