@@ -17,6 +17,7 @@ from rapopt.parallel import ProgressHook, dask_executor
 from rapopt.problem import Problem
 from rapopt.report.saving import SUFFIXES, Outcome, json_pieces, save
 from rapopt.report.wording import notes_beside
+from rapopt.results.solved import Result
 from rapopt.results.standing import Standing
 
 if TYPE_CHECKING:
@@ -88,15 +89,25 @@ def deliver(
     item: Item, show: Callable[[Item], None], out: OutputFlags, compare: Path | None = None, **extra: object
 ) -> None:
     """The answer is printed even if a file can't be written, and the files are written even if nobody reads it."""
-    try:
+
+    def write() -> None:
         if out.output:
-            with working("writing"):
+            is_report = isinstance(item, Result) and any(path.suffix.lower() == ".html" for path in out.output)
+            with working("writing", "Ctrl-C skips the report's what-if solves" * is_report):
                 for path in out.output:
                     save(cast(Outcome, item), path, compare=compare)
-    finally:
+
+    def tell() -> None:
         # A result's message is printed with it, and holds the solver's notes.
         tell_notes(notes_beside(item, "" if out.as_json else getattr(item, "message", "")))
         if out.as_json:
             sys.stdout.writelines(json_pieces(item, **extra))
         else:
             show(item)
+
+    # A person shouldn't wait for the files, nor the files for a pipe's reader.
+    first, second = (tell, write) if sys.stdout.isatty() else (write, tell)
+    try:
+        first()
+    finally:
+        second()

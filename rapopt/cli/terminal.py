@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from rapopt.cli.layout import say, table
-from rapopt.lab.campaign import Campaign
-from rapopt.lab.tuning import Tuning
 from rapopt.report import wording
 from rapopt.report.wording import amount
 from rapopt.results.allocation import entry_text
@@ -183,15 +181,3 @@ def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> 
         table(["compared points", ""], ((key.replace("_", " "), value) for key, value in comparison.items()))
     if not len(front):
         say("No design meets the limits." if front.complete else "No design was found.")
-
-
-def show_campaign(campaign: Campaign) -> None:
-    from rapopt.cli import lab_terminal
-
-    lab_terminal.show_campaign(campaign)
-
-
-def show_tuning(tuning: Tuning) -> None:
-    from rapopt.cli import lab_terminal
-
-    lab_terminal.show_tuning(tuning)

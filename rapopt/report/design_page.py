@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import takewhile
 
 from rapopt.clock import Clock
 from rapopt.evaluator.system import System
@@ -15,7 +16,9 @@ from rapopt.report.weak_points import WeakPoints
 from rapopt.report.what_if import what_if
 from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import terms_of, with_unit
+from rapopt.structure.compile import counted_blocks
 
+MOST_OVER_TIME = 5000  # subsystems; each is worked out again at every time
 MOST_LINES = 40  # of a table that is shown whole
 SUMMARY_LINES = 20  # of a longer one, with the rest folded away
 
@@ -114,19 +117,21 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
         error = scored.standard_errors.get("mttf")
         facts.append(("MTTF, hours", wording.estimate(scored.mttf, error) if error else rounded(scored.mttf, 4)))
     chosen = {entry.subsystem: entry.units for entry in scored.design}
-    rows = []
-    for spec in problem.subsystems[:MOST_ROWS]:
+    rows: list[list[str]] = []
+    for spec in takewhile(lambda _: len(rows) < MOST_ROWS // 2, problem.subsystems):
         for place, part in enumerate(spec.components):
             head = ["", ""] if place else [spec.name, inputs.rules_text(spec)]
             name = part.name + " ✓" * (part.name in chosen.get(spec.name, ()) and len(spec.components) > 1)
             rows.append([*head, f"{name}: {inputs.data_text(part, problem)}"])
+    is_whole = len(rows) == offered
+    rows += [inputs.block_row(block, problem) for block in counted_blocks(problem.blocks)]
     header, key = ["subsystem", "rules", "components"], "✓ marks a component that was chosen over others."
     key *= any(" ✓: " in row[2] for row in rows)
     if offered <= MOST_LINES:
         yield Section("Inputs", "", header, rows, facts=facts, after=key, style="small")
         return
     yield Section("Inputs", facts=facts)
-    title = "The data of every component" if len(rows) == offered else "The data of the first components"
+    title = "The data of every component" if is_whole else "The data of the first components"
     yield Section(title, "", header, rows, after=key, folded=True, style="small")
 
 
@@ -146,7 +151,7 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
         yield _blocks(scored)
     if isinstance(scored, Result):
         yield from what_if(scored, system, clock)
-    if not clock.interrupted and (curve := over_time(scored, system)):
+    if not clock.interrupted and len(scored.design) <= MOST_OVER_TIME and (curve := over_time(scored, system)):
         yield Section(f"{terms.figure.capitalize()} over time", drawing=curve, redrawn=True)
     yield Section("Assumptions", points=list(summary.assumptions(scored)))
 

@@ -1,6 +1,7 @@
 """The page of a front, on which a design is picked. Without scripts it shows the plot, a table and the knee."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from rapopt.report.numbers import counted, figure_columns, joined, number, quant
 from rapopt.report.pages import Section, page
 from rapopt.results.blocks import with_copies
 from rapopt.results.front import Front, Point
-from rapopt.results.plot import nines, nines_title, ticks_in_nines
+from rapopt.results.plot import ORANGE, nines, nines_title, ticks_in_nines
 from rapopt.results.terms import terms_of, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 LANDMARKS = 10
 MOST_POINTS = 40_000  # in the page; with MOST_CHOICES, it stays under about 8 MB
@@ -77,6 +81,13 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
     }
 
 
+def _plot(front: Front, knee: Point, compare: object, ax: "Axes") -> None:
+    front.plot(ax, compare)
+    place = knee.uses[front.over[0]], float(nines(knee.unreliability))
+    ax.plot(*place, marker="o", markersize=10, markerfacecolor="none", markeredgewidth=2, color=ORANGE)
+    ax.annotate("knee", place, xytext=(-7, 7), textcoords="offset points", horizontalalignment="right")
+
+
 def _landmarks(front: Front) -> Section:
     problem = front.problem
     rows = [
@@ -123,7 +134,7 @@ def front_page(front: Front, compare: object = None) -> bytes:
     problem, knee, sections = front.problem, front.knee(), []
     if knee:
         sections = [
-            Section("The front", drawing=partial(front.plot, compare=compare), redrawn=True, style="still"),
+            Section("The front", drawing=partial(_plot, front, knee, compare), redrawn=True, style="still"),
             _landmarks(front),
             Section("The design at the knee", diagram=block_diagram(problem, knee.design, knee.blocks)),
             _indicators(front, compare),
@@ -132,7 +143,7 @@ def front_page(front: Front, compare: object = None) -> bytes:
     facts = [
         ("Measure", summary.meaning(problem)),
         *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * bool(knee),
-        ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "None is in force."),
+        ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
         ("Method", dict(wording.front_facts(front))["method"]),
     ]
     return page(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rapopt.problem import Component, Problem, Subsystem
+from rapopt.problem import Block, Component, Problem, Subsystem
 from rapopt.report.numbers import counted, quantity, rounded
 
 _NAMES = {"mtbf": "MTBF", "mttr": "MTTR", "fit": "FIT", "total": "for all n units"}
@@ -35,6 +35,16 @@ def rules_text(spec: Subsystem) -> str:
     words = [counted(fewest, "unit") if fewest == most else size, *[f"{spec.required:,} needed"] * (spec.required > 1)]
     words += [" or ".join(spec.strategy)] * (spec.strategy != ("active",))
     return ", ".join(words + [_setting(*item) for item in spec.to_dict().items() if item[0] not in _SAID_APART])
+
+
+def block_row(block: Block, problem: Problem) -> list[str]:
+    """For one with copies or uses of its own."""
+    rule, words = block.copies, []
+    if rule:
+        words.append(f"{_value(rule.fewest)} to {_value(rule.max)} copies, {rule.required:,} needed")
+    words += [_setting("common_cause", block.common_cause)] * bool(block.common_cause)
+    uses = ", ".join(f"{name} {quantity(amount, name, problem)}" for name, amount in block.uses.items())
+    return [block.name, ", ".join(words), uses and f"the block itself: {uses}"]
 
 
 def data_text(part: Component, problem: Problem) -> str:

@@ -106,7 +106,7 @@ def _as_given(structure: Structure, parts: dict[str, Part]) -> Part:
 
 def _arranged(structure: Structure, parts: dict[str, Part]) -> Part:
     """The structure over the names that it places, each of which is one thing to it."""
-    names = tuple(name for name in parts if name in structure.placed)
+    names = tuple(filter(structure.placed.__contains__, parts))
     unwired: list[Part] = []
 
     def part_of(child: Child) -> Part:

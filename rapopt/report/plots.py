@@ -54,11 +54,11 @@ def image(drawings: Sequence[Drawing], kind: str, size: tuple[float, float] = (7
 
 
 def over_time(scored: Result | Evaluation, system: System) -> Drawing | None:
-    """None where a component has only a reliability, which says nothing of other times."""
-    design, mission = read_design(system, scored), scored.problem.mission_time
-    if mission is None or not all(
-        has_lifetime(model, choice, repaired=True) for model, choice in zip(system.models, design, strict=True)
-    ):
+    """None for a long-run figure, and where a component has only a reliability, which says nothing of other times."""
+    if (mission := scored.problem.mission_time) is None or scored.measure == "availability":
+        return None
+    design = read_design(system, scored)
+    if not all(has_lifetime(model, choice, repaired=True) for model, choice in zip(system.models, design, strict=True)):
         return None
     missions, errors = np.linspace(0, 3, 31), None
     if system.simulated:

@@ -124,6 +124,12 @@ def chain(shapes: Sequence[Shape], room: float) -> Shape:
     return Shape(width, top + last.height, rows[0].enter, top + last.leave, svg)
 
 
+def _tap(height: float, wires: Sequence[float]) -> float:
+    """Where a bus is joined: near this height, and in line with a branch rather than just beside it."""
+    nearest = min(wires, key=lambda own: abs(own - height))
+    return nearest if abs(nearest - height) < LINE or not wires[0] < height < wires[-1] else height
+
+
 def branches(shapes: Sequence[Shape], vote: str = "") -> Shape:
     """In parallel; or with a `vote`, such as 2/3, into a circle that holds it."""
     inner, top, svg = max(shape.width for shape in shapes), 0.0, ""
@@ -136,7 +142,7 @@ def branches(shapes: Sequence[Shape], vote: str = "") -> Shape:
         top += shape.height + PAD
     svg += wire(f"M0 {enters[0]:g}V{enters[-1]:g}M{right:g} {leaves[0]:g}V{leaves[-1]:g}")
     middle = (max(enters[0], leaves[0]) + min(enters[-1], leaves[-1])) / 2
-    enter, leave = min(max(middle, enters[0]), enters[-1]), min(max(middle, leaves[0]), leaves[-1])
+    enter, leave = _tap(middle, enters), _tap(middle, leaves)
     if vote:
         radius = max(VOTE, _breadth(vote) / 2 + 2)
         svg += wire(f"M{right:g} {leave:g}h6")

@@ -111,9 +111,20 @@ def _figure(scored: Result | Evaluation) -> str:
     return near_one(scored.reliability, scored.unreliability)
 
 
+def _shortfall(result: Result) -> str:
+    """Its message, with the amounts as a page writes them."""
+    text = result.message
+    for name, needed in result.needed.items():
+        now, enough = (quantity(amount, name, result.problem) for amount in (result.limits[name], needed))
+        for hedge in ("at least ", ""):
+            plain = f"{name} from {result.limits[name]:.12g} to {hedge}{needed:.12g}"
+            text = text.replace(plain, f"{name} from {now} to {hedge}{enough}")
+    return text
+
+
 def answer(scored: Result | Evaluation) -> str:
     if isinstance(scored, Result) and not scored.design:
-        return scored.message
+        return _shortfall(scored)
     terms, units = terms_of(scored.problem), counted(sum(line.units for line in bill.lines(scored)), "unit")
     reached = (
         f"a PFDavg of {rounded(scored.unreliability or 0)}" if terms.tested else f"{terms.figure} {_figure(scored)}"
@@ -198,6 +209,8 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
             "Switching to a spare can fail, as in the inputs." if imperfect else "Switching to a spare never fails."
         )
         yield "".join(text for kind, text in kinds.items() if any(e.strategy == kind for _, e in waiting)) + switch
+    if problem.subsystems[0].paid_by_the_hour:
+        yield "What the design leaves of the limit on cost pays for repairs, which end when it runs out."
     if terms_of(problem).tested:
         yield "A tested unit's failure stays hidden until the next proof test, which finds every failure."
     if any(part.repairable for _, part in used):

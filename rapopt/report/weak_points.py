@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from rapopt.arrays import Floats
 from rapopt.errors import TooLargeError
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.system import System
-from rapopt.menus.naming import read_design
 from rapopt.problem import Subsystem
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
+from rapopt.reliability.probability import loss_of
 from rapopt.report import bill, wording
 from rapopt.report.numbers import counted, joined, number, rounded, share
 from rapopt.report.pages import Section
@@ -15,6 +19,7 @@ from rapopt.results.allocation import Allocation
 from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import terms_of
 from rapopt.structure.cut_sets import CutSet, CutSets, Event
+from rapopt.structure.modules import count_as_loss
 
 SHOWN = 10  # rows of each table
 MOST_EVENTS_NAMED = 12
@@ -50,10 +55,18 @@ def _single_cause(spec: Subsystem, entry: Allocation) -> SinglePoint | None:
     return SinglePoint(spec.name, f"a common cause that takes {joined(shocks, 'or')}", False) if shocks else None
 
 
+def _losses(scored: Result | Evaluation, system: System) -> Floats:
+    """Of the tree's leaves, from the evaluator's figures in the result: working them out again would take as long."""
+    failures = np.array([entry.unreliability for entry in scored.design])
+    copies = {entry.block: entry.copies for entry in scored.blocks}
+    counts = [count_as_loss(np.array(copies[m.spec.name]), m.most) for m in system.models if isinstance(m, CopiesModel)]
+    return np.append(loss_of(failures, 1 - failures), counts)
+
+
 class WeakPoints:
     def __init__(self, scored: Result | Evaluation, system: System) -> None:
         self._scored, self._names = scored, [model.spec.name for model in system.models]
-        self._cuts = CutSets(system.tree, system.assess(read_design(system, scored))[0])
+        self._cuts = CutSets(system.tree, _losses(scored, system))
         self._counts = bill.multiples(scored.problem, scored.blocks)
         self._copies = {entry.block: entry.copies for entry in scored.blocks}
         self._blocks = {block.name: block for block in scored.problem.blocks}

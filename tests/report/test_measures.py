@@ -100,6 +100,11 @@ def test_a_large_system_is_summarised_worst_first(tmp_path, monkeypatch):
     assert "37 more in series" in text
 
 
+def test_a_page_with_no_design_says_what_would_do(tmp_path):
+    result = rapopt.solve(rapopt.load("plant").with_limits(cost=1000))
+    assert f"from $1,000 to at least ${result.needed['cost']:,.0f}." in words(result, tmp_path / "r.html")
+
+
 def test_numbers():
     assert [near_one(1 - q, q) for q in (0.0123456, 4e-7, 2e-17, 0.9)] == [
         "0.9877",
