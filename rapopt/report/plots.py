@@ -95,23 +95,24 @@ def _height(result: Result) -> float:
 
 
 def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
-    """The objective against the first thing varied, with a line for each value of the others."""
+    """The objective against what has the most values, with a line for each value of the others."""
     ax, first, problem = axes_or_new(ax), sweep[0], sweep[0].problem
-    across = next(iter(sweep.varied or first.limits), None)
+    varied = sweep.varied
+    across = max(varied or first.limits, key=lambda name: len({r.setting(name) for r in sweep}), default=None)
+    others = [name for name in varied if name != across]
     in_nines = across == "target" and across not in first.limits
     lines: dict[str, list[tuple[float, float]]] = {}
     for result in sweep:
         if result.design:
-            label = ", ".join(
-                f"{setting_name(name, problem)} {result.setting(name):,.10g}" for name in sweep.varied[1:]
-            )
+            label = "; ".join(f"{result.setting(name):,.10g}" for name in others)
             place = result.setting(across) if across else 0.0
             lines.setdefault(label, []).append((float(nines(1 - place)) if in_nines else place, _height(result)))
     for label, points in lines.items():
         (line,) = ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1)
         line.set(label=literal(label), color=BLUE if len(lines) == 1 else line.get_color())
     if 1 < len(lines) <= MOST_IN_LEGEND:
-        ax.legend(frameon=False)
+        title = literal("; ".join(setting_name(name, problem) for name in others))
+        ax.legend(title=title, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, alignment="left")
     ax.set_xlabel(literal(setting_name(across, problem)) if across else "")
     with_separators(ax.xaxis)
     ax.locator_params(axis="x", nbins=5)

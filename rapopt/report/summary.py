@@ -1,6 +1,7 @@
 """The plain words of a page: the question, the answer, what the measure means, and what was assumed."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from rapopt.problem import Problem, Subsystem
 from rapopt.problem.component import Range
@@ -12,6 +13,26 @@ from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, terms_of
 
 MOST_LIMITS_NAMED = 4
 RARE = 0.2  # from here down, a chance is also said as "1 in so many"
+
+
+class Objective(NamedTuple):
+    name: str
+    shown: str
+    size: float  # in which a change is taken: for a reliability, the chance of failure
+    size_name: str
+
+
+def objective_of(result: Result) -> Objective:
+    terms, failure = terms_of(result.problem), result.unreliability or 0.0
+    if result.minimize:
+        name = wording.objective_name(result)
+        spent = result.uses[result.minimize] if result.total_cost is None else result.total_cost
+        return Objective(name, quantity(spent, result.minimize, result.problem), spent, name)
+    if result.problem.objective == "mttf":
+        return Objective("MTTF (hours)", rounded(result.mttf or 0.0, 4), result.mttf or 0.0, "MTTF")
+    if terms.tested:
+        return Objective(terms.complement, rounded(failure), failure, terms.complement)
+    return Objective(terms.figure, near_one(result.reliability or 0.0, failure), failure, terms.complement)
 
 
 def mission(problem: Problem) -> str:
@@ -138,9 +159,8 @@ def answer(scored: Result | Evaluation) -> str:
         return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
     if _is_only_a_figure(scored):
         return f"{text}{' within the limits' * bool(scored.limits)}. The inputs allow no other design."
-    if name := scored.minimize:
-        spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
-        text += f" for a {wording.objective_name(scored)} of {quantity(spent, name, scored.problem)}"
+    if scored.minimize:
+        text += f" for a {objective_of(scored).name} of {objective_of(scored).shown}"
     return f"{text}. {wording.verdict(scored, _bound(scored)).replace('This design is', 'It is', 1)}"
 
 
@@ -170,9 +190,8 @@ def cards(scored: Result | Evaluation) -> list[Card]:
         return found + [status] * bool(scored.limits)
     if _is_only_a_figure(scored):
         return found
-    if scored.design and (name := scored.minimize):
-        spent = scored.uses[name] if scored.total_cost is None else scored.total_cost
-        found.append(Card(wording.objective_name(scored), quantity(spent, name, scored.problem)))
+    if scored.design and scored.minimize:
+        found.append(Card(objective_of(scored).name, objective_of(scored).shown))
     gap = f"gap {wording.percent(scored.gap)}" if scored.gap and scored.gap >= wording.NO_GAP else ""
     remark = ", ".join(filter(None, [gap, scored.stopped]))
     status = {

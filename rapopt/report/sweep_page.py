@@ -6,6 +6,7 @@ from rapopt.report import summary, wording
 from rapopt.report.numbers import counted, figure_columns, joined, number, rounded, units_text
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import plot_sweep
+from rapopt.report.summary import objective_of
 from rapopt.results.blocks import with_copies
 from rapopt.results.solved import Result, Sweep
 from rapopt.results.terms import with_unit
@@ -61,6 +62,19 @@ def _designs(sweep: Sweep, varied: list[str]) -> Section:
     return Section("Designs", "The first design, and then what changes. JSON output has each in full.", header, rows)
 
 
+def _answer(sweep: Sweep) -> str:
+    proved = sum(result.status in ("optimal", "infeasible") for result in sweep)
+    found = sorted((objective_of(result) for result in sweep if result.design), key=lambda objective: objective.size)
+    text = "No design was found."
+    if found:
+        first, last = found[0], found[-1]
+        span = f"is {first.shown}" if first.shown == last.shown else f"runs from {first.shown} to {last.shown}"
+        text = f"The best design's {first.name} {span}."
+    if 0 < len(found) < len(sweep):
+        text += f" {counted(len(sweep) - len(found), 'solve')} gave no design."
+    return text + (" Every answer is proved." if proved == len(sweep) else f" {proved:,} of {len(sweep):,} are proved.")
+
+
 def sweep_page(sweep: Sweep) -> bytes:
     first, problem = sweep[0], sweep[0].problem
     varied = sweep.varied or list(first.limits)
@@ -72,7 +86,6 @@ def sweep_page(sweep: Sweep) -> bytes:
     ]
     if any(result.design for result in sweep):
         sections.insert(0, Section("The best design at each value", drawing=partial(plot_sweep, sweep), redrawn=True))
-    proved = sum(result.status in ("optimal", "infeasible") for result in sweep)
     each = (
         f"For each {joined([wording.setting_name(name, problem) for name in sweep.varied])}, which"
         if sweep.varied
@@ -81,7 +94,7 @@ def sweep_page(sweep: Sweep) -> bytes:
     untimed = problem.model_copy(update={"mission_time": None}) if "mission_time" in varied else problem
     return page(
         problem.name,
-        f"{proved:,} of {counted(len(sweep), 'solve')} ended with a proof: of the best design, or that there is none.",
+        _answer(sweep),
         [("Measure", summary.meaning(untimed))],
         sections,
         sweep,
