@@ -19,6 +19,7 @@ from rapopt.results.terms import terms_of, with_unit
 from rapopt.structure.compile import counted_blocks
 
 MOST_OVER_TIME = 5000  # subsystems; each is worked out again at every time
+TALLEST_IN_FRONT = 650  # pixels; a taller diagram would leave the first printed page empty, so it comes later
 MOST_LINES = 40  # of a table that is shown whole
 SUMMARY_LINES = 20  # of a longer one, with the rest folded away
 
@@ -140,13 +141,13 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
     weak = WeakPoints(scored, system)
     marked = {point.name for point in weak.single_points if point.is_unit}
     diagram = block_diagram(scored.problem, scored.design, scored.blocks, marked)
-    yield Section("Block diagram", diagram=diagram)
-    yield from _bill(scored)
-    yield weak.single_section()
+    design = [Section("Block diagram", diagram=diagram), *_bill(scored)]
+    failure = [weak.single_section()]
     if (len(scored.design) > 1 or scored.blocks) and not system.simulated:
-        yield weak.cut_section()
+        failure.append(weak.cut_section())
         if system.nested:  # in a plain series, the cut sets say the same
-            yield weak.critical_section()
+            failure.append(weak.critical_section())
+    yield from [*design, *failure] if diagram.wide.height <= TALLEST_IN_FRONT else [*failure, *design]
     if scored.blocks:
         yield _blocks(scored)
     if isinstance(scored, Result):
