@@ -13,7 +13,7 @@ from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.subsystem import Strategy
-from rapopt.reliability.probability import CERTAIN, complement
+from rapopt.reliability.active import strength_of
 
 MAX_MENU = 500_000
 MAX_MENU_CELLS = 12_000_000  # options times components
@@ -184,9 +184,7 @@ def _on_binary_grid(figures: Floats) -> Floats:
 
 def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
     """Where each unit adds its own uses and ln of its chance of failure, beaten mixes go as units come."""
-    spec, kinds = model.spec, len(model.components)
-    alone = options_of(model, np.eye(kinds, dtype=int))
-    unit = np.column_stack([model.uses(alone), -np.minimum(complement(model.unit_hazards(alone)[0]), CERTAIN)])
+    spec, kinds, unit = model.spec, len(model.components), _unit_figures(model)
     useful, room = np.flatnonzero(undominated(unit)), np.maximum(room, spec.fewest_units * unit[:, :-1].max(axis=0))
     unit = _on_binary_grid(unit)
     counts, points, found, work = np.zeros((1, kinds), int), np.zeros((1, unit.shape[1])), [], 0
@@ -211,7 +209,7 @@ def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints) -> 
     counts, points = np.zeros((1, kinds), int), np.zeros((1, len(room) + 1))
     for kind in np.flatnonzero(most).tolist():
         alone = options_of(model, np.outer(np.arange(1, most[kind] + 1), np.arange(kinds) == kind))
-        gains = -np.minimum(complement(model.loss(alone)), CERTAIN)
+        gains = -strength_of(model.loss(alone))
         steps = np.vstack([np.zeros(len(room) + 1), np.column_stack([model.uses_before_repairs(alone), gains])])
         parents, added = ramps(np.minimum(most[kind], model.sizes.most - counts.sum(axis=1)) + 1)
         check_size(model, len(parents))
@@ -225,16 +223,28 @@ def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints) -> 
     return counts[counts.sum(axis=1) >= spec.fewest_units]
 
 
+def _unit_figures(model: SubsystemModel) -> Floats:
+    """By component: one unit's uses, and ln of its chance of failure."""
+    alone = options_of(model, np.eye(len(model.components), dtype=int))
+    return np.column_stack([model.uses(alone), -strength_of(model.unit_hazards(alone)[0])])
+
+
+def _of_unbeaten_components(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
+    """However many units are required, a better one never hurts."""
+    return _affordable_mixes(model, room, most * undominated(_unit_figures(model)), MAX_MENU)
+
+
 def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruned: bool) -> Ints:
     """Where one working unit is enough and components fail independently, the logs of their failures add up."""
-    varies = model.activities or model.formulas or model.parameters
-    by_unit = model.shares is None and not model.sized
-    additive = (model.sizes.required == 1).all() and model.independent and not varies
-    if not (pruned and additive and (by_unit or not model.pays_for_repairs)):
+    steady = model.independent and not (model.activities or model.formulas or model.parameters)
+    by_unit, additive = model.shares is None and not model.sized, (model.sizes.required == 1).all()
+    if not (pruned and steady and (by_unit or (additive and not model.pays_for_repairs))):
         return _affordable_mixes(model, room, most, MAX_MENU)
     try:
         return _affordable_mixes(model, room, most, UNPRUNED_MENUS * SMALL_MENU)
     except TooLargeError:
+        if not additive:
+            return _of_unbeaten_components(model, room, most)
         return (_efficient_by_unit if by_unit else _efficient_by_component)(model, room, most)
 
 

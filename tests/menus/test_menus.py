@@ -33,9 +33,11 @@ def mixing(seed):
     return {"measure": "availability", "mission_time": 500, "subsystems": [subsystem]}
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_pruned_menu_keeps_every_efficient_mix(seed, monkeypatch):
-    model, room = System(rapopt.load(mixing(seed))).models[0], np.array([40.0])
+@pytest.mark.parametrize(("seed", "required"), [*((seed, 1) for seed in range(10)), (0, 2), (2, 3), (4, 2)])
+def test_a_pruned_menu_keeps_every_efficient_mix(seed, required, monkeypatch):
+    problem = mixing(seed)
+    problem["subsystems"][0] |= {"required": required, "min_units": 3} if required > 1 else {}
+    model, room = System(rapopt.load(problem)).models[0], np.array([40.0])
     whole = list_options(model, room)
     monkeypatch.setattr(counts, "SMALL_MENU", 1)
     monkeypatch.setattr(listing, "_shared_menu", lambda *_: None)

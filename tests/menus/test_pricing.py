@@ -169,9 +169,11 @@ def test_with_no_time_there_is_a_design_and_a_true_bound(tune):
     assert hurried.unreliability_bound <= right.unreliability <= hurried.unreliability
 
 
-def test_a_search_that_is_too_narrow_says_so(tune):
+def test_a_search_that_is_too_narrow_says_so(tune, monkeypatch):
     right = rapopt.solve(crowded(2, 14))
     tune("pricing", listing_width=1)
+    assert rapopt.solve(crowded(2, 14)).status == "optimal"  # a list takes over
+    monkeypatch.setattr("rapopt.menus.counts.MAX_MENU", 100)
     result = rapopt.solve(crowded(2, 14))
     assert result.status == "feasible"
     assert "unfinished" in result.message
