@@ -21,7 +21,7 @@ from rapopt.exact.series.prices import best_prices
 
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))  # raise it for a longer hunt
 EAGER = {"first_width": 2, "first_core": 3, "fit_every": 20, "fit_from": 2, "fitted_sample": 4, "fitted_options": 14}
-MEETING = {"meet_from": 1, "fewest_met": 1, "endings_share": 2, "pairs_at_once": 8, "most_pairs": 12}
+MEETING = {"meet_after": 0, "meet_from": 1, "fewest_met": 1, "endings_share": 2, "pairs_at_once": 8, "most_pairs": 12}
 ATTEMPT = {"attempt_from": 2, "attempt_resources": 1, "attempt_within": 1e100, "attempt_width": 3}
 STRATEGIES = {
     "fitted prices": EAGER,
@@ -114,10 +114,10 @@ def test_fitted_prices_give_the_linear_relaxation(seed, tune):
 
 @seeds(12)
 def test_prices_from_a_sample_give_the_same_bound(seed, monkeypatch):
-    values, uses, limits = random_choices(seed, groups=600)
+    values, uses, _ = random_choices(seed, groups=600)
     if seed % 2:  # the sample takes every other group, and is misled
         values[1::2] *= 8
-    knapsack = knapsack_of(values, uses, limits)
+    knapsack = knapsack_of(values, uses, uses.mean(axis=1).sum(axis=0))
     whole = lagrange.relax(knapsack, Clock())
     monkeypatch.setattr(lagrange, "SAMPLE", 300)
     monkeypatch.setattr(lagrange, "SAMPLED_FROM", 300)

@@ -37,7 +37,7 @@ class Meeting:
         self.work += count
         if self.work > self.most_work:
             raise OutOfTime
-        if count < tuning.meet_from or left < tuning.fewest_met or math.isinf(cutoff):
+        if self.work < tuning.meet_after or count < tuning.meet_from or left < tuning.fewest_met or math.isinf(cutoff):
             return None
         while len(self.layers) < left and self._may_grow():
             self._grow(cutoff, clock)

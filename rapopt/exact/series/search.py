@@ -52,7 +52,7 @@ class _Search:
             return 0.0
         wanted = Packing(value=value).wanted(0.0 if self.exact else self.gap)
         # The bound that this leaves must be clear of the next value down, or it would not round up to the best.
-        return max(value - wanted, self.step - 2 * self._rounding(value))
+        return max(value - wanted, self.step - 2 * self._rounding(value), 0.0)
 
     @property
     def settled(self) -> bool:
@@ -72,7 +72,7 @@ class _Search:
         """Search the alternatives whose reduced cost is within reach, and raise the bound."""
         best, floor, unseen = self.best, self.relaxation.bound, math.inf
         cutoff = best.value - self.slack(best.value)
-        slack = max(min(self.slack(floor), self.slack(best.value)), 0.0)  # no more than any design found will have
+        slack = self.slack(floor)  # no more than that of any design that it finds
         allowed = self.reduced < min(reach, cutoff - floor)
         core = Core(self.knapsack, self.relaxation.prices, self.reduced, allowed, self.fits)
         if core.rows:

@@ -60,7 +60,7 @@ class SeriesSettings:
     """A shift of all the prices together, which rules out states that have plainly spent too much."""
     free_share: float = 0.3
     """The share of a priced resource's worth by which one that is free at the root is shifted."""
-    fit_every: int = 16_000
+    fit_every: int = 20_000
     """Children between two fits of the prices. They take about as long as one fit."""
     fit_from: int = 200
     """A narrower layer can't repay a fit."""
@@ -82,11 +82,13 @@ class SeriesSettings:
     """With more limits than this, a state is hardly ever beaten in all of them."""
 
     # Meeting in the middle
-    meet_from: int = 300
+    meet_after: int = 2000
+    """The states that a search sees first. A smaller one is over before any endings could be listed."""
+    meet_from: int = 90
     """A narrower layer is quicker to follow than to look up."""
     fewest_met: int = 3
     """So is one with fewer stages left."""
-    endings_share: float = 0.08
+    endings_share: float = 0.1
     """The endings go back one more stage while they are fewer than this share of all the states so far."""
     most_entries: int = 6_000_000
     """The numbers that all the endings may hold before they stop growing, which bounds their memory."""
