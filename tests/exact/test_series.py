@@ -137,6 +137,17 @@ def test_the_least_cost_is_proved_when_costs_have_a_step(seed):
     assert result.gap < 1e-12
 
 
+@seeds(8)
+def test_whole_values_of_any_size_are_proved_depth_first(seed, tune):
+    tune("series", **STRATEGIES["depth first"])
+    values, uses, limits = random_choices(seed)
+    values = np.rint(values / values.max() * 10 ** (2 + seed % 8))
+    if (knapsack := knapsack_of(values, uses, limits)) is not None:
+        found = series.pack(knapsack, clock := Clock(10), 0.0, step=1.0)
+        assert found.value == found.bound == enumerated(values, uses, limits)
+        assert not clock.expired
+
+
 def test_many_limits_are_proved_as_a_solver_proves_them():
     problem = rapopt.generate(16, resources=8, seed=1)
     exact, milp = (rapopt.solve(problem, method, gap=0) for method in ("exact", "milp"))

@@ -72,7 +72,7 @@ class _Search:
         """Search the alternatives whose reduced cost is within reach, and raise the bound."""
         best, floor, unseen = self.best, self.relaxation.bound, math.inf
         cutoff = best.value - self.slack(best.value)
-        slack = self.slack(floor)  # no more than that of any design that it finds
+        slack = min(self.slack(floor), self.slack(best.value))  # no more than that of any design that it finds
         allowed = self.reduced < min(reach, cutoff - floor)
         core = Core(self.knapsack, self.relaxation.prices, self.reduced, allowed, self.fits)
         if core.rows:
