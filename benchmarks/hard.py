@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from common import show
 from families import FAMILIES, Data, make, series
-from matrix import PEERS, Answer, answer, listed
+from matrix import PEERS, Answer, answers, listed
 
 import rapopt
 
@@ -60,7 +60,7 @@ def solved(data: Data, seconds: float, python: str = sys.executable, **options: 
 
 def _matrix_peers(data: Data, seconds: float) -> list[Answer | None]:
     matrix = listed(rapopt.load(data))
-    return [None if matrix is None else answer(peer, matrix, seconds) for peer in PEERS]
+    return [None if matrix is None else answers(peer, [matrix], seconds)[0] for peer in PEERS]
 
 
 def _network_peers(data: Data, seconds: float) -> list[Answer | None]:
@@ -114,7 +114,8 @@ def table(prefix: str, given: argparse.Namespace) -> None:
             rows.append([name, seed, *figures, *map(_time, peers), ratios[-1][0], _time(old), ratios[-1][1]])
             print(*rows[-1], file=sys.stderr)
     to_peers, to_old = map(_mean, zip(*ratios, strict=True))
-    rows.append(["geometric mean", *[""] * (5 + len(names)), to_peers, "", to_old])
+    if to_peers or to_old:
+        rows.append(["geometric mean", *[""] * (5 + len(names)), to_peers, "", to_old])
     header = ["family", "seed", "rapopt, s", "gap", "loading, s", "peak MB", *(f"{name}, s" for name in names)]
     header += ["ratio to the fastest peer", *(["older rapopt, s", "ratio to it"] if given.old else [])]
     show(header, [["" if cell is None else cell for cell in row[: len(header)]] for row in rows])

@@ -124,9 +124,12 @@ def _cp_sat(matrix: Matrix, seconds: float) -> Answer:
 PEERS: dict[str, Callable[[Matrix, float], Answer]] = {"HiGHS": _highs, "CP-SAT": _cp_sat}
 
 
-def answer(peer: str, matrix: Matrix, seconds: float) -> Answer:
+def answers(peer: str, matrices: list[Matrix], seconds: float) -> list[Answer]:
+    found = []
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            return pool.apply_async(PEERS[peer], (matrix, seconds)).get(seconds + PATIENCE_SECONDS)
-        except multiprocessing.TimeoutError:
-            return Answer(math.inf, False, seconds)
+        for matrix in matrices:
+            try:
+                found.append(pool.apply_async(PEERS[peer], (matrix, seconds)).get(seconds + PATIENCE_SECONDS))
+            except multiprocessing.TimeoutError:
+                found.append(Answer(math.inf, False, seconds))
+    return found

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from common import alone, run, show, timed
-from matrix import PEERS, answer, listed
+from matrix import PEERS, answers, listed
 from peers import plain_milp, repyability_solve
 
 import rapopt
@@ -16,14 +16,15 @@ import rapopt
 PEER_SECONDS = 60
 
 
-def _on_a_matrix(problem: rapopt.Problem, own: rapopt.Result, runs: int = 1) -> list[float]:
-    """Each fair peer's median seconds, to its proof or its time limit."""
-    matrix, seconds = listed(problem), []
+def _on_a_matrix(problems: list[rapopt.Problem]) -> list[list[float]]:
+    """Each fair peer's seconds on each problem, to its proof or its time limit."""
+    matrices, results, seconds = list(map(listed, problems)), list(map(rapopt.solve, problems)), []
     for peer in PEERS:
-        answers = [answer(peer, matrix, PEER_SECONDS) for _ in range(runs)]
-        found = math.exp(-answers[0].loss)
-        assert found <= own.bound * (1 + 1e-9) and (not answers[0].proved or abs(found - own.reliability) < 1e-6)
-        seconds.append(statistics.median(each.seconds for each in answers))
+        found = answers(peer, matrices, PEER_SECONDS)
+        for own, other in zip(results, found, strict=True):
+            shortfall = own.reliability - math.exp(-other.loss)
+            assert shortfall > -1e-6 and (shortfall < 1e-6 or not other.proved)
+        seconds.append([other.seconds for other in found])
     return seconds
 
 
@@ -33,11 +34,11 @@ def fyffe() -> None:
     (found, _), plain = timed(partial(plain_milp, problem), 5)
     other, repyability = timed(partial(repyability_solve, problem))
     assert max(abs(found - own.reliability), abs(other - own.reliability)) < 1e-6
-    peers = [*_on_a_matrix(problem, own, 3), plain, repyability]
+    peers = [*map(statistics.median, _on_a_matrix([problem] * 5)), plain, repyability]
     rows = [["fyffe-mixing", seconds, *peers, min(peers) / seconds]]
     problems = [problem.with_limits(weight=weight) for weight in weights]
     _, seconds = timed(partial(rapopt.sweep, problem, {"weight": weights}), 5)
-    peers = [sum(each) for each in zip(*(_on_a_matrix(one, rapopt.solve(one)) for one in problems), strict=True)]
+    peers = list(map(sum, _on_a_matrix(problems)))
     peers += [timed(lambda peer=peer: list(map(peer, problems)))[1] for peer in (plain_milp, repyability_solve)]
     rows.append(["its 33 weights", seconds, *peers, min(peers) / seconds])
     names = [f"{name}, s" for name in ("rapopt", *PEERS, "Pyomo and HiGHS", "RePyability")]
@@ -51,7 +52,7 @@ def large() -> None:
         problem = rapopt.generate(1000, seed=seed)
         own, seconds = timed(partial(rapopt.solve, problem))
         assert own.status == "optimal"
-        peers = _on_a_matrix(problem, own)
+        peers = [each for (each,) in _on_a_matrix([problem])]
         rows.append([seed, seconds, *peers, min(peers) / seconds])
     medians = [statistics.median(column) for column in list(zip(*rows, strict=True))[1:]]
     names = [f"{name}, s" for name in ("rapopt", *PEERS)]

@@ -95,7 +95,8 @@ class _Search:
     def attempt(self, clock: Clock) -> None:
         """Depth first, which repeats nothing as wider beams would. If that is too much work after all, they go on."""
         self.attempted, self.exact = True, False
-        self._look(math.inf, self.tuning.attempt_width, clock, exhaustive=True, work=self.tuning.attempt_work)
+        tuning, timer = self.tuning, clock.share(self.tuning.attempt_share)
+        self._look(math.inf, tuning.attempt_width, timer, exhaustive=True, work=tuning.attempt_work)
 
     def exhaust(self, clock: Clock) -> None:
         self._look(math.inf, self.tuning.depth_first_width, clock, exhaustive=True)

@@ -34,6 +34,8 @@ class SeriesSettings:
     """The states that the attempt expands together. The best come first, so a better design is found early."""
     attempt_work: int = 5_000_000
     """The states after which it gives up, some seconds in, since only beams raise the bound as they go."""
+    attempt_share: float = 0.85
+    """The share of the time left that it may take. In the rest, beams raise the bound nearly as far as in all."""
     widest: int = 400_000
     """Past this width the search goes depth first to the end, in bounded memory."""
     depth_first_width: int = 20_000
