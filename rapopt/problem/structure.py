@@ -102,6 +102,31 @@ class Structure(Record):
         pairs = (*(self.edges or ()), *(self.links or ()))
         return {name for pair in pairs for name in pair} - {SOURCE, SINK, *self.junctions}
 
+    def check_against(self, names: Sequence[str], blocks: Sequence[str] = ()) -> None:
+        """Raises ValueError. Without blocks, a subsystem that it leaves out is taken for a slip."""
+        kinds = dict.fromkeys(names, "subsystem") | dict.fromkeys(blocks, "block")
+        known = set(kinds)
+        if not self.paths:
+            for name in sorted(known & {SOURCE, SINK}):
+                raise ValueError(f"{kinds[name]} {name!r}: the name is taken by structure.edges; rename it")
+            for name in sorted(known & set(self.junctions)):
+                raise ValueError(
+                    f"structure.junctions: {name!r} is a {kinds[name]}; a junction needs a name of its own"
+                )
+            known |= {SOURCE, SINK, *self.junctions}
+        for kind, groups in (("path", self.paths), ("edge", self.edges), ("link", self.links)):
+            for number, group in enumerate(groups or (), 1):
+                for name in group:
+                    if name not in known:
+                        hint = "" if kind == "path" else "; a point that never fails goes in structure.junctions"
+                        raise ValueError(
+                            f"structure, {kind} {number}: {unknown('subsystem', name, sorted(known))}{hint}"
+                        )
+        used = self.placed if self.paths else _between_ends(self)
+        for name in [*(() if blocks else names), *sorted(self.placed)]:
+            if name not in used:
+                raise ValueError(f"structure: {kinds[name]} {name!r} is on no path")
+
 
 def check_arrangement(subsystems: Sequence[str], blocks: Sequence[Block], structure: Structure | None) -> None:
     """Raises ValueError. A fault tree is checked when it has been read."""
@@ -117,7 +142,7 @@ def check_arrangement(subsystems: Sequence[str], blocks: Sequence[Block], struct
             if member not in kinds:
                 raise ValueError(f"block {block.name!r}: {unknown('member', member, kinds)}")
     if structure:
-        _check_structure(structure, kinds, must_place=() if blocks else subsystems)
+        structure.check_against(subsystems, [block.name for block in blocks])
     _check_nesting(blocks, structure.placed if structure else set())
 
 
@@ -150,26 +175,6 @@ def _check_nesting(blocks: Sequence[Block], placed: Collection[str]) -> None:
                     f"block {copied!r}: it has copies, so {member!r} inside it can't be shared with {outside}; "
                     "take the shared one out of the block"
                 )
-
-
-def _check_structure(structure: Structure, kinds: dict[str, str], must_place: Sequence[str]) -> None:
-    known = set(kinds)
-    if not structure.paths:
-        for name in sorted(known & {SOURCE, SINK}):
-            raise ValueError(f"{kinds[name]} {name!r}: the name is taken by structure.edges; rename it")
-        for name in sorted(known & set(structure.junctions)):
-            raise ValueError(f"structure.junctions: {name!r} is a {kinds[name]}; a junction needs a name of its own")
-        known |= {SOURCE, SINK, *structure.junctions}
-    for kind, groups in (("path", structure.paths), ("edge", structure.edges), ("link", structure.links)):
-        for number, group in enumerate(groups or (), 1):
-            for name in group:
-                if name not in known:
-                    hint = "" if kind == "path" else "; a point that never fails goes in structure.junctions"
-                    raise ValueError(f"structure, {kind} {number}: {unknown('subsystem', name, sorted(known))}{hint}")
-    used = structure.placed if structure.paths else _between_ends(structure)
-    for name in [*must_place, *sorted(structure.placed)]:
-        if name not in used:
-            raise ValueError(f"structure: {kinds[name]} {name!r} is on no path")
 
 
 def _between_ends(structure: Structure) -> set[str]:
