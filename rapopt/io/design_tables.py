@@ -21,7 +21,7 @@ COPIES = "copies"  # a block's row has this in place of a component
 _OWN = {squeezed(key): key for key in DESIGN_KEYS if key != "units"}
 _NUMBERS = ("quantity", "repairers", "reserve_percent", "test_interval", COPIES)
 _KEYS = (*_OWN.values(), *_NUMBERS, "strategy", "voting", "required")
-_FIGURES = ("unreliability", "birnbaum", "criticality")  # a saved design has them too
+_FIGURES = ("unreliability", "unavailability", "measure", "birnbaum", "criticality")
 
 
 def _headings(header: list[str], meanings: Mapping[str, str]) -> list[Heading]:
