@@ -61,7 +61,7 @@ def _in_series(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap
     if knapsack is None:
         return Packing(None, best.value, math.inf)
     step = 0.0 if goal.minimize is None else common_step(knapsack.values) or 0.0
-    best = pack(knapsack, clock, gap, best.value, step, rounds)
+    best = pack(knapsack, clock, gap, best.value, step, rounds, watch=best.watch)
     if best.picks is not None:
         best.picks = knapsack.rows[best.picks]
         if goal.minimize is None and best.bound > certain_failure(rows.loss, len(knapsack.starts)) * 0.9:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rapopt.arrays import Ints
 from rapopt.clock import Clock
+from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.exact.blas import one_blas_thread
 from rapopt.exact.knapsack import Knapsack
 from rapopt.exact.lagrange import Relaxation, relax
@@ -122,6 +123,7 @@ def _solve(knapsack: Knapsack, best: Packing, clock: Clock, gap: float, step: fl
         else:
             run.exhaust(clock)
         done += 1
+        best.watch(best.value, best.bound)
     run.round_up()
     return best
 
@@ -138,6 +140,7 @@ def _solve_bundled(knapsack: Knapsack, best: Packing, clock: Clock, gap: float, 
     relaxation = relax(knapsack, clock)
     kept = np.flatnonzero(knapsack.reduced_costs(relaxation.prices) <= max(best.value - relaxation.bound, 0))
     narrowed, better = knapsack.only(kept), Packing(None, best.value, any_will_do=best.any_will_do)
+    better.watch = lambda value, bound: best.watch(value, max(best.bound, min(bound, value)))
     bundled = bundle(narrowed)
     _solve(bundled.knapsack if bundled else narrowed, better, clock, gap, step, rounds)
     if better.picks is not None:
@@ -153,10 +156,12 @@ def pack(
     step: float = 0.0,
     rounds: float = math.inf,
     any_will_do: bool = False,
+    watch: Watch = unwatched,
 ) -> Packing:
     """Look for a value under `known`, in rounds, until the gap closes.
 
     `step` is a number of which every value is a multiple, if there is one.
     """
     with one_blas_thread() if knapsack.weights.size > settings.SETTINGS.unthreaded_entries else nullcontext():
-        return _solve_bundled(knapsack, Packing(None, known, any_will_do=any_will_do), clock, gap, step, rounds)
+        best = Packing(None, known, any_will_do=any_will_do, watch=watch)
+        return _solve_bundled(knapsack, best, clock, gap, step, rounds)
