@@ -43,7 +43,7 @@ def test_links(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
 
 
 @pytest.mark.parametrize("name", [name for name in rapopt.__all__ if ">>>" in (getattr(rapopt, name).__doc__ or "")])
