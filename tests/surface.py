@@ -1,6 +1,7 @@
-"""What a program can depend on: names, arguments, flags and JSON keys."""
+"""What a program can depend on: names, arguments, flags and JSON keys. `python tests/surface.py` prints it."""
 
 import inspect
+import json
 
 import typer
 
@@ -35,6 +36,8 @@ def surface():
     result = rapopt.solve("karimi", "ga", params={"evaluations": 500})
     results = {
         "solve": result,
+        "blocks": rapopt.solve("plant"),
+        "check": rapopt.check("plant"),
         "crew": rapopt.solve("fakhredaie", params={"lifetimes": 50, "final_lifetimes": 50}),
         "evaluate": rapopt.evaluate("karimi", result, simulate=10),
         "bound": rapopt.bound("karimi"),
@@ -52,3 +55,7 @@ def surface():
         },
         "json": {name: _keys(found.to_dict()) for name, found in results.items()},
     }
+
+
+if __name__ == "__main__":
+    print(json.dumps(surface(), indent=1, sort_keys=True))

@@ -10,6 +10,7 @@ from surface import surface
 import rapopt
 
 FIRST = Path(__file__).parent / "released" / "format-1"
+SECOND = FIRST.with_name("release-0.2")
 
 
 def test_format_1(tmp_path):
@@ -19,6 +20,44 @@ def test_format_1(tmp_path):
     assert rapopt.front(problem, "cost").compare(FIRST / "front.json")["optimal_share"] == 1
     runs = rapopt.Campaign.load(shutil.copy(FIRST / "store.db", tmp_path)).runs
     assert (runs.method.tolist(), runs.hit.tolist()) == (["local", "local"], [True, True])
+
+
+def saved(name):
+    return json.loads((SECOND / name).read_text("utf-8"))
+
+
+def assert_same_figures(found, then):
+    assert found.unreliability == pytest.approx(then["unreliability"], rel=1e-9)
+    assert found.uses == pytest.approx(then["uses"])
+    assert [block.copies for block in found.blocks] == [block["copies"] for block in then["blocks"]]
+
+
+@pytest.mark.parametrize("name", ["station", "trip", "bill", "tree"])
+def test_problems_and_results_of_0_2(name):
+    problem, then = rapopt.load(SECOND / f"{name}.toml", strict=True), saved(f"{name}.result.json")
+    now = rapopt.solve(problem, downtime_cost=then["downtime_cost"])
+    assert_same_figures(now, then)
+    assert (now.status, now.measure, now.sil) == ("optimal", then["measure"], then["sil"])
+    for file in SECOND.glob(f"{name}.result.*"):
+        assert_same_figures(rapopt.evaluate(problem, file), then)
+
+
+@pytest.mark.parametrize("name", ["station", "trip"])
+def test_sweeps_of_0_2(name):
+    for then in saved(f"{name}.sweep.json"):
+        problem = rapopt.load(SECOND / f"{name}.toml", mission_time=then["mission_time"])
+        assert_same_figures(rapopt.evaluate(problem, then), then)
+
+
+def test_front_and_store_of_0_2(tmp_path):
+    front = rapopt.front(SECOND / "station.toml", "cost")
+    for name in ("station.front.json", "station.front.csv"):
+        scores = front.compare(SECOND / name)
+        assert (scores["points"], scores["optimal_share"]) == (4, 1)
+    for then in saved("station.front.json")["points"]:
+        assert_same_figures(rapopt.evaluate(front.problem, then), then)
+    runs = rapopt.Campaign.load(shutil.copy(SECOND / "store.db", tmp_path)).runs
+    assert sorted(zip(runs.method, runs.hit, strict=True)) == [("ga", False)] * 2 + [("local", True)] * 2
 
 
 def missing(then, now, path=""):
