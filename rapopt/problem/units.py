@@ -45,7 +45,7 @@ _EVENTS = r"(?:1|f|fails?|failures?|faults?|events?|repairs?|ausfall|ausfalle|de
 
 _CURRENCY_CODES = "chf cad aud nzd sgd hkd mxn cny rmb sek nok dkk pln czk brl zar krw kr zł"
 _CURRENCIES = {code: code for code in _CURRENCY_CODES.split()} | {
-    **dict.fromkeys(["usd", "us$", "$us", "dollar", "dollars", "dolares"], "$"),
+    **dict.fromkeys(["usd", "us$", "$us", "dollar", "dollars", "usdollar", "usdollars", "dolares"], "$"),
     **dict.fromkeys(["eur", "euro", "euros"], "€"),
     **{"gbp": "£", "jpy": "¥", "inr": "₹"},
 }
@@ -95,11 +95,16 @@ def multiplier(text: str) -> float | None:
     return float(text) if re.fullmatch(r"[1-9][0-9]{0,11}", text) else _MULTIPLIERS.get(text)
 
 
+def _multiplier_before(text: str) -> float | None:
+    """As it stands before a unit, with any linking word: `thousands of`, `milliers d'`. The d of `Tsd` is not one."""
+    return multiplier(text) or multiplier(re.sub("(of|de|d)$", "", text))
+
+
 def _hours(unit: str) -> float | None:
     if unit in _HOURS:
         return _HOURS[unit]
     for cut in range(1, len(unit)):
-        times, hours = multiplier(re.sub("(of|de|d)$", "", unit[:cut])), _HOURS.get(unit[cut:])
+        times, hours = _multiplier_before(unit[:cut]), _HOURS.get(unit[cut:])
         # One letter multiplies only hours: "ms" is not a million seconds.
         if times and hours and (hours == 1 or not re.fullmatch("[a-z]{1,2}", unit[:cut])):
             return times * hours
@@ -160,6 +165,7 @@ class Measure(NamedTuple):
 @lru_cache(maxsize=1024)
 def measure_of(unit: str, money: bool = False) -> Measure | None:
     """`money` says that the resource is a cost, so that `m` is a million and not a metre."""
+    unit = re.sub(r"(?i)\b(?:in|en) (?=\S)", "", unit)  # as in "USD in thousands"
     bare = _bare(unit).replace("^", "") if re.search("m[²³]|m\\^[23]", unit) else _bare(unit)
     if len(bare) > 40:
         return None
@@ -168,7 +174,7 @@ def measure_of(unit: str, money: bool = False) -> Measure | None:
     for cut in range(1, len(bare)):
         for times, sign in ((bare[:cut], bare[cut:]), (bare[cut:], bare[:cut])):
             is_sign = sign in _CURRENCIES or len(sign) == 1
-            if is_sign and (base := currency_of(sign)) and (size := multiplier(re.sub("(of|de|d)$", "", times))):
+            if is_sign and (base := currency_of(sign)) and (size := _multiplier_before(times)):
                 # "USD 2024" names a year's prices.
                 return Measure(base, size if re.fullmatch("10*", f"{size:.0f}") else 1, money=True)
     if base := currency_of(bare):

@@ -378,3 +378,29 @@ def test_copies_test_intervals_and_warm_spares_are_read_back(tmp_path):
     (tmp_path / "d.csv").write_text("subsystem,units,test interval (months),copies\na,1,12,\nb,2,,\nline,,,2\n")
     scored = rapopt.evaluate(problem, tmp_path / "d.csv")
     assert (scored.uses, scored.design[0].test_interval, scored.design[1].strategy) == ({"cost": 12}, 8760, "warm")
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"),
+    [
+        *((unit, 1e3) for unit in ("thousand USD", "USD thousand", "Tsd. $", "in Tausend USD", "USD in thousands")),
+        *((unit, 1e3) for unit in ("thousands of US dollars", "milliers de $", "en milliers d'USD")),
+        *((unit, 1e9) for unit in ("Mrd. USD", "milliard USD", "Milliarde $")),
+    ],
+)
+def test_a_multiplier_in_words_scales_the_limit(read, unit, size):
+    checked = read(f"{HEAD} ({unit})", PUMP, VALVE, limits={"cost": f"${4000 * size:,.0f}"})
+    assert (checked.problem.limits, checked.problem.notes) == ({"cost": 4000}, ())
+
+
+@pytest.mark.parametrize("unit", ["thousand hours", "thousands of hours", "Tsd. Std.", "milliers d'heures"])
+def test_a_multiplier_in_words_scales_lives_and_rates(read, unit):
+    assert parts(read(f"Subsystem,Part,MTBF ({unit}),Cost", "pump,P1,50,1200", "valve,V1,100,300")) == PLAIN
+    rates = f"Subsystem,Part,Failure rate (per {unit}),Cost"
+    assert parts(read(rates, "pump,P1,0.02,1200", "valve,V1,0.01,300")) == PLAIN
+
+
+@pytest.mark.parametrize(("header", "cell"), [("test_interval", "8760"), ("test_interval (months)", "12")])
+def test_a_test_interval_column_under_its_own_key(read, header, cell):
+    problem = read(*with_column(header, cell, cell), measure="availability").problem
+    assert [subsystem.test_interval for subsystem in problem.subsystems] == [(8760,), (8760,)]

@@ -52,7 +52,7 @@ def _unit_named(values: Values, column: int, clause: str) -> str | None:
         if heading.usual != "cost" or (own and own.size != 1):
             return None
         scales = (run for run in _phrases(clause) if (m := measure_of(run, True)) and m.money and m.size != 1)
-        unit = next((run for run in scales if not re.search("[1-9]", run)), None)  # "$100" is an amount
+        unit = next((run for run in scales if not re.search("(?i)[1-9]|^(in|en) ", run)), None)  # "$100" is an amount
         spelt = re.search(r"(?i)\b(?:in|en) (thousands|millions|tausend|milliers|miles)\b", clause)
         return unit or (spelt[1] if spelt and is_named else None)
     key = heading.key or ""
