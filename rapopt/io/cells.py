@@ -44,6 +44,13 @@ def text_of(cell: Cell) -> str:
     return "" if cell is None else str(cell)
 
 
+def cleaned_texts(texts: list[str]) -> list[Cell]:
+    """One look at the whole row shows that most need nothing done."""
+    line = " ".join(texts)
+    is_clean = line.isascii() and "=" not in line and "'" not in line and line.split() == line.split(" ")
+    return [*texts] if is_clean else list(map(cleaned, texts))
+
+
 def cleaned(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell

@@ -127,7 +127,7 @@ def _xlsx_sheet(data: bytes, styles: dict[str, tuple[NumberFormat | None, bool]]
         raise ValueError("a sheet declares entities")
     sheet, marks, row = fromstring(data), Markings(), 0
     space = sheet.tag.removesuffix("worksheet")
-    has_formulas, has_rich_text = re.search(rb"[<:]f[ >/]", data), b"strike" in data
+    has_formulas, has_rich_text = b"<f" in data or b":f" in data, b"strike" in data  # or may have
     for line in sheet.iter(f"{space}row"):
         row, column = int(line.get("r") or row + 1), -1
         if line.get("hidden") in ("1", "true"):

@@ -4,6 +4,7 @@ import datetime
 import math
 import numbers
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
@@ -12,12 +13,13 @@ from rapopt.errors import Doubt
 from rapopt.io.cells import Cell, Shown
 from rapopt.io.headings import unit_factor
 from rapopt.io.sheets import Sheet
-from rapopt.problem.quantities import KINDS, MARKS, Typed, evident_mark, read_typed, unit_error
+from rapopt.problem.quantities import KINDS, MARKS, Typed, bare_number, evident_mark, read_typed, unit_error
 from rapopt.problem.units import currency_of, factor_of, multiplier, scaled
 
 _MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 _MARK_BY_DELIMITER = {",": ".", ";": ","}  # as spreadsheets save them
 _ROUGH = re.compile(r"(?:[~≈<>≤≥]=?|ca\.|approx\.?|about|typ\.?|min\.|max\.) ?(?=\D{0,4}\d)", re.IGNORECASE)
+_CLOCK = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?")
 _HOURS_AND_MINUTES = re.compile(r"([0-9]{1,9}) ?h(?:rs?)? ?([0-5]?[0-9]) ?(?:m|mins?)?()")
 _NUMBERS = (float, int, numbers.Real, Decimal)
 _LONG_LIVES = ("mtbf", "scale", "median")  # where "1.2M" is millions, not months
@@ -28,7 +30,7 @@ class NumberReader:
 
     def __init__(self, sheet: Sheet, units: Mapping[int, str], notes: list[str], decimal: str | None = None) -> None:
         self.sheet, self.units, self.notes, self.decimal = sheet, units, notes, MARKS.get(decimal or "", decimal)
-        self.seen: dict[int, dict[str, None]] = {}  # the units of each column
+        self.seen: dict[int, dict[str, None]] = defaultdict(dict)  # the units of each column
         self._typed: dict[str, Typed | None] = {}
         self._told: set[tuple[int | None, str]] = set()
         self._first_in: dict[tuple[int, bool], int] = {}  # a column's first row with a unit, and first without
@@ -93,8 +95,8 @@ class NumberReader:
                 return float(value), ""
             hint = "; the spreadsheet made it a date, so retype it" if isinstance(cell, datetime.date) else ""
             raise self.sheet.error(row, column, f"{self.sheet.text(row, column, cell)!r} is not a number{hint}")
-        if cell.isdigit() and cell.isascii() and len(cell) < 16:
-            return float(cell), ""
+        if (bare := bare_number(cell)) is not None and not (self.decimal == "," and "." in cell):
+            return bare, ""
         if (typed := self.typed(cell)) is None:
             raise self.sheet.error(row, column, f"{cell!r:.60} is not a number")
         readings = typed.readings
@@ -129,7 +131,7 @@ class NumberReader:
             unit = self._unit_in_format(key, row, column, cell.unit, stated)
         if kind in ("time", "rate") and not self.units[column]:
             self._check_alike(key, row, column, unit or beside)
-        self.seen.setdefault(column, {})[unit or stated] = None
+        self.seen[column][unit or stated] = None
         if unit:
             factor = self._own_factor(key, row, column, unit, stated)
         elif kind == "chance":
@@ -176,8 +178,7 @@ class NumberReader:
 def _duration(cell: Cell) -> float | None:
     """A time that is written as hours and minutes."""
     if isinstance(cell, str):
-        clock = re.fullmatch(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?", cell) if ":" in cell else None
-        clock = clock or _HOURS_AND_MINUTES.fullmatch(cell)
+        clock = _CLOCK.fullmatch(cell) if ":" in cell else _HOURS_AND_MINUTES.fullmatch(cell) if "h" in cell else None
         return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600 if clock else None
     if isinstance(cell, datetime.time):
         return cell.hour + cell.minute / 60 + cell.second / 3600

@@ -43,7 +43,7 @@ class Options:
     shared_columns: Mapping[str, str] | None = None  # meanings that may be for another table of the same command
 
     def __post_init__(self) -> None:
-        refuse_unwritable(vars(self))
+        refuse_unwritable({key: value for key, value in vars(self).items() if value is not None})
         for key in ("measure", "rows", "decimal", "encoding", "sheet"):
             if not isinstance(getattr(self, key), str | None):
                 raise InputError(f"{key}: should be a name, not {getattr(self, key)!r:.60}")

@@ -1,11 +1,9 @@
 """`load`: a problem from a built-in name, a file, a dict or a DataFrame."""
 
-import gc
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -15,6 +13,7 @@ from rapopt.io.fault_trees import with_fault_tree
 from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
 from rapopt.problem import Problem
+from rapopt.problem.memory import no_collection
 from rapopt.problem.quantities import read_amount, read_quantity, read_typed
 from rapopt.problem.units import measure_of, multiplier
 
@@ -86,18 +85,6 @@ def load(
     return reading.problem
 
 
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """A large problem is millions of new objects with no cycles, which the collector would search again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def read_problem(source: ProblemSource, options: Options) -> Reading:
     changes = (options.mission_time, options.measure, options.max_units)
     if (
@@ -108,7 +95,7 @@ def read_problem(source: ProblemSource, options: Options) -> Reading:
         notes = _idle(options)
         reading = Reading(_limited(source, options.limits or {}, options.decimal, notes), notes, [])
     else:
-        with _no_collection():
+        with no_collection():
             reading = _read_anew(source, options)
     notes = list(map(writable, reading.notes))
     problem = reading.problem.with_notes(notes) if notes else reading.problem

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from rapopt.errors import Doubt, InputError, listed, refuse_unwritable
-from rapopt.io.cells import Cell, Page, Row, Uncalculated, cleaned, text_of
+from rapopt.io.cells import Cell, Page, Row, Uncalculated, cleaned, cleaned_texts, text_of
 from rapopt.io.files import WORKBOOK_SUFFIXES, decoded, read_bytes
 from rapopt.io.workbooks import is_workbook, read_workbook
 
@@ -83,7 +83,7 @@ def _under_header(page: Page, place: int, notes: list[str]) -> Sheet:
     sheet.remarks = [" ".join(filter(None, _texts(cells))) for _, cells in page.rows[:place]]
     repeated = [name or None for name in header]
     for number, raw in page.rows[place + 1 :]:
-        cells = list(map(cleaned, raw))
+        cells = cleaned_texts(cast("list[str]", raw)) if page.delimiter else list(map(cleaned, raw))
         filled = len(cells) - cells.count(None)
         is_comment = filled == 1 and isinstance(cells[0], str) and cells[0].startswith("# ")
         if is_comment:
@@ -115,7 +115,7 @@ def _split(source: str, text: str, delimiter: str, first: int) -> Page:
                 if any("\n" in cell and cell.count(delimiter) >= swallowed for cell in cells):
                     raise InputError(f"{source}, row {len(rows) + first}: {unclosed}")
             line = reader.line_num
-            rows.append((len(rows) + first, cast(list[Cell], cells)))
+            rows.append((len(rows) + first, cast("list[Cell]", cells)))
     except csv.Error:
         raise InputError(f"{source}, row {len(rows) + first}: a cell is far too long, or {unclosed}") from None
     return page

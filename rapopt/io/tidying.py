@@ -8,7 +8,7 @@ from rapopt.errors import Doubt, listed
 from rapopt.io.cells import Cell, Shown, text_of
 from rapopt.io.headings import NAMING_KEYS, TEXT_KEYS, Heading, read_heading, squeezed, unit_factor, words
 from rapopt.io.sheets import Sheet
-from rapopt.problem.quantities import KINDS, read_typed
+from rapopt.problem.quantities import KINDS, bare_number, read_typed
 from rapopt.problem.units import measure_of
 
 IGNORE = "ignore"
@@ -40,6 +40,8 @@ def is_blank(cell: Cell) -> bool:
 def number_in(cell: Cell, mark: str = ".") -> float | None:
     """Roughly, and without its unit: enough to tell what a row or a column is."""
     if isinstance(cell, str):
+        if (bare := bare_number(cell)) is not None:
+            return bare
         typed = read_typed(cell)
         return typed and typed.readings.get(mark, next(iter(typed.readings.values())))
     value = cell.value if isinstance(cell, Shown) else cell

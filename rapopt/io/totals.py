@@ -141,7 +141,7 @@ def _drop_charges(sheet: Sheet, label: int, name: int, lives: Collection[int], n
     charges = [
         row
         for row, cells in sheet.rows
-        if all(is_blank(cells[column]) for column in lives)
+        if all(map(is_blank, map(cells.__getitem__, lives)))
         and _is_charge(cells[label] if cells[name] is None else cells[name])
         and (cells[name] is not None or cells.count(None) < len(cells) - 1)  # or else it heads the rows under it
     ]
@@ -166,8 +166,9 @@ def drop_totals(
     `summed` has the key of each column that a total would add up, or None for a resource.
     """
     _drop_charges(sheet, label, name, [column for column, key in summed.items() if key], notes)
-    texts = {cell for _, cells in sheet.rows for cell in cells if isinstance(cell, str) and not cell[0].isdigit()}
-    worded = set(filter(says_total, texts))
+    texts = [cell for _, cells in sheet.rows for cell in cells if isinstance(cell, str) and not cell[0].isdigit()]
+    whole = folded("\n".join(texts))  # one look at it all spares most tables a search of each cell
+    worded = set(filter(says_total, set(texts))) if any(word in whole for word in words("total")) else set()
     asked = {
         row: cells
         for row, cells in (sheet.rows if worded else ())

@@ -78,11 +78,12 @@ def _pages(path: Path, data: bytes, name: str | None) -> list[Page]:
     pages = []
     for title in titles:
         marks = markings[title]
+        rows: dict[int, list[Cell]]
         if is_xlsx and marks.height * marks.width > MAX_DENSE:
             rows = _sparse_values(path, data, title)
         else:
             values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            rows = {number: list[Cell](row) for number, row in enumerate(values, 1) if row.count("") < len(row)}
+            rows = {number: [*row] for number, row in enumerate(values, 1) if row.count("") < len(row)}
         source = f"{path}, sheet {title!r}" if len(sheets) > 1 else str(path)
         pages.append(Page(source, _marked_rows(rows, marks), title, struck=marks.struck, hidden=marks.hidden))
     return pages

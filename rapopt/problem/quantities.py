@@ -27,6 +27,7 @@ _PARTS = re.compile(
     r"(?P<after>\D*|(?:/|%|per |pro |par |por |fail).*[a-z]|[a-z]+\^?(?:-1|[23])(?:/[a-z]+)?)",
     re.IGNORECASE,
 )
+_BARE = re.compile(r"[0-9]{1,40}(?:\.(?![0-9]{3}$)[0-9]{1,40})?").fullmatch
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(\d{3}\1)*\d{3}|[1-9]\d?,(\d\d,)+\d{3}")  # in threes, or the Indian way
 
 
@@ -48,15 +49,18 @@ def _plain_digits(digits: str, mark: str) -> str | None:
     return f"{whole or 0}.{fraction.replace(' ', '') or 0}"
 
 
+def bare_number(text: str) -> float | None:
+    """The commonest forms, `1200` and `12.5`, which have no unit and are never in doubt, as `1.200` is."""
+    return float(text) if _BARE(text) else None
+
+
 def read_typed(text: str) -> Typed | None:
     if len(text) > MAX_LENGTH:
         return None
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), with_carets(text))
-    elif text.isdigit():
-        return Typed(dict.fromkeys(".,", float(text)), "")
-    elif (point := text.find(".")) >= 0 and len(text) - point != 4 and text.replace(".", "", 1).isdigit():
-        return Typed({".": float(text)}, "")  # the commonest form, and never in doubt
+    elif (value := bare_number(text)) is not None:
+        return Typed(dict.fromkeys("." if "." in text else ".,", value), "")
     text = re.sub(r"(?<=\d) ?[x*] ?10(?:\^|\*\*|(?=-))(?=[-+]?\d)", "e", text)
     match = _PARTS.fullmatch(re.sub(r"(?<=\d[.,])--?(?= ?\D*$)", "00", text).lstrip("'"))  # "1.200,-" is a price
     if match is None or (match["sign"] and match["late_sign"]):

@@ -1,5 +1,6 @@
 """Units in problem files, and values that nothing could print or save."""
 
+import itertools
 import json
 
 import pandas as pd
@@ -7,6 +8,8 @@ import pytest
 from samples import one
 
 import rapopt
+from rapopt.io.cells import cleaned, cleaned_texts
+from rapopt.problem.quantities import bare_number
 
 HUGE, HALF = 10**5000, "a\ud800"
 
@@ -146,3 +149,17 @@ def test_huge_integers_in_files_and_flags(cli, tmp_path, digits):
 def test_formulas_that_strain_the_parser(formula):
     with pytest.raises(rapopt.InputError, match=r"total\.weight"):
         rapopt.load(one({"mtbf": 7, "total": {"weight": formula}}))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("1200", 1200), ("12.5", 12.5), ("0.0125", 0.0125), *((text, None) for text in ("1.200", "1,5", "1e3", "٣", ""))],
+)
+def test_only_a_number_beyond_doubt_is_bare(text, value):
+    assert bare_number(text) == value
+
+
+def test_a_row_is_cleaned_as_its_cells_are():
+    texts = ["a", "a b", "", " a", "a  b", "a\tb", "a\n", '="07"', "'=1", "\u200ba", "e\u0301", "\x1c"]
+    for row in itertools.product(texts, repeat=3):
+        assert cleaned_texts(list(row)) == list(map(cleaned, row))

@@ -52,9 +52,14 @@ class Lives:
         self._has_law = bool(self._law_keys) or "law" in values.keys
         self._repair_keys = [key for key in ("repair_rate", "mttr") if key in values.keys]
         self.from_availability = False
+        # The key and the column of a life that nothing else in the table bears on, as in most tables.
+        alone = len(self._simple) == 1 and not (self._has_law or self._repair_keys or self._columns.spans)
+        self._only = self._simple[0] if alone and self._simple[0][0] not in _SHARES else None
 
     def read(self, row: int, cells: list[Cell]) -> Keys:
         values = self._values
+        if self._only and not is_blank(cells[self._only[1]]):
+            return {self._only[0]: values.at(row, cells, *self._only)}
         given = [
             self._over_the_mission(_Given(key, values.at(row, cells, key, column), column))
             for key, column in self._simple

@@ -26,7 +26,12 @@ def name_offers(columns: Columns) -> None:
     vendor = columns.headed("vendor")
     if vendor is None or columns.label == columns.name or columns.question.rows == "parts":
         return
-    rows = [(part, cells) for part, cells in _named_rows(columns) if part[-1] and not is_blank(cells[vendor])]
+    times = Counter(map(text_of, columns.sheet.filled(columns.name)))
+    if len(times) == times.total():
+        return
+    rows = [
+        (part, cells) for part, cells in _named_rows(columns) if times[part[-1]] > 1 and not is_blank(cells[vendor])
+    ]
     vendors = Counter(part for part, _ in {(part, text_of(cells[vendor])) for part, cells in rows})
     offers = [(part[-1], cells) for part, cells in rows if vendors[part] > 1]
     for name, cells in offers:

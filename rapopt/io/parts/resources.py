@@ -48,8 +48,10 @@ class Resources:
                 self.columns[name] = chosen
 
     def _is_all_amounts(self, column: int) -> bool:
-        named = (cells[column] for _, cells in self._sheet.rows if not self._columns.is_caption(cells))
-        return all((value := number_in(cell)) is not None and value >= 0 for cell in named)
+        return all(
+            ((value := number_in(cells[column])) is not None and value >= 0) or self._columns.is_caption(cells)
+            for _, cells in self._sheet.rows
+        )
 
     def _asked_for(self, name: str) -> int:
         headings, wanted = self._headings, squeezed(name)
@@ -133,6 +135,7 @@ class Amounts:
             beside,
             money,
         )
+        self._factors: dict[str, float] = {}
         stated = numbers.units[column]
         units = Counter(self._unit_of(cells) for _, cells in self._sheet.rows if cells[column] is not None)
         self._uniform, self._plain = len(units) == 1, not any(units)
@@ -154,7 +157,12 @@ class Amounts:
 
     def _unit_of(self, cells: list[Cell]) -> str:
         cell = cells[self._column]
-        if isinstance(cell, str) and (typed := self._numbers.typed(cell)) and typed.unit:
+        if (
+            isinstance(cell, str)
+            and not cell.replace(".", "").isdigit()
+            and (typed := self._numbers.typed(cell))
+            and typed.unit
+        ):
             return typed.unit
         if self._beside is not None and cells[self._beside] is not None:
             return text_of(cells[self._beside])
@@ -181,7 +189,7 @@ class Amounts:
             return scaled(value, percent if typed or not isinstance(cell, Shown) else 100 * percent)
         from_format = not typed and isinstance(cell, Shown) and unit == cell.unit
         try:
-            factor = self._factor(unit)
+            factor = self._factors.get(unit) or self._factors.setdefault(unit, self._factor(unit))
         except ValueError as error:
             if not from_format:
                 also = [] if typed or self._beside is None else [self._beside]
