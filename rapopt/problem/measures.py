@@ -31,8 +31,6 @@ class Survey(NamedTuple):
     def of(cls, subsystems: Sequence[Subsystem]) -> "Survey":
         survey = cls([], [], [], [], [])
         for subsystem in subsystems:
-            if subsystem.is_plain:
-                continue
             repairable, bare, dormant = False, False, subsystem.dormancy is not None
             for component in subsystem.components:
                 repairable = repairable or component.repairable

@@ -32,16 +32,17 @@ def _one_set(keys: frozenset[str]) -> set[str]:
 
 @cache
 def _blank(record: type[BaseModel]) -> dict[str, object]:
-    """The dict of an ordinary object, whose copies share their table of keys (PEP 412)."""
+    """The defaults, in the dict of an ordinary object, whose copies share their table of keys (PEP 412)."""
     holder = type("Holder", (), {})()
-    for key in record.model_fields:
-        setattr(holder, key, None)
+    for key, field in record.model_fields.items():
+        setattr(holder, key, field.default)
     return vars(holder)
 
 
 def compact(record: BaseModel) -> None:
     """pydantic gives each record its own table of keys and set of given keys. Frozen ones can share both."""
-    values = _blank(type(record)).copy()
-    values.update(record.__dict__)
+    values, own, given = _blank(type(record)).copy(), record.__dict__, frozenset(record.__pydantic_fields_set__)
+    for key in given:
+        values[key] = own[key]
     object.__setattr__(record, "__dict__", values)
-    object.__setattr__(record, "__pydantic_fields_set__", _one_set(frozenset(record.__pydantic_fields_set__)))
+    object.__setattr__(record, "__pydantic_fields_set__", _one_set(given))

@@ -1,6 +1,7 @@
 """The whole problem: subsystems, structure and limits."""
 
 import difflib
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -58,12 +59,16 @@ class Problem(Documented):
     @cached_property
     def resources(self) -> tuple[str, ...]:
         """Every resource that something uses, limited or not."""
-        found: dict[str, object] = {}
-        for subsystem in self.subsystems:
-            tables = [part.uses for part in subsystem.components] if subsystem.is_plain else subsystem.resource_tables()
-            for table in tables:
-                found.update(table)
-        return tuple(found | {resource: None for block in self.blocks for resource in block.uses})
+        if self._featured or self.blocks:
+            tables = [table for _, table in self._resource_tables()]
+        else:
+            tables = [part.uses for subsystem in self.subsystems for part in subsystem.components]
+        return tuple(dict.fromkeys(itertools.chain.from_iterable(tables)))
+
+    @cached_property
+    def _featured(self) -> list[Subsystem]:
+        """Those that are not plain, which alone need most checks."""
+        return [subsystem for subsystem in self.subsystems if not subsystem.is_plain]
 
     def _resource_tables(self) -> Iterator[tuple[Subsystem | Block, Mapping[str, object]]]:
         yield from ((subsystem, table) for subsystem in self.subsystems for table in subsystem.resource_tables())
@@ -76,7 +81,7 @@ class Problem(Documented):
 
     @cached_property
     def _survey(self) -> Survey:
-        return Survey.of(self.subsystems)
+        return Survey.of(self._featured)
 
     @property
     def measured(self) -> Measured:
@@ -158,9 +163,7 @@ class Problem(Documented):
         measure = self.measure or ("availability" if self._survey.bare_availability else None)
         if self.objective == "mttf" and measure not in (None, "reliability"):
             raise ValueError(f"objective 'mttf' is about the first failure, so it can't go with measure {measure!r}")
-        for subsystem in self.subsystems:
-            if measure != "availability" and subsystem.is_plain:
-                continue
+        for subsystem in self.subsystems if measure == "availability" else self._featured:
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")
             check_measure(subsystem, measure, self.mission_time)

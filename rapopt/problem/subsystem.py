@@ -27,7 +27,7 @@ MAX_COMPONENTS = 5000
 MAX_INTERVALS = 1000
 CAPACITY_TOLERANCE = 1e-12  # relative, so that three units of a third meet a demand of 1
 _PLAIN_KEYS = frozenset(["name", "components", "required", "min_units", "max_units", "mixing"])
-_is_plain = attrgetter("is_plain")
+_is_plain, _name = attrgetter("is_plain"), attrgetter("name")
 
 Strategy = Literal["active", "cold", "warm"]
 Intervals = Annotated[
@@ -186,7 +186,7 @@ class Subsystem(Documented):
             )
         if self.demand is not None and self.required != 1:
             raise ValueError("give demand or required, not both")
-        require_distinct("component", [component.name for component in self.components])
+        require_distinct("component", map(_name, self.components))
         if self.is_plain:
             return self
         sized = self.demand is not None
