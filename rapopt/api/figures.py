@@ -31,8 +31,7 @@ class Figures(TypedDict, total=False):
 
 @no_collection()
 def exact_figures(system: System, design: Design) -> Figures:
-    losses, uses = system.assess(design)
-    loss = float(system.loss(losses))
+    losses, uses, loss = system.assessment(design)
     failure, failures, birnbaum = float(failure_of(loss)), failure_of(losses), system.birnbaum(losses)
     criticality = np.minimum(birnbaum * failures / failure, 1) if failure else np.zeros(len(losses))
     count = len(system.problem.subsystems)

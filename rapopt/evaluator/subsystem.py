@@ -43,8 +43,10 @@ class SubsystemModel(Units):
         self._assessed: dict[Choice, tuple[float, list[float]]] = {}
 
     def amounts(self, tables: Sequence[Mapping[str, float]]) -> Floats:
-        amounts = [table.get(resource, 0.0) for table in tables for resource in self.resources]
-        return np.array(amounts).reshape(len(tables), len(self.resources))
+        amounts = np.empty((len(tables), len(self.resources)))
+        for column, resource in enumerate(self.resources):
+            amounts[:, column] = [table.get(resource, 0.0) for table in tables]
+        return amounts
 
     @cached_property
     def unit_uses(self) -> Floats:

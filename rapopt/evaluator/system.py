@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from rapopt.arrays import Floats
-from rapopt.evaluator.choices import Design
+from rapopt.evaluator.choices import Choice, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -17,6 +18,12 @@ from rapopt.structure.compile import Compiled, compile_structure, counted_blocks
 from rapopt.structure.modules import Series
 from rapopt.structure.tree import Tree
 from rapopt.tolerances import with_tolerance
+
+
+class Assessment(NamedTuple):
+    losses: Floats  # by model
+    uses: Floats  # by resource
+    loss: float
 
 
 class System:
@@ -38,6 +45,7 @@ class System:
         self.simulated = problem.subsystems[0].paid_by_the_hour
         self.copied = any(block.copies for block in problem.blocks)
         self._compiled: Compiled | None = None
+        self._last: tuple[list[Choice], Assessment] | None = None
         if problem.structure or problem.blocks:
             names = tuple(subsystem.name for subsystem in problem.subsystems)
             self._compiled = compile_structure(names, problem.blocks, problem.structure)
@@ -73,6 +81,14 @@ class System:
             columns = (np.array(columns) * self.tree.multiples(losses)).tolist()
         return losses, np.array([math.fsum(column) for column in columns])
 
+    def assessment(self, design: Design) -> Assessment:
+        """The last one is kept, since a solve asks about its answer several times. So its arrays are shared."""
+        choices, last = list(design), self._last
+        if last is None or last[0] != choices:
+            losses, uses = self.assess(choices)
+            last = self._last = choices, Assessment(losses, uses, float(self.loss(losses)))
+        return last[1]
+
     def goal(self, limits: Mapping[str, float], minimize: str | None = None, target: float | None = None) -> Goal:
         return Goal.of(self.problem.model_copy(update={"limits": limits}), minimize, target)
 
@@ -80,8 +96,7 @@ class System:
         """The value to be minimised, or None unless the design meets the limits and the target."""
         if design is None:
             return None
-        losses, uses = self.assess(design)
-        loss = float(self.loss(losses))
+        _, uses, loss = self.assessment(design)
         if loss > goal.most_loss or not (uses <= with_tolerance(goal.limits)).all() or np.isinf(uses).any():
             return None
         return float(goal.values(np.array(loss), uses))

@@ -1,5 +1,6 @@
 """How many units a subsystem can hold, and the lists of unit counts that could fit."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -173,7 +174,8 @@ def short_mixes(models: Sequence[SubsystemModel], rooms: Floats) -> list[Ints] |
     except TooLargeError:
         return None
     legal = counts.sum(axis=1) >= fewest[owners, 0]
-    return np.split(counts.compress(legal, axis=0), owners[legal].searchsorted(np.arange(1, len(models))))
+    counts, starts = counts.compress(legal, axis=0), owners[legal].searchsorted(np.arange(len(models) + 1))
+    return [counts[start:end] for start, end in itertools.pairwise(starts.tolist())]
 
 
 def _on_binary_grid(figures: Floats) -> Floats:

@@ -166,7 +166,7 @@ def _shared_menu(kinds: int, fewest: int, most: int, mixed: bool) -> Choices | N
 def _shared_options(model: SubsystemModel, mixes: bool = True) -> Choices | None:
     """A short menu that needs no room and that plain subsystems share, if it has one."""
     spec = model.spec
-    if not spec.max_units or model.sized or model.batch_key is None:
+    if not spec.max_units or (not model.is_plain and (model.sized or model.batch_key is None)):
         return None
     return _shared_menu(len(model.components), spec.fewest_units, spec.max_units, mixes and model.mixes)
 

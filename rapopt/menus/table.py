@@ -22,6 +22,8 @@ MAX_OPTIONS = 5_000_000
 LISTING_SHARE = 0.7  # of a time limit; the rest is for a design from what was listed
 LISTING_SECONDS = 0.25  # that listing gets whatever the limit, which is enough for any ordinary problem
 BATCH_SECONDS = 0.02  # batches of menus, or of a crew's options, grow until one takes this long
+QUICK_CELLS = 200_000  # of plain menus' counts, which are scored in about that time
+SHARED_AT_ONCE = 1000  # subsystems with the menu of the one before, between two looks at the clock
 
 
 class OptionFigures(NamedTuple):
@@ -112,9 +114,19 @@ def _losses(models: Sequence[SubsystemModel], menus: Sequence[Choices]) -> list[
     return [*losses_of(pairs[:count]), *(model.loss(menu) for model, menu in pairs[count:])]
 
 
-def _batches(total: int, clock: Clock) -> Iterator[slice]:
+def _sure_to_be_quick(models: Sequence[SubsystemModel], menus: Sequence[Choices]) -> int:
+    """How many menus, from the first, can be scored without a look at the clock."""
+    cells = 0
+    for count, (model, menu) in enumerate(zip(models, menus, strict=True)):
+        cells += menu.counts.size * model.spec.required**2
+        if cells > QUICK_CELLS or not model.is_plain:
+            return count
+    return len(menus)
+
+
+def _batches(total: int, clock: Clock, first: int = 1) -> Iterator[slice]:
     """Until the time is up."""
-    done, size = 0, 1
+    done, size = 0, max(first, 1)
     while done < total and not clock.expired:
         began = clock.elapsed
         yield slice(done, done + size)
@@ -180,7 +192,7 @@ class MenuCache:
     def _score(self, menus: Sequence[Choices]) -> None:
         """Menus whose options are worked out one by one are taken in batches of their own."""
         models = self.system.models
-        for batch in _batches(len(menus), self._clock):
+        for batch in _batches(len(menus), self._clock, _sure_to_be_quick(models, menus)):
             for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), lambda p: p[0].costly):
                 pairs = list(group)
                 if not slow:
@@ -195,12 +207,13 @@ class MenuCache:
     def _list(self, limits: Floats) -> list[Choices]:
         menus: list[Choices] = []
         total, count, listing = 0, len(self.system.models), each_menu(self.system, limits, self._unmixed)
-        while len(menus) < count:
-            if self._clock.expired:
+        for done in range(count):
+            repeats = done > 1 and menus[-1] is menus[-2] and done % SHARED_AT_ONCE
+            if not repeats and self._clock.expired:
                 raise NoTimeToList(self.system, [], [])
-            menus.append(next(listing))
-            total += menus[-1].size
+            menus.append(menu := next(listing))
+            total += menu.size
             # A long list that is far over the limit's pace is refused early.
-            if total > MAX_OPTIONS * min(1, 0.1 + 3 * len(menus) / count):
+            if total > MAX_OPTIONS or total > MAX_OPTIONS * (0.1 + 3 * len(menus) / count):
                 raise TooLargeError(f"the menus would hold over {MAX_OPTIONS:,} options in all; {ADVICE}")
         return menus
