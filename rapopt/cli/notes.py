@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from rapopt.cli.layout import say
 from rapopt.errors import Doubt, DoubtWarning, InputWarning
+from rapopt.parallel import LostWorkWarning, WorkLost
 
 _told: set[str] = set()
 
@@ -23,15 +24,26 @@ def tell_notes(notes: Iterable[str]) -> None:
             tell("warning" if isinstance(note, Doubt) else "note", note)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    is_note = issubclass(category, InputWarning) and not issubclass(category, DoubtWarning)
-    tell_notes([str(message) if is_note else Doubt(message)])
-
-
 @contextmanager
 def warnings_as_notes() -> Iterator[None]:
+    """Around a command. Lost work ends it as an error, but only once what was finished is printed and written."""
+    losses: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if issubclass(category, LostWorkWarning):
+            losses.append(str(message))
+        else:
+            is_note = issubclass(category, InputWarning) and not issubclass(category, DoubtWarning)
+            tell_notes([str(message) if is_note else Doubt(message)])
+
     _told.clear()
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show
         warnings.simplefilter("always", InputWarning)
-        yield
+        warnings.simplefilter("always", LostWorkWarning)
+        try:
+            yield
+        except SystemExit:  # as every command ends
+            if losses:
+                raise WorkLost(losses[0]) from None
+            raise

@@ -49,8 +49,8 @@ Vary = Annotated[
     flag(
         GOAL,
         "NAME=START:STOP[:STEP]",
-        "A limit's values, ends included; or NAME=A,B,C. In sweep, also mission_time, target, failure_cost or "
-        "downtime_cost. Repeatable.",
+        "A limit's values, ends included; or NAME=A,B,C. In sweep and bench, also mission_time. In sweep, also "
+        "target, failure_cost or downtime_cost. Repeatable.",
     ),
 ]
 Over = Annotated[str | None, flag(GOAL, "A,B", "The resources to trade against reliability. Default: all.")]

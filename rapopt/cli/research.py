@@ -1,6 +1,5 @@
 """The commands that measure heuristics: bench and tune."""
 
-import warnings
 from typing import Annotated
 
 from typer import Exit
@@ -15,16 +14,12 @@ from rapopt.cli.running import check_outputs, deliver, executor_at, working
 from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import InputError
 from rapopt.lab.campaign import Campaign
-from rapopt.lab.execution import INTERRUPTED
 from rapopt.lab.running import REFERENCE_SECONDS
-from rapopt.parallel import LostWorkWarning, WorkLost
 
 
 def _hand_over(campaign: Campaign, out: o.OutputFlags) -> None:
     """What was finished is printed and written, whatever the exit status."""
     deliver(campaign, show_campaign, out)
-    if campaign.stopped and campaign.stopped != INTERRUPTED:
-        raise WorkLost(campaign.stopped)
     if not len(campaign.runs):
         raise Exit(0 if campaign.complete else NO_DESIGN)
     if (campaign.runs["status"] == "failed").all():
@@ -65,8 +60,7 @@ def bench(
             raise InputError("give at least one PROBLEM, or a --store to report on")
         return _hand_over(Campaign.load(trial.store, target_gap), out)
     names = ",".join(methods or ["ga,sa,local" if over is None else "nsga2"])
-    with working("running") as progress, executor_at(run.scheduler) as executor, warnings.catch_warnings():
-        warnings.simplefilter("ignore", LostWorkWarning)  # it ends the command as an error
+    with working("running") as progress, executor_at(run.scheduler) as executor:
         loaded, (values, *others) = zip(*(given.load_varied(name, [over], vary) for name in problems), strict=True)
         if any(other != values for other in others):
             raise InputError("--vary: the problems have other units or names for it; give plain numbers")

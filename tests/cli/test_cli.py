@@ -96,7 +96,7 @@ def test_saved_results_can_be_evaluated(cli, name):
     for suffix in ("json", "csv", "xlsx"):
         scored = cli(f"evaluate {name} r.{suffix} --json")
         assert (scored.json["reliability"], scored.json["feasible"]) == (solved["reliability"], True)
-        assert [note for note in scored.json["notes"] if not note.endswith("'measure'")] == solved["notes"]
+        assert scored.json["notes"] == solved["notes"]
     assert "cost" in cli(f"evaluate {name} r.json --limit cost=50 --json").json["violations"]
 
 

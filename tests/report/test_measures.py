@@ -48,7 +48,6 @@ def test_an_availability_is_never_called_a_reliability(cli, tmp_path, command):
     assert command == "bound" or "SIL 3" in texts["terminal"]
 
 
-@pytest.mark.filterwarnings("ignore:.*ignored the columns")
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_saved_designs_and_fronts_read_back(tmp_path, suffix):
     path = tmp_path / f"saved.{suffix}"

@@ -1,5 +1,6 @@
 """A crash or a hang costs one solve, and nothing outlives its caller."""
 
+import json
 import multiprocessing
 import os
 import signal
@@ -8,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -154,6 +156,23 @@ def test_a_lost_worker_keeps_the_finished_cells():
         front = rapopt.front(problem, method="epsilon", solver="native", executor=LosingExecutor())
     assert (len(front) > 0, front.complete) == (True, False)
     assert "a worker process was lost" in front.reason
+
+
+@pytest.mark.parametrize(
+    ("line", "finished"),
+    [
+        ("sweep fyffe --vary weight=160,170,180", lambda data: [own for own in data if own["design"]]),
+        ("front fyffe --over cost --method epsilon --solver native", lambda data: data["points"]),
+    ],
+)
+def test_a_command_that_loses_work_keeps_the_rest_and_fails(cli, monkeypatch, line, finished):
+    monkeypatch.setattr("rapopt.cli.designing.executor_at", lambda _: LosingExecutor())
+    ran = cli(f"{line} --json -o kept.json")
+    assert (ran.status, [text.partition(";")[0] for text in ran.err.splitlines()]) == (
+        2,
+        ["error: a worker process was lost"],
+    )
+    assert finished(ran.json) and finished(ran.json) == finished(json.loads(Path("kept.json").read_text()))
 
 
 def test_a_scheduler_with_no_workers_is_named(monkeypatch):
