@@ -1,7 +1,5 @@
 """The types of arrays, and operations on them that know nothing of reliability."""
 
-from typing import Any
-
 import moocore
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +7,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
-Array = NDArray[Any]
 
 FINITE = 1e300  # stands for infinity, which moocore uses for its own ends
 

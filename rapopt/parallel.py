@@ -104,7 +104,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
             client.close(timeout=1)
 
 
-def _is_loss(error: BaseException | None) -> bool:
+def is_loss(error: BaseException | None) -> bool:
     lost = isinstance(error, BrokenExecutor) or type(error).__name__ == "CancelledError"  # asyncio has its own
     return lost or type(error).__module__.startswith("distributed")
 
@@ -178,12 +178,12 @@ def run_all(
         try:
             for place, future in finished(workers, partial(_attended, function, stop), tasks, meanwhile=keep_time):
                 error = CancelledError() if future.cancelled() else future.exception()
-                if _is_loss(error):
+                if is_loss(error):
                     lost = lost or error
                 else:
                     yield place, future.result()
         except Exception as error:
-            if isinstance(error, WorkLost) or not _is_loss(error):
+            if isinstance(error, WorkLost) or not is_loss(error):
                 raise
             lost = error
     if lost is not None and not clock.interrupted:

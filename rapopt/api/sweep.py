@@ -46,7 +46,7 @@ def variants(problem: Problem, vary: Variations) -> list[Problem]:
     return [problem.with_limits(limits) for limits in _combinations(vary)]
 
 
-def _over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
+def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
     """The problem at each mission time."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was loaded
         timed = {time: load(problem, mission_time=time) for time in dict.fromkeys(times)}
@@ -79,7 +79,7 @@ def _points(problem: Problem, vary: Variations, given: Mapping[str, object]) -> 
             )
         if name in settings and given.get(name) is not None:
             raise InputError(f"{name} is both given and varied; keep one")
-    timed = _over_time(problem, (own["mission_time"] for own in combinations if "mission_time" in settings))
+    timed = over_time(problem, (own["mission_time"] for own in combinations if "mission_time" in settings))
     points = []
     for limits in combinations:
         varied = {name: limits.pop(name) for name in settings}

@@ -10,7 +10,7 @@ from rapopt.heuristics.own import failure_text
 from rapopt.lab.records import Record
 from rapopt.lab.store import Store
 from rapopt.lab.trial import Trial, run_trial
-from rapopt.parallel import ProgressHook, WorkLost, _is_loss, finished, local_pool
+from rapopt.parallel import ProgressHook, WorkLost, finished, is_loss, local_pool
 
 INTERRUPTED = "interrupted"
 
@@ -70,12 +70,12 @@ def _on_executor(waiting: list[Trial], executor: Executor, keep: Keep) -> None:
     try:
         for place, future in finished(executor, run_trial, waiting):
             error = CancelledError() if future.cancelled() else future.exception()
-            if _is_loss(error):
+            if is_loss(error):
                 lost = lost or error
             else:
                 keep(waiting[place], _record(waiting[place], future))
     except Exception as error:
-        if isinstance(error, WorkLost) or not _is_loss(error):
+        if isinstance(error, WorkLost) or not is_loss(error):
             raise
         lost = error
     if lost is not None:

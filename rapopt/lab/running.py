@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 from rapopt.api.front import objectives_of
-from rapopt.api.sweep import Variations, _over_time, variants
+from rapopt.api.sweep import Variations, over_time, variants
 from rapopt.arguments import number, seed_of, whole
 from rapopt.errors import InputError, listed
 from rapopt.evaluator.system import System
@@ -31,7 +31,7 @@ def _varied(problem: Problem, vary: Variations) -> list[Problem]:
     if "mission_time" not in vary or "mission_time" in problem.resources:
         return variants(problem, vary)
     limits = {name: values for name, values in vary.items() if name != "mission_time"}
-    return [own for timed in _over_time(problem, vary["mission_time"]).values() for own in variants(timed, limits)]
+    return [own for timed in over_time(problem, vary["mission_time"]).values() for own in variants(timed, limits)]
 
 
 def cases_of(

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from rapopt.arguments import number, seed_of, whole
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.heuristics.run import HEURISTICS, Algorithm, name_of
+from rapopt.solvers.interface import Pyomo
 from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP
 
 MODEL_METHODS = ("milp", "minlp")
 METHODS = ("auto", "exact", *MODEL_METHODS, *HEURISTICS, "enumerate")
 
-Model = Any  # Pyomo's
+Model = Pyomo
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,7 @@ class Component(Documented):
     repair_rate: Rate | None = None
     mttr: Divisor | None = None
     uses: Amounts = NOTHING
-    total: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = NOTHING
+    total: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
     activities: tuple[Activity, ...] = ()
     unreliability: Reliability | None = None
     availability: Reliability | None = None

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from rapopt.problem.fields import Record
 
 if TYPE_CHECKING:
-    from rapopt.problem.fields import _Explaining as RecordMetaclass
+    from rapopt.problem.fields import Explaining as RecordMetaclass
 else:
     RecordMetaclass = type(Record)
 

@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Annotated, NoReturn, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -18,7 +18,10 @@ SHOWN_ERRORS = 8
 MAX_TEXT = 1_000_000  # with a limit, pydantic also checks that a text is valid Unicode
 
 
-class FrozenDict(dict[str, object]):
+Value = TypeVar("Value")
+
+
+class FrozenDict(dict[str, Value]):
     """A dict that can't be changed after it has been checked."""
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
@@ -54,7 +57,7 @@ Count = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(pattern=r"[^\s\x1c-\x1f]")]  # anything but what `str.strip` takes
 Amounts = Annotated[dict[Name, Amount], AfterValidator(FrozenDict)]
-NOTHING: Any = Field(default=FrozenDict())  # the default of tables of any type
+NOTHING: dict[str, float] = FrozenDict()
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -63,14 +66,14 @@ else:
     ModelMetaclass = type(BaseModel)
 
 
-class _Explaining(ModelMetaclass):
+class Explaining(ModelMetaclass):
     """Makes `Component(...)` raise InputError. An `__init__` would run for nested data too, and hide where."""
 
     def __call__(cls, **data: object) -> object:
         return cls.parse(data)  # type: ignore[attr-defined]
 
 
-class Record(BaseModel, metaclass=_Explaining):
+class Record(BaseModel, metaclass=Explaining):
     model_config = ConfigDict(
         frozen=True, extra="forbid", coerce_numbers_to_str=True, str_max_length=MAX_TEXT, defer_build=True
     )
@@ -107,7 +110,7 @@ class Record(BaseModel, metaclass=_Explaining):
             converted["resource_units"] = reader.units
         return converted if reader.changed else None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The same keys as in a problem file."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
@@ -193,7 +196,7 @@ def _keys_of(record: type[Record], path: list[str | int]) -> list[str]:
 
 
 def _record_in(annotation: object) -> type[Record] | None:
-    if isinstance(annotation, _Explaining):
+    if isinstance(annotation, Explaining):
         return annotation  # type: ignore[return-value]
     inner = (_record_in(argument) for argument in getattr(annotation, "__args__", ()))
     return next((record for record in inner if record), None)

@@ -53,8 +53,9 @@ class Problem(Documented):
     subsystems: Annotated[tuple[Subsystem, ...], Field(min_length=1, max_length=MAX_SUBSYSTEMS)]
     blocks: Annotated[tuple[Block, ...], Field(max_length=MAX_SUBSYSTEMS)] = ()
     structure: Structure | None = None
-    resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = NOTHING  # only shown, never converted
-    reference: Annotated[dict[str, object], AfterValidator(FrozenDict)] = NOTHING
+    # Only shown, never converted.
+    resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
+    reference: Annotated[dict[str, object], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
 
     @cached_property
     def resources(self) -> tuple[str, ...]:

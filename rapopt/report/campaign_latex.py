@@ -7,7 +7,7 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.report import campaign_tables
 from rapopt.report.campaign_tables import ProblemTable, Table, sentence
-from rapopt.report.tables import _LATEX, printable
+from rapopt.report.tables import LATEX_SIGNS, printable
 from rapopt.report.wording import Fact
 
 LONGEST_LABEL = 18  # characters; longer ones wrap
@@ -19,10 +19,9 @@ _GREEK = (  # in the order of Unicode; omicron has no command
     "phi chi psi omega"
 )
 _SIGNS = (
-    _LATEX
-    | {sign: "\\" + sign for sign in "&%$#_{}"}
+    LATEX_SIGNS
     | {chr(ord("α") + place): f"$\\{name}$" for place, name in enumerate(_GREEK.split()) if name != "-"}
-    | {"×": r"$\times$", "−": "$-$", "±": r"$\pm$", "≤": r"$\le$", "≥": r"$\ge$", '"': "''"}
+    | {"×": r"$\times$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", '"': "''"}
 )
 
 

@@ -12,7 +12,7 @@ from rapopt.lab.scoring import against, best_of
 from rapopt.lab.tuning import Tuning
 from rapopt.report.numbers import counted, joined, rounded
 from rapopt.report.wording import Fact
-from rapopt.results.terms import _TERMS, Terms
+from rapopt.results.terms import TERMS, Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ def _seconds(seconds: float) -> str:
 
 
 def terms_in(reference: Record) -> Terms:
-    return _TERMS[reference["measure"]] if "measure" in reference else _UNRECORDED
+    return TERMS[reference["measure"]] if "measure" in reference else _UNRECORDED
 
 
 def _scale(reference: Record) -> _Scale:
@@ -290,7 +290,7 @@ def tuning_facts(tuning: Tuning) -> list[Fact]:
     tuned = f"{percent(check['mean_gap'])} ± {percent(check['standard_error'])}"
     default = f"{percent(check['default_mean_gap'])} ± {percent(check['default_standard_error'])}"
     return [
-        ("response", f"the gap of {tuning.method}, for the {_TERMS[tuning.measure].figure}"),
+        ("response", f"the gap of {tuning.method}, for the {TERMS[tuning.measure].figure}"),
         ("budget", tuning.budget),
         ("R squared", statistic(tuning.r_squared) or "none, since every gap is the same"),
         ("recommended", settings_text(dict(tuning.recommended))),

@@ -165,7 +165,7 @@ def block_diagram(
 ) -> BlockDiagram:
     """`weak` names the subsystems to mark as holding a single point of failure."""
     root = outline(problem)
-    view = _opened(root, {entry.subsystem: entry.get("criticality", entry.unreliability) for entry in design})
+    view = _opened(root, {entry.subsystem: getattr(entry, "criticality", entry.unreliability) for entry in design})
     pen = _Draughtsman(problem, design, blocks, weak)
     wide, narrow = (shapes.finished(pen.draw(view, room - 2 * LEAD)) for room in (WIDE, NARROW))
     pen.used |= {"idle"} if len(root.subsystems) < len(design) else set()

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 MAX_SHEET_ROWS = 1_048_575
 MAX_CELL_TEXT = 32_767
-_LATEX = {
+LATEX_SIGNS = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -102,7 +103,7 @@ def to_markdown(frame: "pd.DataFrame", notes: Sequence[str] = ()) -> bytes:
 
 def to_latex(frame: "pd.DataFrame", notes: Sequence[str] = ()) -> bytes:
     def escaped(value: object) -> str:
-        return "".join(_LATEX.get(sign, "\\" + sign if sign in "&%$#_{}" else sign) for sign in printable(cell(value)))
+        return "".join(LATEX_SIGNS.get(sign, sign) for sign in printable(cell(value)))
 
     lines = [" & ".join(map(escaped, row)) + r" \\" for row in _rows(frame)]
     columns = "".join("r" if kind.kind in "if" else "l" for kind in frame.dtypes)

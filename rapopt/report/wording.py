@@ -86,11 +86,11 @@ def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
             " or ".join(subsystem.strategy),
             *(_setting(key, keys[key]) for key in keys if key not in _SHOWN_APART),
         ]
-        for place, component in enumerate(keys["components"][:most]):
-            data = [_setting(key, value) for key, value in component.items() if key not in ("name", "uses")]
-            data += [_setting(name, value) for name, value in component.get("uses", {}).items()]
+        for place, component in enumerate(subsystem.components[:most]):
+            data = [_setting(key, value) for key, value in component.to_dict().items() if key not in ("name", "uses")]
+            data += [_setting(name, value) for name, value in component.uses.items()]
             head = [""] * 4 if place else [subsystem.name, need, units, ", ".join(rules)]
-            rows.append([*head, component["name"], ", ".join(data)])
+            rows.append([*head, component.name, ", ".join(data)])
     return rows
 
 

@@ -1,12 +1,12 @@
 """A design's entries, and their forms as text and rows."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from rapopt.results.plain import with_resources
 
 
-class Entry(dict[str, Any]):
+class Entry(dict[str, object]):
     """Plain data for JSON, whose keys can be read as attributes too. A subclass declares their types."""
 
     if not TYPE_CHECKING:

@@ -22,7 +22,7 @@ class Terms(NamedTuple):
         return self.complement == "PFDavg"
 
 
-_TERMS = {
+TERMS = {
     "reliability": Terms("reliability", "unreliability", "-ln R"),
     "availability": Terms("availability", "unavailability", "-ln A"),
     "point_availability": Terms("point availability", "point unavailability", "-ln A"),
@@ -31,7 +31,7 @@ _TERMS = {
 
 
 def terms_of(problem: Problem) -> Terms:
-    terms = _TERMS[problem.measured]
+    terms = TERMS[problem.measured]
     tested = problem.measured == "availability" and any(subsystem.test_interval for subsystem in problem.subsystems)
     return terms._replace(complement="PFDavg") if tested else terms
 

@@ -9,7 +9,7 @@ import os
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -20,8 +20,10 @@ from rapopt.arrays import Floats
 MAX_EVENTS = 2_000_000  # in one lifetime; past it the result is NaN
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
+Kernel = TypeVar("Kernel", bound=Callable[..., object])
 
-def _compiled(function: Callable[..., Any]) -> Any:
+
+def _compiled(function: Kernel) -> Kernel:
     """Numba's own place for its cache is in the package, where it outlives `pip uninstall` and hides a new install."""
     compiled, settings = numba.njit(nogil=True, error_model="numpy")(function), vars(numba.config)
     given = settings["CACHE_DIR"]
@@ -32,7 +34,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
         settings["CACHE_DIR"] = folder
         compiled.enable_caching()
     settings["CACHE_DIR"] = given
-    return compiled
+    return cast(Kernel, compiled)
 
 
 @_compiled
