@@ -34,6 +34,12 @@ from rapopt.tolerances import TIE
 REFERENCE_STEPS = 80  # of a plane towards the relaxed optimum, each shorter than the last
 GRID_CELLS = 4000  # of the walk's bound
 CONTINUOUS_GAP = 1e-3  # to which the root's boxes are refined
+SERIES_TOLERANCE = 1e-9  # of the prices where they are found once, so that shadow prices have their digits
+PLANE_TOLERANCE = 1e-5  # of those under a plane, which is rougher than that itself
+PLANE_SHARE = 0.4  # of the time, so that the surrogate bound, which is mostly better, has the rest
+DAMPING = 3  # the plane's first step is one over this, and the divisor grows by one in so many steps
+SURROGATE_GAP = 1e-3  # to which the least budget is bracketed
+PRICED_LOSS = 50  # prices at a greater loss are given as at this one, so that they stay finite
 
 
 @dataclass
@@ -98,7 +104,7 @@ def _continuous_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
 
 def _in_value(system: System, goal: Goal, prices: Floats, loss: float) -> Floats:
     """Prices under a plane are in ln of the chance of failure."""
-    factor = math.expm1(min(loss, 50)) if system.nested and goal.minimize is None else 1.0
+    factor = math.expm1(min(loss, PRICED_LOSS)) if system.nested and goal.minimize is None else 1.0
     return prices[: len(goal.limits)] * factor
 
 
@@ -106,7 +112,7 @@ def bounds_of_rows(system: System, rows: OptionFigures, goal: Goal, clock: Clock
     if is_curved(system, goal):
         return _curved_bounds(system, rows, goal, clock)
     knapsack = knapsack_for(goal, *rows)
-    if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=1e-9)).bound):
+    if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=SERIES_TOLERANCE)).bound):
         return Bounding(infeasible=True)
     bounds = {"lagrangian": relaxation.bound, "relaxation": float(knapsack.least(knapsack.values).sum()) * (1 - TIE)}
     return Bounding(bounds, knapsack.own_prices(relaxation.prices, len(goal.limits) + 1)[:-1])
@@ -118,13 +124,14 @@ def _plane_bound(system: System, rows: OptionFigures, goal: Goal, clock: Clock) 
     for done in range(REFERENCE_STEPS):
         line = Linearised(system, goal, reference, np.maximum.reduceat(rows.loss, starts))
         flat = line.knapsack(*rows)
-        if flat is None or math.isinf((relaxation := relax(flat, clock, tolerance=1e-5)).bound):
+        if flat is None or math.isinf((relaxation := relax(flat, clock, tolerance=PLANE_TOLERANCE)).bound):
             return Bounding(infeasible=True)
         if (value := line.value_at(relaxation.bound)) >= bounding.bounds["lagrangian"]:
             bounding.bounds["lagrangian"] = value
             bounding.prices = _in_value(system, goal, flat.own_prices(relaxation.prices, len(goal.limits) + 1), value)
         for share, picks in relaxation.mixture:
-            reference = drawn_towards(system.tree, reference, rows.loss[flat.rows[picks]], share / (3 + done / 3))
+            step = share / (DAMPING + done / DAMPING)
+            reference = drawn_towards(system.tree, reference, rows.loss[flat.rows[picks]], step)
         if clock.expired:
             break
     return bounding
@@ -148,10 +155,10 @@ def _relaxation_bound(budget: Budget, clock: Clock) -> float:
 
 def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
     budget = make_budget(system.tree, rows, goal.limits)
-    if budget is None or (bounding := _plane_bound(system, rows, goal, clock.share(0.4))).infeasible:
+    if budget is None or (bounding := _plane_bound(system, rows, goal, clock.share(PLANE_SHARE))).infeasible:
         return Bounding(infeasible=True)
     if goal.minimize is not None:
-        bounding.bounds["surrogate"] = solve_rows(system, rows, goal, clock, 1e-3, rounds=0).bound
+        bounding.bounds["surrogate"] = solve_rows(system, rows, goal, clock, SURROGATE_GAP, rounds=0).bound
         return Bounding(infeasible=True) if math.isinf(bounding.best) else bounding
     try:
         if folded := folded_bound(budget, clock):

@@ -22,6 +22,7 @@ NEGLIGIBLE = 640.0  # -ln of a chance that is far over what that can add to Q, a
 REFERENCE_RANGE = (1e-30, 5.0)  # of a subsystem's loss; a plane that touches beyond it is useless elsewhere
 FIRST_REFERENCE = 0.05
 HUGE_LOSS = 1e6  # in series, stands for an infinite one
+HUGE_USE = 1e150  # likewise for a use, so that a price of zero makes it nothing
 
 
 def count_leaves(tree: Tree) -> Bools:
@@ -46,7 +47,7 @@ class Plane:
     """It holds for designs with no more copies of any block than the reference has."""
 
     def __init__(self, tree: Tree, reference: Floats) -> None:
-        reference = drawn_towards(tree, reference, reference, 0.0)
+        self.reference = reference = drawn_towards(tree, reference, reference, 0.0)
         loss, self.failed, self.worked = tree.tangent(reference)
         if (depth := float(complement(loss))) > NEGLIGIBLE:  # the slopes are lost too; a flat plane is still true
             self.failed, self.worked, depth = 0 * self.failed, 0 * self.worked, EXTREME
@@ -105,4 +106,4 @@ class Linearised:
 
     def worth(self, prices: Floats, owners: Ints, loss: Floats, uses: Floats) -> Floats:
         values, amounts = self.columns(owners, loss, uses)
-        return values + np.minimum(amounts, 1e150) @ prices
+        return values + np.minimum(amounts, HUGE_USE) @ prices

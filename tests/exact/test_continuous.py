@@ -8,7 +8,12 @@ import pytest
 from samples import one
 
 import rapopt
+from rapopt.clock import Clock
+from rapopt.evaluator.goal import Goal, relative_gap
 from rapopt.evaluator.intervals import Interval
+from rapopt.evaluator.system import System
+from rapopt.exact.engine import solve_exact
+from rapopt.menus.table import MenuCache
 from rapopt.problem.formula import parse_formula
 
 
@@ -81,6 +86,69 @@ def test_no_point_of_a_fine_grid_beats_the_proof(seed):
         assert cheapest.status == "optimal"
         assert cheapest.reliability >= cheapest.target - 1e-13
         assert cheapest.bound <= grid.uses["cost"]
+
+
+def with_ranges(prices, paths, formula):
+    def subsystem(place, price):
+        component = {"name": "c", "reliability": {"min": 0.5, "max": 1}, "total": {"cost": f"{price} * n * {formula}"}}
+        return {"name": str(place), "max_units": 1, "components": [component]}
+
+    problem = {"subsystems": list(itertools.starmap(subsystem, enumerate(prices)))}
+    return problem | ({"structure": {"paths": [list(path) for path in paths]}} if paths else {})
+
+
+def searched(problem, nodes, **goal):
+    """The value, and the gap that is left after so many nodes."""
+    problem = rapopt.load(problem)
+    system, goal = System(problem), Goal.of(problem, **goal)
+    outcome = solve_exact(MenuCache(system), goal, Clock(), 1e-4, effort=nodes)
+    value = system.score(outcome.design, goal)
+    return value, relative_gap(value, outcome.bound)
+
+
+def test_a_network_whose_units_can_be_perfect_is_proved_in_few_nodes():
+    paths = ["04", "02", "54", "52", "14", "13", "64", "63"]
+    problem = with_ranges([100, 100, 100, 100, 200, 150, 150], paths, "reliability^0.6")
+    cost, gap = searched(problem, 150, minimize="cost", target=0.9)
+    assert cost == pytest.approx(631.1402, abs=1e-4)
+    assert gap <= 1e-4
+
+
+@pytest.mark.parametrize("probed", [0, 10**6], ids=["by slopes", "by probing"])
+@pytest.mark.parametrize("seed", range(6))
+def test_ranges_that_end_at_a_perfect_unit_lose_no_design(seed, probed, tune):
+    tune("continuous", probed_entries=probed)
+    rng, paths = random.Random(seed), [["01", "2"], ["02", "12"], ["01", "02", "12"]][seed % 3]
+    formula = rng.choice(["reliability^0.6", "(reliability - 0.4)", "reliability^3"])
+    prices = np.array([rng.randint(10, 20) for _ in range(3)])
+    chances = np.stack(np.meshgrid(*[np.linspace(0.5, 1, 41)] * 3)).reshape(3, -1)
+    costs = prices @ eval(formula.replace("^", "**"), {"reliability": chances})
+    working = [up for up in itertools.product([0, 1], repeat=3) if any(all(up[int(s)] for s in p) for p in paths)]
+    reliability = sum(np.where(np.array(up)[:, None], chances, 1 - chances).prod(axis=0) for up in working)
+    problem, budget = with_ranges(prices.tolist(), paths, formula), float(np.quantile(costs, 0.1))
+    if seed < 3:
+        result = rapopt.solve(problem | {"limits": {"cost": budget}})
+        assert result.bound >= reliability[costs <= budget].max() - 1e-12
+    else:
+        result = rapopt.solve(problem, minimize="cost", target=0.9)
+        assert result.bound <= costs[reliability >= 0.9].min()
+    assert result.status == "optimal"
+
+
+def test_an_optimum_at_a_perfect_unit_is_proved_among_tiny_chances():
+    problem = with_ranges([1], None, "(1 + reliability)")
+    rare = {"name": "c", "failure_rate": {"min": 1e-7, "max": 1e-5}, "total": {"cost": "n * 1e-5 / failure_rate"}}
+    problem["subsystems"].append({"name": "rare", "min_units": 3, "max_units": 3, "components": [rare]})
+    result = rapopt.solve(problem | {"mission_time": 100, "limits": {"cost": 14}})
+    assert result.status == "optimal"
+    assert result.unreliability == pytest.approx((-math.expm1(-2.5e-4)) ** 3, rel=1e-4)
+
+
+@pytest.mark.parametrize("paths", [None, ["02", "12"]])
+def test_a_system_that_is_sure_to_fail_is_proved_so(paths):
+    problem = with_ranges([1, 2, 3], paths, "reliability") | {"limits": {"cost": 5}}
+    problem["subsystems"][2]["components"] = [{"name": "c", "reliability": 0, "uses": {"cost": 3}}]
+    assert searched(problem, 5) == (math.inf, 0)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])

@@ -9,6 +9,7 @@ import numpy as np
 from rapopt.arrays import Bools, Floats, Ints, group_starts
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.system import System
+from rapopt.exact.continuous import settings
 
 Worth = Callable[[Ints, Floats, Floats], Floats]  # the priced value of rows, from their owners, losses and uses
 
@@ -38,6 +39,18 @@ class Boxes:
     @cached_property
     def starts(self) -> Ints:
         return group_starts(self.owners)
+
+    @property
+    def widths(self) -> Floats:
+        return (self.high - self.low).max(axis=1)
+
+    def span(self) -> tuple[Floats, Floats]:
+        """Each subsystem's least loss, and its greatest."""
+        return np.minimum.reduceat(self.loss, self.starts), np.maximum.reduceat(self.loss, self.starts)
+
+    def points(self, rows: Ints) -> Floats:
+        """The centres of these boxes; but a box that reaches a perfect unit stands for that."""
+        return np.where(self.loss[rows, None] > 0, (self.low[rows] + self.high[rows]) / 2, self.high[rows])
 
 
 class Cutter:
@@ -95,9 +108,8 @@ class Cutter:
         lows, highs = (np.where(pinned, (low + high) / 2, end).reshape(-1, self.width) for end in (low, high))
         flat = self._measure(owner, np.tile(options, columns), lows, highs)
         gains = worth(flat.owners, flat.loss, flat.uses).reshape(columns, -1).T
-        return np.where(widths[:, :columns] > 1e-3 * widths.max(axis=1, keepdims=True) ** 2, gains, -np.inf).argmax(
-            axis=1
-        )
+        wide = widths[:, :columns] > settings.SETTINGS.thinnest * widths.max(axis=1, keepdims=True) ** 2
+        return np.where(wide, gains, -np.inf).argmax(axis=1)
 
     def design(self, rows: Ints, positions: Floats) -> list[Choice]:
         """The design with these menu rows and positions, by subsystem."""

@@ -2,36 +2,83 @@
 
 import numpy as np
 
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.node import Node, Verdict
+from rapopt.exact.linearise import EXTREME
+from rapopt.reliability.probability import complement
 from rapopt.tolerances import VALUE_TOLERANCE
 
-LOSS_RANGE = (1e-30, 1e3)  # within which losses are told apart for halving
+LOSS_RANGE = (1e-30, 1e3)  # within which losses are told apart
 
 
 def by_copies(node: Node, system: System) -> list[Node]:
     """The relaxation has the most copies at the price of the fewest, so an open number goes before all else."""
-    best, worst = node.span()
+    best, worst = node.boxes.span()
     for leaf in reversed(system.tree.counts):
         if best[leaf] < worst[leaf]:
             return node.parted(leaf, node.boxes.loss, (best[leaf] + worst[leaf]) / 2)
     return []
 
 
-def by_mixture(node: Node, verdict: Verdict) -> list[Node]:
-    """The subsystem that the relaxation mixes most: by unit count, by option, or else by position."""
-    boxes, picks, shares = node.boxes, verdict.picks, verdict.shares
-    chosen = picks.ravel()
-    terms = verdict.line.columns(boxes.owners[chosen], boxes.loss[chosen], boxes.uses[chosen])[0].reshape(picks.shape)
-    spread = shares @ np.abs(terms - shares @ terms) + 1e-300
-    reaches = settings.SETTINGS.apart_widths * (boxes.high - boxes.low)[picks].max(axis=0)
-    positions = zip((boxes.low + boxes.high).T / 2, reaches.T, strict=True)
-    for feature, reach in ((boxes.units, 0.0), (boxes.options, 0.0), *positions):
-        if (apart := np.ptp(feature[picks], axis=0) > reach).any():
-            owner = int((spread * apart).argmax())
-            return node.parted(owner, feature, float(shares @ feature[picks[:, owner]]))
+def by_options(node: Node, verdict: Verdict) -> list[Node]:
+    """The subsystem that the relaxation mixes most, of those in which it mixes unit counts, or else options."""
+    picks = verdict.picks
+    for feature in (node.boxes.units, node.boxes.options):
+        if (apart := np.ptp(feature[picks], axis=0) > 0).any():
+            owner = _most_mixed(node, verdict, apart)
+            return node.parted(owner, feature, _between(feature[picks[:, owner]], verdict.shares))
     return []
+
+
+def by_positions(node: Node, verdict: Verdict) -> list[Node]:
+    """Likewise, of those in which it mixes distant points of one option."""
+    boxes, picks = node.boxes, verdict.picks
+    reaches = settings.SETTINGS.apart_widths * (boxes.high - boxes.low)[picks].max(axis=0)
+    for centres, reach in zip((boxes.low + boxes.high).T / 2, reaches.T, strict=True):
+        if (apart := np.ptp(centres[picks], axis=0) > reach).any():
+            owner = _most_mixed(node, verdict, apart)
+            return node.parted(owner, centres, _between(centres[picks[:, owner]], verdict.shares))
+    return []
+
+
+def _spread(terms: Floats, shares: Floats) -> Floats:
+    return shares @ np.abs(terms - shares @ terms)
+
+
+def _most_mixed(node: Node, verdict: Verdict, among: Bools) -> int:
+    boxes, chosen = node.boxes, verdict.picks.ravel()
+    terms = verdict.line.columns(boxes.owners[chosen], boxes.loss[chosen], boxes.uses[chosen])[0]
+    return int(np.where(among, _spread(terms.reshape(verdict.picks.shape), verdict.shares), -1).argmax())
+
+
+def _between(values: Floats | Ints, shares: Floats) -> float:
+    """The mixture's mean, kept off its ends: a trace of a perfect unit is enough to flatter a plane."""
+    margin = settings.SETTINGS.least_part * np.ptp(values)
+    return float(np.clip(shares @ values, values.min() + margin, values.max() - margin))
+
+
+def by_curvature(node: Node, verdict: Verdict, system: System) -> list[Node]:
+    """The subsystem in which the plane flatters the relaxed design most, if that is the chief fault of the bound."""
+    boxes, line, shares, tuning = node.boxes, verdict.line, verdict.shares, settings.SETTINGS
+    losses, leaves = boxes.loss[verdict.picks], np.arange(len(boxes.starts))
+    if (plane := line.plane) is None or losses.size * len(leaves) > tuning.probed_entries:
+        return []
+    # By design of the mixture and subsystem: how far ln Q is over the plane, with only that subsystem moved there.
+    moved = np.where(np.eye(len(leaves), dtype=bool), np.clip(losses, *LOSS_RANGE)[:, None], plane.reference)
+    terms, rises = plane.terms(leaves, losses), plane.depth - np.minimum(complement(system.loss(moved)), EXTREME)
+    errors = shares[:, None] * (rises - terms + plane.terms(leaves, plane.reference))
+    best, worst = boxes.span()
+    near, far = np.sqrt(np.clip(plane.reference, best, worst)), np.sqrt(losses[errors.argmax(axis=0), leaves])
+    cuts = ((1 - tuning.curvature_cut) * near + tuning.curvature_cut * far) ** 2
+    blame = np.where((best <= cuts) & (cuts < worst), errors.sum(axis=0), 0)
+    owner, price = int(blame.argmax()), 1 if line.goal.minimize is None else verdict.prices[-1] + line.slope
+    if blame[owner] <= tuning.over_mixing * _spread(terms, shares).max():
+        return []
+    if price * blame[owner] < tuning.over_boxes * verdict.optimism:
+        return []
+    return node.parted(owner, boxes.loss, cuts[owner])
 
 
 def by_halving(node: Node, verdict: Verdict) -> list[Node]:

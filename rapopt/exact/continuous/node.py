@@ -11,12 +11,9 @@ from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.boxes import Boxes
+from rapopt.exact.continuous.narrowing import narrowed
 from rapopt.exact.lagrange import relax
 from rapopt.exact.linearise import REFERENCE_RANGE, Linearised, count_leaves, drawn_towards, is_curved
-from rapopt.reliability.probability import failure_of
-from rapopt.tolerances import VALUE_TOLERANCE
-
-NARROWING_MARGIN = 1e-9  # on a chance of failure that is worked out by differences
 
 
 @dataclass
@@ -26,13 +23,8 @@ class Node:
     prices: Floats | None
     reference: Floats  # the losses at which a nested system is linearised
 
-    def span(self) -> tuple[Floats, Floats]:
-        """Each subsystem's least loss, and its greatest."""
-        boxes = self.boxes
-        return np.minimum.reduceat(boxes.loss, boxes.starts), np.maximum.reduceat(boxes.loss, boxes.starts)
-
     def line(self, system: System, goal: Goal) -> Linearised:
-        return Linearised(system, goal, self.reference, self.span()[1] if system.copied else self.reference)
+        return Linearised(system, goal, self.reference, self.boxes.span()[1] if system.copied else self.reference)
 
     def parted(self, owner: int, feature: Floats | Ints, threshold: float) -> list["Node"]:
         others = self.boxes.owners != owner
@@ -55,27 +47,15 @@ class Verdict:
 
 
 def _narrow(node: Node, system: System, goal: Goal, cutoff: float) -> bool:
-    """Drop the boxes that lose too much even with every other subsystem at its best. False if any has none left.
-
-    A plane is poor far from its reference point, where this is strong.
-    """
-    boxes, (best, _), counts = node.boxes, node.span(), count_leaves(system.tree)
-    loss = float(system.loss(best))
-    if goal.minimize is None:
-        node.bound = max(node.bound, loss * (1 - VALUE_TOLERANCE))
-    allowed = cutoff if goal.minimize is None else goal.most_loss
-    if goal.failure_cost and cutoff < goal.failure_cost:
-        allowed = min(allowed, -math.log1p(-cutoff / goal.failure_cost))
-    if loss > allowed or node.bound >= cutoff:
+    """False if nothing in the node can matter."""
+    if (found := narrowed(node.boxes, system, goal, cutoff)) is None:
         return False
-    # Outside blocks with copies, the chance of failure is linear in each subsystem's, with Birnbaum's slope.
-    slopes = system.birnbaum(best)
-    if system.copied:
-        slopes[system.tree.multiples(best) > 1] = 0
-    rise = slopes[boxes.owners] * (failure_of(boxes.loss) - failure_of(best)[boxes.owners])
-    node.boxes = boxes.take(np.flatnonzero(rise <= failure_of(allowed) * (1 + NARROWING_MARGIN) - failure_of(loss)))
-    node.reference = np.where(counts, best, np.clip(node.reference, *node.span()))
-    return True
+    node.boxes, least_loss = found
+    if goal.minimize is None:
+        node.bound = max(node.bound, least_loss)
+    best, worst = node.boxes.span()
+    node.reference = np.where(count_leaves(system.tree), best, np.clip(node.reference, best, worst))
+    return node.bound < cutoff
 
 
 def _price_tolerance(node: Node, cutoff: float, gap: float, curved: bool) -> float:
@@ -91,14 +71,16 @@ def _blame(
     """How much the chosen boxes flatter the bound, and which boxes should be cut."""
     tuning = settings.SETTINGS
     hopeful = line.worth(prices, boxes.owners, boxes.loss, boxes.uses)
-    errors = line.worth(prices, boxes.owners, boxes.centre_loss, boxes.centre_uses) - hopeful
+    # A box with a perfect unit at its end keeps it however finely it is cut, so only its uses can be mended.
+    centre_loss, cuttable = np.where(boxes.loss > 0, boxes.centre_loss, 0), boxes.widths > tuning.narrowest
+    errors = np.where(cuttable, line.worth(prices, boxes.owners, centre_loss, boxes.centre_uses) - hopeful, 0)
     optimism = float(errors[picks].max(axis=0, initial=0).sum())
     reduced = hopeful - np.minimum.reduceat(hopeful, boxes.starts)[boxes.owners]
     enough = max(gap * scale / 2, min(tuning.error_floor[0] * open_gap, tuning.error_floor[1] * scale))
     coarse = errors > np.maximum(tuning.error_share * reduced, min(enough, optimism / 2) / len(boxes.starts))
-    if optimism <= tuning.hidden_use_share * open_gap:
+    if len(picks) == 1 or optimism <= tuning.hidden_use_share * open_gap:
         coarse[picks] = True
-    return optimism, coarse & ((boxes.high - boxes.low).max(axis=1) > tuning.narrowest)
+    return optimism, coarse & cuttable
 
 
 def judge(node: Node, system: System, goal: Goal, cutoff: float, gap: float, clock: Clock) -> Verdict | None:

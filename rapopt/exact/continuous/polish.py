@@ -10,10 +10,18 @@ from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
+from rapopt.structure.modules import TINY
 
 MAX_PARAMETERS = 400  # the method's work grows with the cube of this
-_STEP = 1e-6
+MAX_ITERATIONS = 150  # it converges in some tens, or not at all
+PRECISION = 3e-11  # of the relative value: as fine as slopes by differences allow
+RESTORING_STEPS = 8  # Newton's method needs two or three from so near
+_STEP = 1e-6  # of a position, for central differences: near the cube root of the rounding error
 _MARGIN = 1e-11  # kept under each limit, relatively, for the optimiser's own tolerance
+_TIGHT = 1e-7  # a limit with less room, relatively, is held while another is restored
+_OVERRUN = 1e-9  # relatively, of a limit that no parameter moves; with more, tuning is of no use
+_HUGE = 1e100  # stands for an infinite loss or use, so that differences stay finite
+_MOST_LOSS = 700  # of the system, so that its exponential is finite
 
 
 class _Surface:
@@ -47,11 +55,11 @@ class _Surface:
             stencil[:, columns] = point[own]
             stencil[np.arange(1, 1 + 2 * count), columns * 2] = np.append(above[own], below[own])
             placed = model.at_positions(options, stencil)
-            values = np.minimum(np.column_stack([model.uses(placed), model.loss(placed)]), 1e100)
+            values = np.minimum(np.column_stack([model.uses(placed), model.loss(placed)]), _HUGE)
             self._uses[owner], self._losses[owner] = values[0, :-1], values[0, -1]
             slopes[:, own] = (values[1 : 1 + count] - values[1 + count :]).T / (above - below)[own]
             owners[own], first = owner, first + count
-        loss = min(max(float(self.system.loss(self._losses)), 1e-300), 700)
+        loss = min(max(float(self.system.loss(self._losses)), TINY), _MOST_LOSS)
         multiples = self.system.tree.multiples(self._losses)
         slopes[:-1] *= multiples[owners]
         if self.system.nested:
@@ -76,13 +84,13 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
     if not 0 < len(surface.start) <= MAX_PARAMETERS:
         return system.best_of(goal, design)
     values, _ = surface(surface.start)
-    ceilings = np.append(goal.limits, np.log(max(goal.most_loss, 1e-300)))
-    scales = np.append(np.maximum(np.where(np.isinf(goal.limits), values[:-1], goal.limits), 1e-300), 1.0)
+    ceilings = np.append(goal.limits, np.log(max(goal.most_loss, TINY)))
+    scales = np.append(np.maximum(np.where(np.isinf(goal.limits), values[:-1], goal.limits), TINY), 1.0)
     moving = np.append(np.zeros(len(goal.limits), bool), True)
     for owner, *_ in surface.free:
         moving[[resource for _, resource, _ in system.models[owner].formulas]] = True
         moving[:-1] |= system.models[owner].repair_uses.any(axis=0)
-    if (values > ceilings + 1e-9 * scales)[~moving].any():
+    if (values > ceilings + _OVERRUN * scales)[~moving].any():
         return None
     held, aim = np.flatnonzero(moving & np.isfinite(ceilings)), -1 if goal.minimize is None else goal.minimize
 
@@ -91,11 +99,10 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
         if not goal.failure_cost:
             return values[aim], slopes[aim]
         loss = np.exp(values[-1])
-        return float(goal.values(loss, values[:-1])), slopes[aim] + goal.failure_cost * loss * np.exp(-loss) * slopes[
-            -1
-        ]
+        failure_slopes = loss * np.exp(-loss) * slopes[-1]
+        return float(goal.values(loss, values[:-1])), slopes[aim] + goal.failure_cost * failure_slopes
 
-    aim_scale = 1.0 if goal.minimize is None else max(aimed_at(surface.start)[0], 1e-300)
+    aim_scale = 1.0 if goal.minimize is None else max(aimed_at(surface.start)[0], TINY)
 
     def stop_in_time(intermediate_result: object) -> None:
         if clock.expired:
@@ -116,7 +123,7 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
             bounds=[(0, 1)] * len(surface.start),
             constraints=[{"type": "ineq", "fun": room, "jac": room_slopes}] if len(held) else [],
             callback=stop_in_time,
-            options={"ftol": 3e-11, "maxiter": 150},
+            options={"ftol": PRECISION, "maxiter": MAX_ITERATIONS},
         ).x
     if not np.isfinite(point).all():
         return system.best_of(goal, design)
@@ -125,11 +132,11 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
 
 def _restored(point: Floats, room: Callable[[Floats], Floats], room_slopes: Callable[[Floats], Floats]) -> Floats:
     """The optimiser often ends just outside a limit. Newton steps of the inner parameters bring it back."""
-    for _ in range(8):
+    for _ in range(RESTORING_STEPS):
         left = room(point)
         if (left > -_MARGIN / 2).all():
             break
-        tight, inner = left < 1e-7, (point > _STEP) & (point < 1 - _STEP)
+        tight, inner = left < _TIGHT, (point > _STEP) & (point < 1 - _STEP)
         slopes = room_slopes(point)[tight] * (inner if inner.any() else 1)
         if not np.isfinite(slopes).all():
             break

@@ -20,13 +20,14 @@ from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.boxes import Boxes, Cutter
-from rapopt.exact.continuous.branching import by_copies, by_halving, by_mixture
+from rapopt.exact.continuous.branching import by_copies, by_curvature, by_halving, by_options, by_positions
 from rapopt.exact.continuous.node import Node, Verdict, judge
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
 from rapopt.exact.linearise import FIRST_REFERENCE, is_curved
 from rapopt.exact.packing import Packing
 from rapopt.menus.table import OptionFigures
+from rapopt.reliability.probability import CERTAIN
 
 
 class BoxSearch:
@@ -43,7 +44,8 @@ class BoxSearch:
 
     @property
     def cutoff(self) -> float:
-        return Packing(value=self.value).wanted(self.gap)
+        hopeless = self.design is not None and self.goal.minimize is None and self.value > CERTAIN
+        return CERTAIN if hopeless else Packing(value=self.value).wanted(self.gap)
 
     def offer(self, design: Design | None) -> None:
         value = self.system.score(design, self.goal)
@@ -86,7 +88,7 @@ class BoxSearch:
 
     def _work_on(self, node: Node, first: bool) -> list[Node]:
         """Refine the node while that helps. Returns its children; none if it is closed."""
-        steps = 0
+        steps, recut = 0, False
         while True:
             before, steps = node.bound, steps + 1
             if (verdict := judge(node, self.system, self.goal, self.cutoff, self.gap, self.clock)) is None:
@@ -104,20 +106,32 @@ class BoxSearch:
             if self._fine_enough(verdict, first):
                 if first and steps <= self.tuning.rounding_steps:
                     self._round(node.boxes)
-                if len(verdict.picks) and (children := by_mixture(node, verdict)):
-                    return children
-                if len(verdict.picks) and self._plane_is_to_blame(verdict):
-                    return self._halve(node, verdict)
+                if len(verdict.picks):
+                    if children := by_options(node, verdict) or by_curvature(node, verdict, self.system):
+                        return children
+                    if not recut and self._uses_may_be_hidden(verdict):
+                        verdict.coarse[verdict.picks] = node.boxes.widths[verdict.picks] > self.tuning.narrowest
+                        recut = True
+                    elif children := by_positions(node, verdict):
+                        return children
+                    elif self._plane_is_to_blame(verdict):
+                        return self._halve(node, verdict)
             if not verdict.coarse.any() or len(node.boxes.owners) > self.tuning.node_boxes:
                 return self._halve(node, verdict)
             self._cut(node, verdict)
+
+    def _uses_may_be_hidden(self, verdict: Verdict) -> bool:
+        """Once narrowing has dropped the boxes that are too dear, the prices understate what a use is worth."""
+        return self.curved and verdict.open_gap < self.tuning.recut_gap * verdict.scale
 
     def _plane_is_moving(self, node: Node, before: float) -> bool:
         worthwhile = self.tuning.reference_gain * min(self.cutoff - node.bound, node.bound)
         return self.curved and node.bound - before > worthwhile
 
     def _plane_is_to_blame(self, verdict: Verdict) -> bool:
-        return self.curved and verdict.optimism < self.tuning.curvature_share * verdict.open_gap
+        return (
+            self.curved and len(verdict.picks) > 1 and verdict.optimism < self.tuning.curvature_share * verdict.open_gap
+        )
 
     def _fine_enough(self, verdict: Verdict, first: bool) -> bool:
         wanted = min(self.tuning.gap_share * verdict.open_gap, self.tuning.accuracy[not first] * verdict.scale)
@@ -136,19 +150,17 @@ class BoxSearch:
 
     def _round(self, boxes: Boxes, tune: bool = True) -> None:
         """A design from the boxes' centres, found as for a discrete problem and then tuned."""
-        nested = self.system.nested
+        rounds = self.tuning.rounding_rounds[self.system.nested]
         for loss, uses in ((boxes.centre_loss, boxes.centre_uses), (boxes.loss, boxes.uses)):
             rows = OptionFigures(boxes.owners, loss, uses)
-            picks = solve_rows(
-                self.system, rows, self.goal, self.clock, self.tuning.rounding_gap, rounds=2 - nested
-            ).picks
+            picks = solve_rows(self.system, rows, self.goal, self.clock, self.tuning.rounding_gap, rounds=rounds).picks
             if picks is not None:
-                centres = boxes.options[picks], (boxes.low[picks] + boxes.high[picks]) / 2
+                centres = boxes.options[picks], boxes.points(picks)
                 self.offer(self.cutter.design(*centres))
                 self.offer(self.cutter.design(centres[0], boxes.high[picks]))  # an optimum may be a range's end
                 if tune or self.design is None:
                     self._tune(*centres)
-                if self.design is not None and not nested:
+                if self.design is not None:
                     return
 
     def _tune_relaxed_design(self, node: Node, verdict: Verdict) -> None:
@@ -157,7 +169,7 @@ class BoxSearch:
         if not len(picks) or verdict.optimism >= self.tuning.tuning_accuracy * verdict.scale:
             return
         if (boxes.options[picks] == boxes.options[picks[0]]).all():
-            positions = np.tensordot(verdict.shares, boxes.low[picks] + boxes.high[picks], 1) / 2
+            positions = np.tensordot(verdict.shares, boxes.points(picks), 1).clip(0, 1)
             self._tune(
                 boxes.options[picks[0]], positions, line.value_at(line.sum_at(node.bound) + 2 * verdict.optimism)
             )
