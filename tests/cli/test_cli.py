@@ -148,3 +148,12 @@ def test_a_plain_solve_imports_nothing_heavy():
     code = "import sys, rapopt.cli.main; rapopt.solve('activities'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pyomo", "pandas", "numba", "scipy", "matplotlib"} & set(loaded)
+
+
+def test_a_leftover_folder_that_hides_an_editable_install_is_named(tmp_path):
+    (tmp_path / "rapopt").mkdir()
+    # As an editable install's finder does, this still finds the subpackages.
+    code = f"import rapopt; rapopt.__path__ = [*rapopt.__path__, {rapopt.__path__[0]!r}]; import rapopt.cli.main"
+    ran = subprocess.run([sys.executable, "-ESc", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
+    assert f"{tmp_path / 'rapopt'} hides this install" in ran.stderr
