@@ -1,7 +1,6 @@
 """What the commands print. Users' names go in as plain text, never as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from rapopt.cli.layout import say, table
 from rapopt.report import wording
@@ -12,9 +11,6 @@ from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import chance, terms_of, with_unit
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MOST_ROWS = 60
 LANDMARKS = 8
 MOST_BLOCKS = 12  # of those without copies
@@ -22,10 +18,6 @@ MOST_BLOCKS = 12  # of those without copies
 
 def show_facts(facts: Iterable[Sequence[object]]) -> None:
     table(["", ""], facts)
-
-
-def show_frame(frame: "pd.DataFrame") -> None:
-    table(list(frame.columns), frame.astype(object).itertuples(index=False))
 
 
 def _blocks(scored: Result | Evaluation) -> None:

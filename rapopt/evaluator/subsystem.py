@@ -78,26 +78,6 @@ class SubsystemModel(Units):
         return self.unit_uses + self.test_uses * (self.mission_time / self.spec.test_interval[-1])
 
     @property
-    def beyond_closed_forms(self) -> str | None:
-        """The first of its features that the closed forms of the Pyomo models don't know, if it has any."""
-        varies = bool(self.activities or self.parameters)
-        features = {
-            "a crew": self.spec.crew,
-            "proof tests": self.spec.test_interval,
-            "a common cause": self.shares is not None,
-            "warm standby": "warm" in self.spec.strategy,
-            "a demand": self.spec.demand is not None,
-            "a stock": self.sized,
-            "per_repair": self.pays_for_repairs,
-            "repair up to the first failure": self.repaired and self.first_failure,
-            "repair of spares": self.repaired and self.spec.standby,
-            "long-run availability": varies and self.repaired and self.long_run,
-        }
-        for component in self.components if varies else ():
-            features[f"a bare {component.bare_key}"] = component.bare_key not in (None, "reliability")
-        return next((name for name, present in features.items() if present), None)
-
-    @property
     def batch_key(self) -> Hashable | None:
         """None unless it is plain: its loss is `active_loss` of fixed figures. Equal keys can share that call."""
         spec = self.spec

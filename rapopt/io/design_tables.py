@@ -87,7 +87,7 @@ class _Entry:
 
 class _DesignTable:
     def __init__(
-        self, sheet: Sheet, headings: list[Heading], problem: Problem | None, decimal: str | None, notes: list[str]
+        self, sheet: Sheet, headings: list[Heading], problem: Problem, decimal: str | None, notes: list[str]
     ) -> None:
         self.sheet, self.notes, self.columns = sheet, notes, _columns(headings)
         units = {column: headings[column].unit for key, column in self.columns.items() if key in _NUMBERS}
@@ -95,9 +95,9 @@ class _DesignTable:
             if key in _NUMBERS and unit_factor(key, units[column]) is None:
                 raise sheet.error(None, column, unit_error(key, units[column]))
         self.numbers = NumberReader(sheet, units, notes, decimal)
-        self.parts = {s.name: [part.name for part in s.components] for s in (problem.subsystems if problem else ())}
-        self.required = {s.name: s.required for s in (problem.subsystems if problem else ()) if s.demand is None}
-        self.blocks = {block.name for block in problem.blocks} if problem else set()
+        self.parts = {s.name: [part.name for part in s.components] for s in problem.subsystems}
+        self.required = {s.name: s.required for s in problem.subsystems if s.demand is None}
+        self.blocks = {block.name for block in problem.blocks}
         self.names = _Names([*self.parts, *self.blocks])
         self.entries: dict[str, _Entry] = {}
         self._owners: dict[str, list[str]] = {}
@@ -197,8 +197,6 @@ class _DesignTable:
     def is_total(self, cells: list[Cell], subsystem: str) -> bool:
         """A name that the problem has is never one."""
         named = [cells[self.columns[key]] for key in ("subsystem", "component") if key in self.columns]
-        if not self.parts:
-            return any(map(is_only_total, named)) and None in named
         if subsystem in self.names.exact and (
             self.names.find(text_of(named[-1])) == subsystem or text_of(named[-1]) in self.parts.get(subsystem, ())
         ):
@@ -206,18 +204,17 @@ class _DesignTable:
         return any(map(says_total, named)) or (not any(named) and any(map(is_only_total, cells)))
 
 
-def design_entries(
-    source: object, problem: Problem | Collection[str], options: Options, notes: list[str]
-) -> list[dict[str, object]]:
+def design_entries(source: object, problem: Problem, options: Options, notes: list[str]) -> list[dict[str, object]]:
     meanings = options.columns or {}
     sheet = read_sheet(source, _search(meanings), notes, options.encoding, options.sheet)
     headings = with_units_row(sheet, _headings(sheet.header, meanings), notes)
-    headings = [replace(h, key=None) if h.key == "test_interval" and not _is_tested(problem) else h for h in headings]
-    table = _DesignTable(sheet, headings, problem if isinstance(problem, Problem) else None, options.decimal, notes)
-    columns, resources = table.columns, problem.resources if isinstance(problem, Problem) else problem
+    if not any(subsystem.test_interval for subsystem in problem.subsystems):
+        headings = [replace(h, key=None) if h.key == "test_interval" else h for h in headings]
+    table = _DesignTable(sheet, headings, problem, options.decimal, notes)
+    columns = table.columns
     naming = [columns[key] for key in ("subsystem", "component") if key in columns]
     drop_struck(sheet, naming[0], naming[-1], columns.values(), (), notes)
-    _note_ignored(sheet, headings, columns.values(), resources, notes)
+    _note_ignored(sheet, headings, columns.values(), problem.resources, notes)
     name, skipped = "", []
     for row, cells in sheet.rows:
         own = table.subsystem(row, cells, name)
@@ -235,10 +232,6 @@ def design_entries(
         {"subsystem": name, "units": e.units, "activities": e.activities, "parameters": e.parameters, **e.choices}
         for name, e in table.entries.items()
     ]
-
-
-def _is_tested(problem: Problem | Collection[str]) -> bool:
-    return not isinstance(problem, Problem) or any(subsystem.test_interval for subsystem in problem.subsystems)
 
 
 def _note_ignored(

@@ -1,14 +1,13 @@
 """Designs from files and tables, as plain entries for the evaluator to check."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Protocol, cast
+from typing import Protocol
 
 from rapopt.errors import InputError, refuse_unwritable
 from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Options
-from rapopt.io.problems import warn_of
 from rapopt.problem import Problem
 from rapopt.version import RESULT_FORMAT
 
@@ -35,9 +34,9 @@ def read_saved(path: Path, notes: list[str], encoding: str | None = None) -> obj
 
 
 def read_design_source(
-    source: DesignSource, problem: Problem | Collection[str], options: Options | None = None
+    source: DesignSource, problem: Problem, options: Options | None = None
 ) -> tuple[DesignSource, list[str]]:
-    """The design as data, and the notes on reading it. With only the problem's resources, names must be exact."""
+    """The design as data, and the notes on reading it."""
     notes, options = list[str](), options or Options()
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if is_table(path or source):
@@ -50,9 +49,3 @@ def read_design_source(
     if not isinstance(data := read_saved(path, notes, options.encoding), dict | list):
         raise InputError(f"{path}: should hold a design: a list with an entry for each subsystem")
     return data, notes
-
-
-def load_design(source: object, problem: Problem | Collection[str]) -> DesignSource:
-    design, notes = read_design_source(cast(DesignSource, source), problem)
-    warn_of(notes)
-    return design

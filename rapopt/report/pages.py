@@ -5,18 +5,15 @@ import datetime
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rapopt.errors import Doubt
 from rapopt.report import wording
 from rapopt.report.diagram import BlockDiagram
 from rapopt.report.plots import Drawing, image
 from rapopt.report.tables import printable
-from rapopt.report.wording import Fact, cell
+from rapopt.report.wording import Fact
 from rapopt.version import VERSION
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_ROWS = 2000
 PLOT_ON_DESK, PLOT_ON_PHONE = (7.5, 3.4), (4.2, 3.2)  # inches
@@ -117,8 +114,3 @@ def page(
         )
         .encode()
     )
-
-
-def frame_section(title: str, text: str, frame: "pd.DataFrame") -> Section:
-    rows = [list(map(cell, row)) for row in frame.astype(object).itertuples(index=False)]
-    return Section(title, text, [str(name).replace("_", " ") for name in frame.columns], rows)
