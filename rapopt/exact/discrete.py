@@ -17,8 +17,7 @@ from rapopt.exact.blocks.search import pack_blocks
 from rapopt.exact.blocks.steps import Dead
 from rapopt.exact.designs import Budget, make_budget, picks_in_series
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
-from rapopt.exact.network import settings as network
-from rapopt.exact.network.search import pack_network
+from rapopt.exact.network.search import is_small, pack_network
 from rapopt.exact.packing import Packing
 from rapopt.exact.series.search import pack
 from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes
@@ -99,7 +98,8 @@ def _nested(
     best.prove(min(best.value, float(tree.loss(np.array([own.loss.min() for own in budget.leaves])))))
     if best.settled(0):
         return best
-    if tree.networks and tree.leaves <= network.SETTINGS.walked_whole and not tree.copied:
+    unsplit = tree.modules == tree.networks[:1] and tree.leaves > blocks.SETTINGS.widest_network
+    if unsplit or (tree.networks and is_small(budget)):
         pack_network(budget, best, clock, gap, rounds)
         return best
     try:

@@ -63,7 +63,7 @@ def _all_of(lists: Iterable[Sequence[CutSet]], most: int) -> list[CutSet]:
     return found
 
 
-def _network_cuts(diagram: Diagram, rarities: Floats) -> Iterator[tuple[int, ...]]:
+def network_cuts(diagram: Diagram, rarities: Floats) -> Iterator[tuple[int, ...]]:
     """The minimal sets of members, likeliest first: a best-first walk to FAILED, which knows the cost still to come.
 
     Beside its slot, a walk has the slot that it would be in had each failed member worked. If the two meet, that
@@ -135,7 +135,7 @@ class CutSets:
                 cuts = self._of_copies(module, found)
             elif isinstance(module, Network):
                 rarities = np.array([own[0].rarity if own else math.inf for own in lists])
-                sets = islice(_network_cuts(module.diagram, rarities), most)
+                sets = islice(network_cuts(module.diagram, rarities), most)
                 cuts = chain(*(_all_of((lists[member] for member in members), most) for members in sets))
             found[module] = heapq.nsmallest(most, cuts)
         return found[self._tree.root]

@@ -12,6 +12,7 @@ import rapopt
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))
 SURE_TO_FAIL = 600
 # Small problems are simply listed. These settings send them the ways that large ones go.
+UNLISTED = {"walked_whole": 0, "listed_children": 0, "efforts": ((0, 100), (1, 1e4))}
 WAYS = {
     "as it comes": ({}, {}),
     "allowances": ({"plain_products": 0, "long_top": 9, "tightened_from": 1}, {"walked_whole": 0}),
@@ -23,8 +24,9 @@ WAYS = {
     "listed networks": ({"plain_products": 0, "widest_network": 2}, {"walked_whole": 0}),
     "planes": (
         {"widest_network": 2},
-        {"walked_whole": 0, "listed_children": 0, "widest_walk": 0, "plane_widths": (1, 2)},
+        UNLISTED | {"widest_walk": 0, "plane_widths": (1, 2), "plane_steps": (4, 6)},
     ),
+    "little foresight": ({"widest_network": 2}, UNLISTED | {"plane_steps": (2, 3), "price_trials": 4}),
 }
 
 

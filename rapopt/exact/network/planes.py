@@ -5,6 +5,7 @@ from the budget that is left, and the highest plane bounds the design. This need
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,12 +13,16 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.exact.knapsack import Knapsack
 from rapopt.exact.lagrange import relax
-from rapopt.exact.linearise import Plane, drawn_towards, first_reference
+from rapopt.exact.linearise import EXTREME, Plane, count_leaves, first_reference
 from rapopt.exact.network import settings
 from rapopt.exact.stages import Layer
 from rapopt.reliability.probability import complement
 from rapopt.structure.tree import Tree
 from rapopt.tolerances import SMALLEST_GAP
+
+# From the leaves' ln q and ln r: a plane's constant, and its slopes against each of those.
+Tangent = Callable[[Floats, Floats], tuple[float, Floats, Floats]]
+ROUGH, FINE = 1e-3, 1e-6  # tolerances of the knapsack under a plane on the way, and under the last
 
 
 class Planes:
@@ -30,40 +35,62 @@ class Planes:
         self.tree, self.knapsack = tree, knapsack
         self.planes: list[tuple[float, Floats]] = []  # the constant, and each row's term
         self.fold, self.bound = 1 / np.maximum(knapsack.capacity, 1e-300), -math.inf
+        self.prices = np.zeros(len(self.fold))  # in ln Q, under the best plane
+        self._best = (-math.inf, np.zeros(len(knapsack.values)))
+        self._logs = -np.minimum([complement(knapsack.values), knapsack.values], EXTREME)  # each row's ln q and ln r
+        self._first = first_reference(tree, knapsack.least(knapsack.values))
+        self._point = -np.array([complement(self._first), self._first]).clip(max=EXTREME)  # on the way to the optimum
+        self._steps = 0
         self.flattered: list[tuple[float, Ints]] = []  # whole designs that the planes let by, with their bounds
 
-    def add(self, reference: Floats) -> Floats:
-        plane = Plane(self.tree, reference)
-        terms = plane.terms(self.knapsack.owners, self.knapsack.values)
-        self.planes.append((plane.constant - SMALLEST_GAP, terms))
-        return terms
+    @property
+    def reference(self) -> Floats:
+        """The leaves' losses at the relaxed optimum, as far as it has been approached."""
+        return complement(-self._point[0])
 
-    def approach(self, clock: Clock) -> None:
-        """Lay planes on the way to the optimum of the convex relaxation, and fold the limits by its prices."""
-        knapsack = self.knapsack
-        reference = first_reference(self.tree, knapsack.least(knapsack.values))
-        for done in range(settings.SETTINGS.first_planes):
-            relaxation = relax(knapsack.with_values(self.add(reference)), clock, tolerance=1e-4)
-            if (bound := self.planes[-1][0] + relaxation.bound) > self.bound:
-                self.bound, self._guide = bound, self.planes[-1][1]
-                self.fold = relaxation.prices if relaxation.prices.any() else self.fold
-            for share, picks in relaxation.mixture:
-                reference = drawn_towards(self.tree, reference, knapsack.values[picks], share / (3 + done / 3))
+    def along_paths(self, log_failed: Floats, _: Floats) -> tuple[float, Floats, Floats]:
+        plane = Plane(self.tree, np.where(count_leaves(self.tree), self._first, complement(-log_failed)))
+        return plane.constant, plane.failed, plane.worked
+
+    def _plane(self, tangent: Tangent, point: Floats) -> tuple[float, Floats]:
+        constant, *slopes = tangent(*point)
+        return constant - SMALLEST_GAP, (np.array(slopes)[:, self.knapsack.owners] * self._logs).sum(axis=0)
+
+    def approach(self, tangent: Tangent, steps: int, clock: Clock) -> None:
+        """Go towards the optimum of the convex relaxation, by Frank and Wolfe's ever shorter steps.
+
+        The planes on the way tilt too much to bound well. Their mean does not, and the limits are folded by its prices.
+        """
+        knapsack, tuning = self.knapsack, settings.SETTINGS
+        constant, terms, weights = 0.0, np.zeros(len(knapsack.values)), 0
+        for done in range(1, steps + 1):
+            self.planes.append(plane := self._plane(tangent, self._point))
+            constant, terms, weights = constant + done**2 * plane[0], terms + done**2 * plane[1], weights + done**2
+            mixture = relax(knapsack.with_values(plane[1]), clock, tolerance=ROUGH).mixture
+            self._steps += 1
+            for share, picks in mixture:
+                self._point += share * 2 / (self._steps + tuning.first_step) * (self._logs[:, picks] - self._point)
             if clock.expired:
                 break
+        self.planes = self.planes[-tuning.first_planes :]
+        for own in self.planes[-1], (constant / weights, terms / weights):
+            relaxation = relax(knapsack.with_values(own[1]), clock, tolerance=FINE)
+            if (bound := own[0] + relaxation.bound) > self.bound:
+                self.bound, self._best, self.prices = bound, own, relaxation.prices
+                self.fold = self.prices if self.prices.any() else 1 / np.maximum(knapsack.capacity, 1e-300)
 
     def learn(self, best: Ints | None) -> None:
         """Add planes at the best design, and at a spread of those that were bounded too low."""
         tuning, flattered = settings.SETTINGS, sorted(self.flattered, key=lambda pair: pair[0])
         places = sorted({int(place) for place in np.geomspace(1, len(flattered) or 1, tuning.planes_per_round)})
         for picks in [*([] if best is None else [best]), *(flattered[place - 1][1] for place in places if flattered)]:
-            self.add(self.knapsack.values[picks])
-        self.planes, self.flattered = self.planes[-tuning.most_planes :], []
+            self.planes.append(self._plane(self.along_paths, self._logs[:, picks]))
+        self.planes, self.flattered = [*self.planes[-tuning.most_planes :], self._best], []
 
     def tabulate(self, clock: Clock) -> None:
         """Subsystems that matter most come first. Raises OutOfTime."""
         knapsack, tuning = self.knapsack, settings.SETTINGS
-        self.order = np.argsort(knapsack.least(self._guide) + knapsack.least(-self._guide), kind="stable")
+        self.order = np.argsort(knapsack.least(self._best[1]) + knapsack.least(-self._best[1]), kind="stable")
         self.rows = [knapsack.starts[leaf] + np.arange(knapsack.sizes[leaf]) for leaf in self.order]
         self.sizes, self.terms = [len(rows) for rows in self.rows], np.array([terms for _, terms in self.planes])
         budget, cells = float(self.fold @ knapsack.capacity), tuning.plane_cells
@@ -73,13 +100,17 @@ class Planes:
             self.cell, cells = float(self.fold[0]), int(knapsack.capacity[0])
         offsets = (self.fold @ knapsack.weights / self.cell * (1 + 1e-12)).astype(int)
         self.tables = [np.zeros((len(self.planes), cells + 1))]
-        for rows in reversed(self.rows):
+        # Rounding down gives away half a cell for each subsystem, which prices don't; so a table has the greater.
+        priced = knapsack.least(self.terms + self.prices @ knapsack.weights)
+        line = -(np.arange(1, cells + 2) * self.cell * self.prices.any())[None]
+        for leaf, rows in zip(self.order[::-1], self.rows[::-1], strict=True):
             clock.check()
             after, table = self.tables[-1], np.full(self.tables[-1].shape, np.inf)
             for row, offset in zip(rows.tolist(), offsets[rows].tolist(), strict=True):
                 reached = after[:, : max(cells + 1 - offset, 0)] + self.terms[:, row, None]
                 np.minimum(table[:, offset:], reached, out=table[:, offset:])
-            self.tables.append(table)
+            line = line + priced[:, leaf, None]
+            self.tables.append(np.maximum(table, line))
         self.tables.reverse()
         constants = np.array([constant for constant, _ in self.planes])
         self.root = np.concatenate([np.zeros(len(self.fold)), constants, np.zeros(len(self.rows))])[:, None]

@@ -6,6 +6,8 @@ budget that is left. That easier problem is a dynamic programme over the diagram
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,15 @@ from rapopt.exact.stages import Layer
 from rapopt.reliability.probability import failure_of
 from rapopt.structure.diagram import FAILED, UNDECIDED, Diagram
 from rapopt.tolerances import TIE
+
+LARGEST_WORTH = 100.0  # of what is left to spend, in loss; long before it, a priced bound is under 0
+
+
+class Outlooks(NamedTuple):
+    """After each layer, by slot and column, 1 - R exp(-prices x use) of the rest. No ending beats every column."""
+
+    prices: Floats
+    tables: Sequence[Floats]
 
 
 class Walk:
@@ -35,14 +46,18 @@ class Walk:
         self.capacity = room[:, None] - np.sum(least, axis=0)
         self.up = [np.exp(-member.loss) for member in members]
         self.down = [failure_of(member.loss) for member in members]
-        self.moves = [
-            [(self._tracked(layer + 1)[:, None] == to[self._tracked(layer)]) * 1.0 for to in branches]
-            for layer, branches in enumerate(zip(diagram.if_up, diagram.if_down, strict=True))
-        ]
+        self.priced: Sequence[Outlooks] = ()  # further bounds, where the ending is failure
         self.sizes = [len(member) for member in members]
         self.root = np.append(np.zeros(len(room) + 1), self.sign)[:, None]
         pressure = np.sum([own.max(axis=1) for own in self.weights], axis=0) / np.maximum(self.capacity[:, 0], 1e-200)
         self.gridded = np.argsort(-pressure)[: settings.SETTINGS.grid_resources]
+
+    @cached_property
+    def moves(self) -> list[list[Floats]]:
+        return [
+            [(self._tracked(layer + 1)[:, None] == to[self._tracked(layer)]) * 1.0 for to in branches]
+            for layer, branches in enumerate(zip(self.diagram.if_up, self.diagram.if_down, strict=True))
+        ]
 
     def _tracked(self, layer: int) -> Ints:
         width = len(self.diagram.if_up[layer]) if layer < len(self.diagram.if_up) else UNDECIDED
@@ -102,7 +117,18 @@ class Walk:
             cells = cells * size + np.minimum(index, size - 1)
         outlook = self.outlooks[stage].take(cells, axis=1)
         bounds = np.einsum("sn,sn->n", outlook, children.states[len(self.capacity) :])
-        return children._replace(bounds=bounds).take((bounds < cutoff).nonzero()[0])
+        children = children._replace(bounds=bounds).take((bounds < cutoff).nonzero()[0])
+        for prices, tables in self.priced if stage + 1 < len(self.sizes) else ():
+            used, chances = children.states[: len(prices)], children.states[len(prices) :]
+            shortfall = (tables[stage][self._tracked(stage + 1)].T @ chances).min(axis=0)
+            worth = np.minimum(prices @ (self.capacity - used), LARGEST_WORTH)
+            bounds = np.maximum(children.bounds, shortfall * np.exp(worth) - np.expm1(worth))
+            children = children._replace(bounds=bounds).take((bounds < cutoff).nonzero()[0])
+        return children
+
+    def fits(self, path: Ints) -> bool:
+        used = sum(weights[:, option] for weights, option in zip(self.weights, path, strict=True))
+        return bool((used <= self.capacity[:, 0]).all())
 
     def value_of(self, loss: float) -> float:
         return float(failure_of(loss)) if self.sign > 0 else -math.exp(-loss)
