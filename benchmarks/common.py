@@ -1,14 +1,17 @@
 """Timing and tables for the benchmarks."""
 
+import signal
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
     """The last result, and the median seconds."""
     seconds = []
     for _ in range(repeats):
@@ -16,6 +19,23 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return result, statistics.median(seconds)
+
+
+def within(seconds: int, work: Callable[[], Value]) -> tuple[Value | None, float]:
+    """The result and its seconds. None if it runs out of time, or refuses, as RePyability does a large search."""
+
+    def stop(*_: object) -> None:
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(seconds)
+    start = time.perf_counter()
+    try:
+        return work(), time.perf_counter() - start
+    except (TimeoutError, ValueError):
+        return None, time.perf_counter() - start
+    finally:
+        signal.alarm(0)
 
 
 def alone(code: str) -> tuple[list[str], float]:
@@ -28,15 +48,15 @@ def alone(code: str) -> tuple[list[str], float]:
     return words, int(kilobytes) / 1024
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    def text(value: Any) -> str:
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def text(value: object) -> str:
         return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") if isinstance(value, float) else str(value)
 
     lines = ["| " + " | ".join(map(text, row)) + " |" for row in [header, *rows]]
     return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]]) + "\n"
 
 
-def show(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(markdown(header, rows), flush=True)
 
 

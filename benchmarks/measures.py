@@ -1,15 +1,18 @@
-"""What each feature costs: a series system with it, against the same system without. Usage: measures.py [PART...]"""
+"""What each feature costs, and the least cost of ownership against RePyability. Usage: measures.py [PART...]"""
 
+import math
 import random
 import warnings
 from collections.abc import Mapping
 from functools import partial
 
-from common import run, show, timed
+from common import run, show, timed, within
+from peers import repyability_ownership
 
 import rapopt
 
 SUBSYSTEMS, SEEDS, REPEATS = 1000, 3, 3
+OWNED_SIZES, DOWNTIME_COST, PEER_SECONDS = (10, 30, 100, 300, 1000, 3000), 2000.0, 60
 Keys = Mapping[str, object]
 
 # For each row: the measure, the keys of every subsystem, and those of every component.
@@ -51,6 +54,32 @@ def features() -> None:
     show([f"{SUBSYSTEMS:,} subsystems", "proved", "seconds", "times plain"], rows)
 
 
+def _owned(size: int) -> rapopt.Problem:
+    rng = random.Random(size)
+
+    def component() -> Keys:
+        costs = {"uses": {"cost": rng.randint(2000, 40_000)}, "per_repair": {"cost": rng.randint(100, 1000)}}
+        return {"name": "c", "mtbf": rng.randint(1000, 50_000), "mttr": rng.randint(4, 48), **costs}
+
+    subsystems = [{"name": name, "max_units": 4, "components": [component()]} for name in range(size)]
+    return rapopt.Problem.parse({"mission_time": 87_600, "measure": "availability", "subsystems": subsystems})
+
+
+def ownership() -> None:
+    """Up to the first size that RePyability does not finish."""
+    rows = []
+    for size in OWNED_SIZES:
+        own, seconds = timed(partial(rapopt.solve, problem := _owned(size), downtime_cost=DOWNTIME_COST), REPEATS)
+        total, taken = within(PEER_SECONDS, partial(repyability_ownership, problem, DOWNTIME_COST))
+        assert total is None or math.isclose(total, own.total_cost, rel_tol=2e-6)
+        rows.append(
+            [size, own.status, seconds, *([f">{taken:.3g}", ""] if total is None else [taken, taken / seconds])]
+        )
+        if total is None:
+            break
+    show(["subsystems", "status", "rapopt, s", "RePyability, s", "ratio"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rapopt.InputWarning)
-    run(features)
+    run(features, ownership)

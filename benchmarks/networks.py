@@ -3,7 +3,6 @@
 import csv
 import itertools
 import json
-import signal
 import statistics
 import sys
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import run, show, timed
+from common import run, show, timed, within
 from peers import repyability_solve
 
 import rapopt
@@ -62,10 +61,6 @@ def cases() -> None:
     )
 
 
-def _out_of_time(*_: object) -> None:
-    raise TimeoutError
-
-
 def peers() -> None:
     """On every 24th case. A peer that does not finish in its time is left out of the ratios."""
     rows, sample = [], list(read_cases())[::24]
@@ -74,17 +69,10 @@ def peers() -> None:
         result = rapopt.solve(problem, "minlp", time_limit=PEER_SECONDS)
         assert result.status != "optimal" or abs(result.reliability - float(case["optimum"])) < 1e-6
         rows.append(["SCIP", result.status == "optimal", own, result.seconds])
-    signal.signal(signal.SIGALRM, _out_of_time)
     for (case, problem), own in zip(sample, own_seconds, strict=True):
-        try:
-            signal.alarm(PEER_SECONDS)
-            found, seconds = timed(partial(repyability_solve, problem))
-            assert abs(found - float(case["optimum"])) < 1e-9
-            rows.append(["RePyability", True, own, seconds])
-        except (TimeoutError, ValueError):  # it refuses a search that is too large
-            rows.append(["RePyability", False, own, 0.0])
-        finally:
-            signal.alarm(0)
+        found, seconds = within(PEER_SECONDS, partial(repyability_solve, problem))
+        assert found is None or abs(found - float(case["optimum"])) < 1e-9
+        rows.append(["RePyability", found is not None, own, seconds])
     table = []
     for peer, group in itertools.groupby(rows, lambda row: row[0]):
         tried = list(group)

@@ -3,12 +3,12 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
-from repyability import ComponentOption, NonRepairableRBD
+from repyability import ComponentOption, NonRepairableRBD, PerfectReliability, RepairableRBD
 from surpyval import Exponential, FixedEventProbability
 
 from rapopt import Component, Problem, Range
@@ -114,9 +114,32 @@ def _life(component: Component) -> object:
     )
 
 
+def _nested_diagram(problem: Problem, lives: dict[str, object]) -> NonRepairableRBD:
+    """For blocks that share nothing and have no copies. Parallel members meet in a node that never fails."""
+    blocks, edges, votes = {block.name: block for block in problem.blocks}, [], {}
+
+    def chain(start: str, names: Sequence[str]) -> str:
+        for name in names:
+            if (block := blocks.get(name)) is None:
+                edges.append((start, name))
+            elif block.required in (None, len(block.members)):
+                name = chain(start, block.members)
+            else:
+                edges.extend([(chain(start, [member]), name) for member in block.members])
+                votes[name] = block.required
+            start = name
+        return start
+
+    held = {member for block in problem.blocks for member in block.members}
+    edges.append((chain("source", [name for name in (*blocks, *lives) if name not in held]), "sink"))
+    return NonRepairableRBD(edges, lives | dict.fromkeys(votes, PerfectReliability), k=votes)
+
+
 def _diagram(problem: Problem) -> NonRepairableRBD:
     """Minimal paths become parallel chains, in which a subsystem that was met before is a repeated node."""
     lives = {subsystem.name: _life(subsystem.components[0]) for subsystem in problem.subsystems}
+    if problem.blocks:
+        return _nested_diagram(problem, lives)
     edges, seen = [], set()
     for number, path in enumerate(problem.structure.paths if problem.structure else [list(lives)]):
         nodes = [f"{name} on {number}" if name in seen else name for name in path]
@@ -161,3 +184,21 @@ def repyability_continuous(problem: Problem) -> float:
         uses, budget=dict(problem.limits), bounds=(0.5, 0.999999), max_units=10
     )
     return found.reliability
+
+
+def repyability_ownership(problem: Problem, downtime_cost: float) -> float:
+    """The least total cost of a series system with one repairable component in each subsystem."""
+    nodes = {
+        subsystem.name: {
+            "reliability": Exponential.from_params([1 / part.mtbf]),
+            "repairability": Exponential.from_params([1 / part.mttr]),
+            "repair_cost": part.per_repair["cost"],
+            "acquisition_cost": part.uses["cost"],
+        }
+        for subsystem in problem.subsystems
+        for part in subsystem.components
+    }
+    diagram = RepairableRBD(
+        list(itertools.pairwise(["source", *nodes, "sink"])), nodes, downtime_cost_rate=downtime_cost
+    )
+    return diagram.allocate_redundancy(problem.mission_time, max_units=problem.subsystems[0].max_units).total_cost

@@ -1,0 +1,79 @@
+"""Blocks within blocks, and fault trees. Usage: nested.py CASES TREES [PART...]
+
+CASES is a folder of problems, each with `reference.unreliability`. TREES is one of Open-PSA files, with a `top.csv`.
+"""
+
+import csv
+import json
+import math
+import sys
+from functools import partial
+from pathlib import Path
+
+from common import alone, run, show, timed, within
+from peers import repyability_solve
+
+import rapopt
+
+PEER_SECONDS, TREE_SECONDS = 30, 10
+PEER_SIZES, SEEDS = (15, 20, 30), 3
+
+
+def cases() -> None:
+    rows = []
+    for path in sorted(Path(sys.argv[1]).glob("*.json")):
+        problem, right = rapopt.load(path), json.loads(path.read_text())["reference"]["unreliability"]
+        result, seconds = timed(partial(rapopt.solve, problem, time_limit=60), 3)
+        rows.append([path.stem, len(problem.subsystems), result.status, abs(result.unreliability / right - 1), seconds])
+    show(["case", "subsystems", "status", "off the reference by", "s"], rows)
+
+
+def plants() -> None:
+    rows = []
+    for seed in range(SEEDS):
+        solve = f"r = rapopt.solve(rapopt.generate(1000, nested=True, seed={seed}), time_limit=30)"
+        (status, gap, seconds), megabytes = alone(f"{solve}; print(r.status, r.gap, r.seconds)")
+        rows.append([seed, status, float(gap), float(seconds), megabytes])
+    show(["1,000 subsystems, seed", "status", "gap", "s", "peak MB"], rows)
+
+
+def _plant(size: int, seed: int) -> rapopt.Problem:
+    """Without copies of blocks, which RePyability does not choose within limits."""
+    data = rapopt.generate(size, nested=True, seed=seed).to_dict()
+    blocks = [{key: value for key, value in block.items() if key != "copies"} for block in data["blocks"]]
+    return rapopt.load(data | {"blocks": blocks})
+
+
+def peers() -> None:
+    """A time after ">" ended without a proof."""
+    rows = []
+    rapopt.solve("coit-liu", "minlp")  # starts the solver's process
+    for size in PEER_SIZES:
+        for seed in range(SEEDS):
+            own, seconds = timed(partial(rapopt.solve, problem := _plant(size, seed)), 3)
+            scip = rapopt.solve(problem, "minlp", time_limit=PEER_SECONDS)
+            other, other_seconds = within(PEER_SECONDS, partial(repyability_solve, problem))
+            assert own.status == "optimal"
+            assert scip.status != "optimal" or math.isclose(scip.unreliability, own.unreliability, rel_tol=1e-3)
+            assert other is None or math.isclose(other, own.reliability, rel_tol=1e-8)
+            rows.append([size, seed, seconds])
+            for proved, taken in (scip.status == "optimal", scip.seconds), (other is not None, other_seconds):
+                rows[-1] += [taken, taken / seconds] if proved else [f">{taken:.3g}", ""]
+    show(["subsystems", "seed", "rapopt, s", "SCIP, s", "ratio", "RePyability, s", "ratio"], rows)
+
+
+def trees() -> None:
+    """The top event's probability, file and all; then which events to duplicate, with a tenth more units."""
+    rows, folder = [], Path(sys.argv[2])
+    for tree in csv.DictReader((folder / "top.csv").read_text().splitlines()):
+        path, events = folder / tree["file"], int(tree["basic_events"])
+        top, seconds = timed(partial(rapopt.solve, path))
+        problem = rapopt.load(path, max_units=2, limits={"units": events + max(events // 10, 1)})
+        best = rapopt.solve(problem, time_limit=TREE_SECONDS)
+        error = abs(top.unreliability / float(tree["top_probability"]) - 1)
+        rows.append([path.stem, events, error, seconds, best.status, best.gap, best.seconds])
+    show(["tree", "events", "off by", "s", "duplication", "gap", "s"], rows)
+
+
+if __name__ == "__main__":
+    run(cases, plants, peers, trees, names=sys.argv[3:])
