@@ -26,11 +26,6 @@ def no_collection() -> Iterator[None]:
 
 
 @cache
-def _one_set(keys: frozenset[str]) -> set[str]:
-    return set(keys)
-
-
-@cache
 def _blank(record: type[BaseModel]) -> dict[str, object]:
     """The defaults, in the dict of an ordinary object, whose copies share their table of keys (PEP 412)."""
     holder = type("Holder", (), {})()
@@ -39,10 +34,14 @@ def _blank(record: type[BaseModel]) -> dict[str, object]:
     return vars(holder)
 
 
+_given_sets: dict[frozenset[str], set[str]] = {}
+_set_values, _set_given = (vars(BaseModel)[slot].__set__ for slot in ("__dict__", "__pydantic_fields_set__"))
+
+
 def compact(record: BaseModel) -> None:
     """pydantic gives each record its own table of keys and set of given keys. Frozen ones can share both."""
-    values, own, given = _blank(type(record)).copy(), record.__dict__, frozenset(record.__pydantic_fields_set__)
+    values, own, given = _blank(type(record)).copy(), record.__dict__, record.__pydantic_fields_set__
     for key in given:
         values[key] = own[key]
-    object.__setattr__(record, "__dict__", values)
-    object.__setattr__(record, "__pydantic_fields_set__", _one_set(given))
+    _set_values(record, values)
+    _set_given(record, _given_sets.setdefault(frozenset(given), given))
