@@ -8,8 +8,11 @@ import tomllib
 import unicodedata
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
+
+from pydantic_core import from_json, to_json
 
 from rapopt.errors import InputError, TooLargeError, writable
 from rapopt.io.ledger import enter_input, enter_output
@@ -126,6 +129,15 @@ def _distinct_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return table
 
 
+def _read_json(text: str) -> object:
+    """pydantic's parser is three times quicker, but lets a key stand twice. Where none did, no colon goes missing."""
+    with suppress(ValueError):  # Python's parser then says why
+        data = from_json(text)
+        if "\\u003" not in text and to_json(data).count(b":") == text.count(":"):
+            return data
+    return json.loads(text, object_pairs_hook=_distinct_keys)
+
+
 def _syntax_fault(text: str, error: ValueError, language: str) -> str:
     """The place and the cause, in the words of someone who edits the file and not of its parser."""
     said, lines = str(error), text.rstrip().split("\n")
@@ -150,7 +162,7 @@ def read_data(path: Path, notes: list[str], encoding: str | None = None) -> obje
         raise InputError(f"{path}: is empty")
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith(("{", "[{", "[\n")))
     try:
-        return json.loads(text, object_pairs_hook=_distinct_keys) if is_json else tomllib.loads(text)
+        return _read_json(text) if is_json else tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: its lists and tables are nested too deep") from None
     except ValueError as error:

@@ -128,6 +128,8 @@ def _xlsx_sheet(data: bytes, styles: dict[str, tuple[NumberFormat | None, bool]]
     sheet, marks, row = fromstring(data), Markings(), 0
     space = sheet.tag.removesuffix("worksheet")
     has_formulas, has_rich_text = b"<f" in data or b":f" in data, b"strike" in data  # or may have
+    kinds_matter = has_formulas or has_rich_text or struck_texts or b'"e"' in data or b"'e'" in data
+    height = width = 0
     for line in sheet.iter(f"{space}row"):
         row, column = int(line.get("r") or row + 1), -1
         if line.get("hidden") in ("1", "true"):
@@ -136,10 +138,14 @@ def _xlsx_sheet(data: bytes, styles: dict[str, tuple[NumberFormat | None, bool]]
             column = _column_of(place.rstrip("0123456789")) if (place := cell.get("r")) else column + 1
             if not len(cell):
                 continue
-            if column >= marks.width or row > marks.height:
-                marks.height, marks.width = max(marks.height, row), max(marks.width, column + 1)
+            if column >= width:
+                width = column + 1
+            if row > height:
+                height = row
             if style := styles.get(cell.get("s", "0")):
                 marks.style(row, column, *style)
+            if not kinds_matter:
+                continue
             if (kind := cell.get("t", "n")) == "e":
                 marks.replaced[row, column] = cell.findtext(f"{space}v")
             elif has_formulas and kind == "n" and cell[0].tag == f"{space}f" and not cell.findtext(f"{space}v"):
@@ -148,6 +154,7 @@ def _xlsx_sheet(data: bytes, styles: dict[str, tuple[NumberFormat | None, bool]]
                 marks.style(row, column, None, cell.findtext(f"{space}v") in struck_texts)
             elif has_rich_text and kind == "inlineStr":
                 marks.style(row, column, None, _wholly_struck(cell[0]))
+    marks.height, marks.width = height, width
     for merged in sheet.findall("{*}mergeCells/*"):
         if span := re.fullmatch(r"([A-Z]+)(\d+):[A-Z]+(\d+)", merged.get("ref", "")):
             marks.merged.append((int(span[2]), int(span[3]), _column_of(span[1])))

@@ -73,6 +73,8 @@ def test_a_doubtful_unit_is_refused_with_its_place(text, words):
         ("p.json", '{"name": "x",\n}', "line 2: .* no comma should follow"),
         ("p.json", '{"subsystems": [', "ends too soon"),
         ("p.json", '{"a": 1, "a": 2}', "the key 'a' is there twice"),
+        ("p.json", '{"a": 1, "a": "\\u003a"}', "the key 'a' is there twice"),
+        ("p.json", '{"b": [{"a": ":", "a": ":"}]}', "the key 'a' is there twice"),
     ],
 )
 def test_a_syntax_error_is_told_in_plain_words(tmp_path, name, text, words):
