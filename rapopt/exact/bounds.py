@@ -21,7 +21,7 @@ from rapopt.exact.knapsack import knapsack_for
 from rapopt.exact.lagrange import relax
 from rapopt.exact.linearise import Linearised, drawn_towards, first_reference, is_curved
 from rapopt.exact.network import settings as network
-from rapopt.exact.network.search import walk_of
+from rapopt.exact.network.rounds import walk_of
 from rapopt.exact.pricing import settings as pricing
 from rapopt.exact.pricing.mixes import Mixes
 from rapopt.exact.pricing.pool import Pool, mixes_to_price
@@ -147,7 +147,7 @@ def _relaxation_bound(budget: Budget, clock: Clock) -> float:
         and max(n.diagram.width for n in tree.networks) <= network.SETTINGS.widest_walk
     ):
         with contextlib.suppress(OutOfTime):
-            walk = walk_of(budget, FAILED)[1]
+            walk = walk_of(budget, FAILED)
             walk.tabulate(GRID_CELLS, clock)
             bound = max(bound, walk.least_loss(walk.root_bound))
     return bound

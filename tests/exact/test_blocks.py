@@ -24,9 +24,9 @@ WAYS = {
     "listed networks": ({"plain_products": 0, "widest_network": 2}, {"walked_whole": 0}),
     "planes": (
         {"widest_network": 2},
-        UNLISTED | {"widest_walk": 0, "plane_widths": (1, 2), "plane_steps": (4, 6)},
+        UNLISTED | {"widest_walk": 0, "plane_widths": (1, 2), "plane_steps": (4, 2, 6)},
     ),
-    "little foresight": ({"widest_network": 2}, UNLISTED | {"plane_steps": (2, 3), "price_trials": 4}),
+    "little foresight": ({"widest_network": 2}, UNLISTED | {"plane_steps": (2, 1, 3), "price_trials": 4}),
 }
 
 

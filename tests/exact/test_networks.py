@@ -19,10 +19,11 @@ from rapopt.exact.network.annealing import Annealing
 from rapopt.exact.network.cut_sum import CutSum
 from rapopt.exact.network.foresight import Foresight
 from rapopt.exact.network.planes import Planes
-from rapopt.exact.network.search import walk_of
+from rapopt.exact.network.rounds import walk_of
 from rapopt.exact.stages import search
 from rapopt.menus.table import MenuCache
 from rapopt.structure.diagram import FAILED
+from rapopt.structure.flatten import flattened
 
 seeds = pytest.mark.parametrize("seed", range(8 * int(os.environ.get("RAPOPT_TEST_SCALE", "1"))))
 
@@ -75,7 +76,7 @@ class Case:
         self.best = table[self.fits].min()
         system, limits = System(rapopt.load(data)), np.array(list(data["limits"].values()))
         self.budget = make_budget(system.tree, MenuCache(system).table(limits).rows, limits)
-        self.order, self.walk = walk_of(self.budget, FAILED)
+        self.order, self.walk = flattened(system.tree)[0], walk_of(self.budget, FAILED)
 
 
 @seeds

@@ -8,7 +8,7 @@ comes within a few percent of the optimum; but a table has an axis for each choi
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -98,6 +98,23 @@ class Foresight:
         """On the loss. Raises OutOfTime."""
         shortfall = float(self._tables(prices, clock, keep=False)[0][UNDECIDED]) * (1 - VALUE_TOLERANCE)
         return -math.log1p(-min(shortfall, ALMOST_ONE)) - float(prices @ self.walk.capacity[:, 0])
+
+    def best_prices(self, prices: Floats, clock: Clock, prove: Callable[[float], None]) -> Floats:
+        """The best that a few tries find about these. `prove` is given each bound. Raises OutOfTime."""
+        from scipy.optimize import minimize
+
+        tuning, tried = settings.SETTINGS, {}
+
+        def negative_bound(logs: Floats) -> float:
+            tried[tuple(logs)] = bound = self.bound(prices * np.exp(logs), clock)
+            prove(bound)
+            return -bound
+
+        simplex = np.eye(len(prices) + 1, len(prices), -1) * tuning.price_spread
+        trials = max(min(tuning.price_trials, int(tuning.tried_entries / self.entries)), 1)
+        options = {"initial_simplex": simplex, "maxfev": trials, "xatol": tuning.finest_price, "fatol": math.inf}
+        minimize(negative_bound, simplex[0], method="Nelder-Mead", options=options)
+        return prices * np.exp(max(tried, key=tried.__getitem__))
 
     def outlooks(self, prices: Floats, clock: Clock) -> list[Outlooks]:
         """At these prices and some about them, for states that have spent out of balance. Raises OutOfTime."""

@@ -20,8 +20,8 @@ def _entries(walk: Walk, clock: Clock) -> Ints:
     tuning, states, trail = settings.SETTINGS, walk.root, []
     for stage, size in enumerate(walk.sizes):
         clock.check()
-        wide = len(walk.moves[stage][0]) > tuning.listed_width
-        if states.shape[1] * size > tuning.listed_children // (10 if wide else 1):
+        tenths = sum(len(walk.moves[stage][0]) > width for width in tuning.listed_widths)
+        if states.shape[1] * size > tuning.listed_children // 10**tenths:
             raise TooLargeError("a network in the structure has too many undominated designs to list")
         layer = walk.advance(stage, states)
         layer = layer.take(np.flatnonzero(undominated(layer.states.T)))

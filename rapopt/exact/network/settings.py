@@ -25,8 +25,8 @@ class NetworkSettings:
     """States times slots, in one layer."""
     listed_children: int = 400_000
     """The states that one layer may make while all a network's designs are listed."""
-    listed_width: int = 9
-    """With more slots than this, dominance is weak and slow, so a tenth as many."""
+    listed_widths: tuple[int, ...] = (9, 40)
+    """With more slots than each of these, dominance is weaker and slower, so a tenth as many."""
     widest_flattened: int = 2000
     """Past this many slots in a layer, the structure is not made one diagram even for annealing."""
     efforts: tuple[tuple[int, float], ...] = ((25, 1e6), (100, 1e8), (300, 1e9))
@@ -57,14 +57,16 @@ class NetworkSettings:
     """The entries of all those tries together: about two seconds."""
     price_spread: float = 0.12
     """As a log, the first step of those tries, and how far other prices lean for the walk's states."""
+    finest_price: float = 0.01
+    """The step at which they stop; the bound is then within about 0.1% of its best."""
     guiding_rows: int = 20_000
     """With more pending choices than this, the tables cost each state of the walk more than they save."""
     summed_cuts: int = 300
     """The likeliest cut sets, for planes. On a grid of 5 by 5, the others add under 0.1%."""
-    rare: float = 0.1
+    rare: float = 0.5
     """The loss above which a sum over cut sets gives away too much to be tried."""
-    plane_steps: tuple[int, int] = (40, 300)
-    """Steps towards the relaxed optimum: at first, and where planes are the best bound to be had."""
+    plane_steps: tuple[int, int, int] = (40, 100, 300)
+    """Steps towards the relaxed optimum: at first; where planes are the best bound; and then with cut sets."""
     first_step: int = 6
     """The first goes 2 / this of the way to the knapsack's optimum, the next 2 / (this + 1), and so on."""
     first_planes: int = 40
@@ -75,6 +77,8 @@ class NetworkSettings:
     """Each costs a number in every state."""
     plane_widths: tuple[int, ...] = (30, 30, 100, 100, 300, 1000, 1000, 3000)
     """The beam's width in each round under the planes; after the last it is exhaustive."""
+    early_plane_rounds: int = 4
+    """Those that a narrow network gets before the walk's wide beams."""
     plane_cells: int = 512
     """The steps of the folded budget in the planes' tables."""
 
