@@ -144,6 +144,11 @@ def test_an_optimum_at_a_perfect_unit_is_proved_among_tiny_chances():
     assert result.unreliability == pytest.approx((-math.expm1(-2.5e-4)) ** 3, rel=1e-4)
 
 
+def test_a_cost_of_nothing_at_the_end_of_a_range_is_proved():
+    result = rapopt.solve(with_ranges([1, 2], None, "(reliability - 0.5)"), minimize="cost", target=0.2)
+    assert (result.status, result.uses["cost"]) == ("optimal", 0)
+
+
 @pytest.mark.parametrize("paths", [None, ["02", "12"]])
 def test_a_system_that_is_sure_to_fail_is_proved_so(paths):
     problem = with_ranges([1, 2, 3], paths, "reliability") | {"limits": {"cost": 5}}

@@ -1,12 +1,13 @@
 """Continuous options cut into boxes, each with an optimistic corner and an exact centre."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints, group_starts
+from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
@@ -49,8 +50,10 @@ class Boxes:
         return np.minimum.reduceat(self.loss, self.starts), np.maximum.reduceat(self.loss, self.starts)
 
     def points(self, rows: Ints) -> Floats:
-        """The centres of these boxes; but a box that reaches a perfect unit stands for that."""
-        return np.where(self.loss[rows, None] > 0, (self.low[rows] + self.high[rows]) / 2, self.high[rows])
+        """The centres of these boxes; but one that reaches a perfect unit, or hugs a range's end, stands for that."""
+        centres = (self.low[rows] + self.high[rows]) / 2
+        centres = np.where(np.minimum(centres, 1 - centres) < settings.SETTINGS.narrowest, centres.round(), centres)
+        return np.where(self.loss[rows, None] > 0, centres, self.high[rows])
 
 
 class Cutter:
@@ -83,22 +86,31 @@ class Cutter:
             np.full(count, owner), rows, units, low, high, loss[:count], uses[:count], loss[count:], uses[count:]
         )
 
-    def split(self, boxes: Boxes, chosen: Bools, pieces: int, worth: Worth | None = None) -> Boxes:
-        """Cut the chosen boxes along the parameter that makes them most optimistic, or else the widest."""
-        parts = [boxes.take(np.flatnonzero(~chosen))]
-        fractions = np.arange(pieces + 1) / pieces
-        for owner in np.unique(boxes.owners[chosen]).tolist():
-            rows = np.flatnonzero(chosen & (boxes.owners == owner))
+    def split(self, boxes: Boxes, chosen: Bools, pieces: int, clock: Clock, worth: Worth | None = None) -> Boxes:
+        """Cut the chosen boxes along the parameter that makes them most optimistic, or else the widest.
+
+        Those for which there is no time stay whole.
+        """
+        parts, uncut = [], np.ones(len(chosen), bool)
+        for owner, rows in self._batches(boxes, chosen):
+            if clock.expired:
+                break
             options, low, high = boxes.options[rows], boxes.low[rows], boxes.high[rows]
             along = self._direction(owner, options, low, high, worth)[:, None, None] == np.arange(self.width)
-            cuts = low[:, None] + (high - low)[:, None] * fractions[:, None]
-            lows, highs = (np.where(along, cuts[:, :-1], low[:, None]), np.where(along, cuts[:, 1:], high[:, None]))
-            parts.append(
-                self._measure(
-                    owner, options.repeat(pieces), lows.reshape(-1, self.width), highs.reshape(-1, self.width)
-                )
-            )
-        return Boxes.join(parts)
+            cuts = low[:, None] + (high - low)[:, None] * (np.arange(pieces + 1) / pieces)[:, None]
+            lows = np.where(along, cuts[:, :-1], low[:, None]).reshape(-1, self.width)
+            highs = np.where(along, cuts[:, 1:], high[:, None]).reshape(-1, self.width)
+            parts.append(self._measure(owner, options.repeat(pieces), lows, highs))
+            uncut[rows] = False
+        return Boxes.join([boxes.take(np.flatnonzero(uncut)), *parts])
+
+    def _batches(self, boxes: Boxes, chosen: Bools) -> Iterator[tuple[int, Ints]]:
+        rows = np.flatnonzero(chosen)
+        for own in np.split(rows, group_starts(boxes.owners[rows])[1:]) if len(rows) else ():
+            owner = int(boxes.owners[own[0]])
+            model = self.system.models[owner]
+            at_once = settings.SETTINGS.cut_at_once[bool(model.spec.standby or model.costly)]
+            yield from ((owner, own[first : first + at_once]) for first in range(0, len(own), at_once))
 
     def _direction(self, owner: int, options: Ints, low: Floats, high: Floats, worth: Worth | None) -> Ints:
         columns, widths = len(self.system.models[owner].parameters), high - low

@@ -37,7 +37,8 @@ class BoxSearch:
         self.cutter, self.curved = Cutter(system, menus), is_curved(system, goal)
         self.design: Design | None = None
         self.value = math.inf
-        self.given_up = math.inf  # the least bound of the nodes that were too large to go on with
+        self.given_up = math.inf  # the least bound of the nodes that could not be parted
+        self.crowded = False  # whether any of those had too many boxes
         self.root_prices: Floats | None = None
         self._tuned: Design | None = None
         self._tunings: Counter[bytes] = Counter()
@@ -72,14 +73,16 @@ class BoxSearch:
         bound = min(self.cutoff, self.given_up, waiting[0][0] if waiting else math.inf)
         outcome = Outcome(self.design, max(bound, 0.0), infeasible=self.design is None and math.isinf(bound))
         if stored >= self.tuning.stored_boxes or self.given_up < self.cutoff:
-            outcome.notes.append("The proof stopped at rapopt's memory limit; a larger gap would be provable.")
+            crowded = self.crowded or stored >= self.tuning.stored_boxes
+            cause = "at rapopt's memory limit" if crowded else "where the ranges can be cut no finer"
+            outcome.notes.append(f"The proof stopped {cause}; a larger gap would be provable.")
         return outcome
 
     def _root(self) -> Node:
         boxes, tuning, width = self.cutter.whole(), self.tuning, self.cutter.width
         for _ in range(min(width + 1, tuning.root_cuts)):
             if len(boxes.owners) < tuning.root_boxes and not self.clock.expired:
-                boxes = self.cutter.split(boxes, np.any(boxes.high > boxes.low, axis=1), tuning.root_pieces[width > 1])
+                boxes = self.cutter.split(boxes, boxes.widths > 0, tuning.root_pieces[width > 1], self.clock)
         self.root_rows = OptionFigures(boxes.owners, boxes.loss, boxes.uses)
         self._round(boxes, tune=False)
         if self.design is None:
@@ -119,6 +122,8 @@ class BoxSearch:
             if not verdict.coarse.any() or len(node.boxes.owners) > self.tuning.node_boxes:
                 return self._halve(node, verdict)
             self._cut(node, verdict)
+            if self.clock.expired:
+                return [node]
 
     def _uses_may_be_hidden(self, verdict: Verdict) -> bool:
         """Once narrowing has dropped the boxes that are too dear, the prices understate what a use is worth."""
@@ -139,13 +144,15 @@ class BoxSearch:
 
     def _cut(self, node: Node, verdict: Verdict) -> None:
         pieces = self.tuning.pieces[int(verdict.coarse.sum() >= self.tuning.many_boxes)]
-        node.boxes = self.cutter.split(node.boxes, verdict.coarse, pieces, partial(verdict.line.worth, verdict.prices))
+        worth = partial(verdict.line.worth, verdict.prices)
+        node.boxes = self.cutter.split(node.boxes, verdict.coarse, pieces, self.clock, worth)
 
     def _halve(self, node: Node, verdict: Verdict) -> list[Node]:
         """A node that can't be halved is given up."""
         if not (children := by_halving(node, verdict)):
             self._round(node.boxes)
             self.given_up = min(self.given_up, node.bound)
+            self.crowded |= len(node.boxes.owners) > self.tuning.node_boxes
         return children
 
     def _round(self, boxes: Boxes, tune: bool = True) -> None:
@@ -160,13 +167,13 @@ class BoxSearch:
                 self.offer(self.cutter.design(centres[0], boxes.high[picks]))  # an optimum may be a range's end
                 if tune or self.design is None:
                     self._tune(*centres)
-                if self.design is not None:
+                if self.design is not None or self.clock.expired:
                     return
 
     def _tune_relaxed_design(self, node: Node, verdict: Verdict) -> None:
         """Where the relaxation has settled on one option for each subsystem."""
         boxes, picks, line = node.boxes, verdict.picks, verdict.line
-        if not len(picks) or verdict.optimism >= self.tuning.tuning_accuracy * verdict.scale:
+        if not len(picks) or verdict.optimism > self.tuning.tuning_accuracy * verdict.scale:
             return
         if (boxes.options[picks] == boxes.options[picks[0]]).all():
             positions = np.tensordot(verdict.shares, boxes.points(picks), 1).clip(0, 1)

@@ -23,6 +23,8 @@ class BoxSettings:
     """The pieces of each, with one parameter to a subsystem and with more."""
     pieces: tuple[int, int] = (8, 3)
     """The pieces of a later cut, while few boxes are cut and when many are."""
+    cut_at_once: tuple[int, int] = (2000, 100)
+    """Boxes between two looks at the clock: where a loss has a closed form, and where it is a series or a chain."""
     many_boxes: int = 1500
     """From here on the work on the boxes outweighs that of one more relaxation."""
     rounding_gap: float = 1e-3
