@@ -15,7 +15,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.formulations import IMPLIED_WHOLE, NO_LIMIT
-from rapopt.menus.listing import list_options, plain_options, rooms
+from rapopt.menus.listing import list_options, rooms, smallest_choice
 from rapopt.menus.naming import activity_labels
 from rapopt.menus.table import Menus
 from rapopt.reliability.probability import failure_of
@@ -115,8 +115,7 @@ class Binding:
             if table := self.tables.get(owner):
                 design.append(table.options.choice(0))
                 continue
-            counts = np.eye(1, len(model.components), dtype=int) * model.spec.fewest_units
-            options = plain_options(model, counts, "active" not in model.spec.strategy)
+            options = Choices.of([smallest_choice(model)])
             design.append(model.at_positions(options, np.full(options.parameters.shape, PLAIN_POSITION)).choice(0))
         return design
 
@@ -175,12 +174,8 @@ def _rounded(expression: Pyomo) -> int:
 
 
 def _is_option(model: SubsystemModel, choice: Choice) -> bool:
-    spec, kinds = model.spec, sum(count > 0 for count in choice.counts)
-    if min(choice.counts) < 0 or not spec.fewest_units <= sum(choice.counts) <= (spec.max_units or math.inf):
-        return False
-    if (np.array(choice.activities, bool) & (model.activity_reach @ choice.counts == 0)).any():
-        return False
-    return kinds == 1 or (spec.mixing and not choice.cold)
+    idle = np.array(choice.activities, bool) & (model.activity_reach @ choice.counts == 0)
+    return model.allows(choice) and not idle.any()
 
 
 def _within(variable: Pyomo, value: float | None) -> float:

@@ -10,11 +10,11 @@ import pyomo.core as pyo
 
 from rapopt.arrays import Floats
 from rapopt.errors import InputError
-from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.formulations import Cut, Kind, Menu, Option, Stage, Upgrade
 from rapopt.menus.listing import most_units, plain_options
-from rapopt.menus.naming import activity_labels
+from rapopt.menus.naming import activity_labels, option_label
 from rapopt.problem.formula import parse_formula
 from rapopt.reliability.laws import Stages, law_of
 from rapopt.reliability.probability import failure_of
@@ -39,15 +39,6 @@ class _Law(TypedDict, total=False):
     shape: float
     repairs: float
     standby_failure: Sequence[float]
-
-
-def option_label(model: SubsystemModel, choice: Choice) -> str:
-    """Such as `2xP-100 cold coating`. A count leads each name, so labels differ."""
-    words = ["+".join(f"{count}x{c.name}" for c, count in zip(model.components, choice.counts, strict=True) if count)]
-    words += [choice.strategy] * (choice.strategy != "active")
-    words += [f"tested every {choice.test_interval!r} h"] * bool(choice.test_interval)
-    words += [f"+{label}" for label, done in zip(activity_labels(model), choice.activities, strict=True) if done]
-    return " ".join(words + [f"{choice.repairers} repairers"] * bool(model.spec.crew))
 
 
 def to_menu(model: SubsystemModel, options: Choices, loss: Floats, uses: Floats, for_users: bool) -> Menu:
@@ -120,25 +111,9 @@ def _to_kind(model: SubsystemModel, index: int, failure: tuple[float, float], mo
     return Kind(component.name, component.uses, totals, ranges, failure, **law)
 
 
-def _without_closed_form(model: SubsystemModel) -> str | None:
-    spec, parts = model.spec, model.components
-    features = {
-        "a crew": spec.crew,
-        "warm standby": "warm" in spec.strategy,
-        "a common cause": spec.common_cause or any(part.common_cause for part in parts),
-        "a demand": spec.demand,
-        "proof tests": spec.test_interval,
-        "a stock": any(part.stock is not None for part in parts),
-        "amounts per repair": any(part.per_repair for part in parts),
-        f"repair under the measure {model.measure!r}": model.measure in ("reliability", "availability")
-        and any(part.repairable for part in parts),
-    }
-    return next((feature for feature, present in features.items() if present), None)
-
-
 def to_stage(model: SubsystemModel, room: Floats) -> Stage:
     spec, kinds = model.spec, len(model.components)
-    if feature := _without_closed_form(model):
+    if (feature := model.beyond_closed_forms) and not feature.startswith("a bare "):  # `unit_failure` takes those
         raise NoClosedForm(feature)
     most = spec.max_units or int(np.sum(most_units(model, room)) if model.mixes else most_units(model, room).max())
     worst = plain_options(model, np.ones((1, kinds), int))
