@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from rapopt.fronts.nsga2 import heuristic_front
 from rapopt.heuristics.run import Algorithm, name_of
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache, NoTimeToList
-from rapopt.methods.plan import Plan
+from rapopt.methods.plan import Model, Plan
 from rapopt.parallel import ProgressHook
 from rapopt.problem import Problem
 from rapopt.results.front import Found, Front
@@ -27,17 +26,15 @@ from rapopt.tolerances import TIE
 
 METHODS = ("auto", "exact", "epsilon", "nsga2")
 NATIVE = "native"
+MOST_POINTS = 100_000  # that can be asked for by number, since each may take a solve
+EXACT_SHARE = 0.7  # of the time; the rest is for its last, hurried merges, or for the epsilon method in its place
 
 
 def objectives_of(problem: Problem, over: str | Sequence[str] | None) -> list[str]:
-    names = (
-        problem.resources
-        if over is None
-        else [name.strip() for name in over.split(",")]
-        if isinstance(over, str)
-        else over
-    )
-    names = [name for name in dict.fromkeys(names) if name != "reliability" or name in problem.resources]
+    if isinstance(over, str):
+        over = [name.strip() for name in over.split(",")]
+    named = problem.resources if over is None else over
+    names = [name for name in dict.fromkeys(named) if name != "reliability" or name in problem.resources]
     for name in names:
         if name not in problem.resources:
             raise InputError(f"over: {unknown('resource', name, problem.resources)}")
@@ -67,12 +64,12 @@ def front(
     points: int | None = None,
     at: Mapping[str, Iterable[float]] | None = None,
     solver: str | None = None,
-    model: Any = None,
+    model: Model = None,
     gap: float | None = None,
     time_limit: float | None = None,
     cell_time_limit: float | None = None,
     seed: int = 0,
-    params: Mapping[str, Any] | None = None,
+    params: Mapping[str, object] | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: ProgressHook | None = None,
@@ -87,20 +84,32 @@ def front(
     """
     problem = load(problem).without_limits() if no_limits else load(problem)
     clock, seed, jobs = Clock(number("time_limit", time_limit, 0)), seed_of(seed), whole("jobs", jobs, 1)
-    points = None if points is None else whole("points", points, 1, 100_000)
+    points = None if points is None else whole("points", points, 1, MOST_POINTS)
     names, system = objectives_of(problem, over), System(problem)
     cache, goal = MenuCache(system), system.goal(problem.limits)
     columns, budgets = [system.resources.index(name) for name in names], _budgets(system, names, at or {})
     heuristic = callable(method) or method == "nsga2"
     _check(method, system, bool(solver or model is not None or at), bool(params))
 
+    notes: list[str] = []
+
     def by_epsilon(native: bool) -> Found:
         plan = Plan("exact") if native else Plan("auto", solver, model)
-        return epsilon_front(
-            problem, cache, dataclasses.replace(plan, gap=number("gap", gap, 0, 1)), columns, clock, points=points,
-            at=budgets, cell_seconds=number("cell_time_limit", cell_time_limit, 0),
-            jobs=jobs, executor=executor, progress=progress,
-        )  # fmt: skip
+        found, said = epsilon_front(
+            problem,
+            cache,
+            dataclasses.replace(plan, gap=number("gap", gap, 0, 1)),
+            columns,
+            clock,
+            points=points,
+            at=budgets,
+            cell_seconds=number("cell_time_limit", cell_time_limit, 0),
+            jobs=jobs,
+            executor=executor,
+            progress=progress,
+        )
+        notes.extend(said)
+        return found
 
     with clock.catching_interrupts():
         cache.keep_to(clock)
@@ -111,7 +120,7 @@ def front(
             found = by_epsilon(model is None and (solver == NATIVE or by_default))
         else:
             try:
-                found = exact_front(cache, goal, columns, clock.share(0.7))
+                found = exact_front(cache, goal, columns, clock.share(EXACT_SHARE))
                 if points and not found.proved and method == "auto":
                     found = by_epsilon(native=True)
             except (OutOfTime, NoTimeToList):
@@ -122,14 +131,15 @@ def front(
                 found = by_epsilon(native=True)
     rows: Ints = np.arange(len(found.loss))
     amounts = np.array([ranks(found.uses[:, column], TIE) for column in columns])  # sums in any order are equal
-    if found.method != "exact" and len(rows):
+    # The exact method has sifted its points, but it tells one certain failure from two.
+    if len(rows) and (found.method != "exact" or np.isinf(found.loss).any()):
         rows = best_points(amounts, found.loss)
     rows = rows[np.lexsort(amounts[::-1, rows])]
     if points and len(rows) > points:
         by_loss = np.argsort(found.loss[rows], kind="stable")
         rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
         found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
-    return Front.of(problem, system, names, found, rows, seed, clock.elapsed)
+    return Front.of(problem.with_notes(notes) if notes else problem, system, names, found, rows, seed, clock.elapsed)
 
 
 def _check(method: str | Algorithm, system: System, for_epsilon: bool, has_params: bool) -> None:

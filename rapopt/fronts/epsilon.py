@@ -7,6 +7,7 @@ the next cells be bypassed. A row is left early only when a cell is *proved* inf
 import dataclasses
 import itertools
 import math
+import re
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -37,6 +38,7 @@ SEPARATION = 4 * LIMIT_TOLERANCE  # the step below a design's use, relatively, w
 HANDING_IN_SECONDS = 0.1  # kept back from the time limit of other processes
 CLUSTER_TASKS = 32
 NO_PROOF = "no proof in time, or from this solver"
+FIGURE = re.compile(r"\d[\d.,]*(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -206,7 +208,8 @@ def epsilon_front(
     jobs: int,
     executor: Executor | None,
     progress: ProgressHook | None,
-) -> Found:
+) -> tuple[Found, list[str]]:
+    """The front, and what its cells had to say."""
     system = cache.system
     goal = system.goal(problem.limits)
     work = Work(
@@ -243,7 +246,7 @@ def epsilon_front(
             cells += _spread(work, tasks, jobs, executor, clock, report)
         if points:
             cells = _filled(walker, cells, points, lows, goal.limits)
-    return _collect(solve, cells, sampled and top.design is not None)
+    return _collect(solve, cells, sampled and top.design is not None), _notes(cells)
 
 
 def _distinct(cells: Sequence[Cell]) -> list[Cell]:
@@ -263,6 +266,18 @@ def _filled(walker: _Walker, cells: list[Cell], points: int, lows: Mapping[int, 
     found = sorted(_distinct(cells), key=lambda cell: cell.loss)
     kept = np.linspace(0, len(found) - 1, min(points, len(found))).round().astype(int)
     return [found[place] for place in kept] + [cell for cell in cells if cell.design is None]
+
+
+def _notes(cells: Sequence[Cell]) -> list[str]:
+    """One for each kind: a solver's fault would otherwise be told in every cell, with other figures."""
+    kinds: dict[str, list[str]] = {}
+    for cell in cells:
+        for kind, note in {FIGURE.sub("", note): note for note in cell.notes}.items():
+            kinds.setdefault(kind, []).append(note)
+    return [
+        f"In {len(notes)} of {len(cells)} cells{', as in this one' * (len(set(notes)) > 1)}: {notes[0].rstrip('.')}."
+        for notes in kinds.values()
+    ]
 
 
 def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:

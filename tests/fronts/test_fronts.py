@@ -86,6 +86,20 @@ def test_a_cell_that_times_out_does_not_end_the_sweep(monkeypatch):
     assert "unproved" in front.reason
 
 
+def test_what_the_cells_say_reaches_the_fronts_notes_once(monkeypatch):
+    real = route.Route.solve
+
+    def remarking(model, goal, *rest):
+        outcome = real(model, goal, *rest)
+        outcome.notes += [f"The budget was {goal.limits[0]:g}."] * bool(goal.limits[0] <= 3)
+        return outcome
+
+    monkeypatch.setattr(route.Route, "solve", remarking)
+    front = rapopt.front(samples.one({"reliability": 0.5}, max_units=5), method="epsilon")
+    assert front.complete
+    assert front.notes == front.to_dict()["notes"] == ["In 3 of 6 cells, as in this one: The budget was 3."]
+
+
 @pytest.mark.parametrize("method", ["exact", "epsilon"])
 def test_a_front_out_of_time_says_so(method):
     front = rapopt.front(rapopt.generate(60), method=method, time_limit=0.5)
