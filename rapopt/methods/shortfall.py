@@ -1,19 +1,23 @@
 """Says why there is no design: which limit is too tight, or how near the target one can get."""
 
 import dataclasses
+import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rapopt.clock import Clock
-from rapopt.evaluator.goal import Goal, relative_gap
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
 from rapopt.evaluator.system import System
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
 from rapopt.problem import Problem
-from rapopt.tolerances import tidy
+from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, tidy
 
-SECONDS = 20
+MOST_SECONDS = 20  # for an explanation, however much time is left
+LEAST_SECONDS = 0.3  # even past the time limit, which may be overrun by half a second
+SHARE = 0.5  # of the time left, for each limit in turn
 FORMULA_UNITS = 30  # beyond the fewest, where a formula might make more units cheaper
 
 
@@ -38,39 +42,54 @@ def _smallest(problem: Problem) -> Problem:
     return problem.model_copy(update={"subsystems": tuple(subsystems), "structure": None})
 
 
-def least_amounts(problem: Problem, clock: Clock, together: bool) -> dict[str, tuple[float, bool]]:
-    """For each limit, the least that would do, with the others kept or lifted; and whether that is proved."""
-    cache, least = MenuCache(System(_smallest(problem))), {}
-    for resource in problem.limits:
+class _Least(NamedTuple):
+    amount: float | None  # None where no design was found
+    proved: bool  # that no less would do; or, without an amount, that none would
+
+
+def _least_amounts(problem: Problem, clock: Clock, together: bool) -> dict[str, _Least]:
+    """For each limit, the least that would do, with the others kept or lifted."""
+    least = dict.fromkeys(problem.limits, _Least(None, False))
+    if clock.expired:
+        return least
+    cache = MenuCache(System(_smallest(problem)))
+    cache.keep_to(clock)
+    for resource in itertools.takewhile(lambda _: not clock.expired, problem.limits):
         others = {name: limit for name, limit in problem.limits.items() if together and name != resource}
         goal = dataclasses.replace(cache.system.goal(others, resource), mttf=False)
-        outcome = run_plan(Plan(), cache, goal, clock.share(0.5))
-        if (value := cache.system.score(outcome.design, goal)) is not None:
-            least[resource] = tidy(value), relative_gap(value, outcome.bound) <= 1e-6
+        outcome = run_plan(Plan(), cache, goal, clock.share(SHARE))
+        if (value := cache.system.score(outcome.design, goal)) is None:
+            least[resource] = _Least(None, outcome.infeasible)
+        else:
+            least[resource] = _Least(tidy(value), relative_gap(value, outcome.bound) <= DISCRETE_GAP)
     return least
 
 
 def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Shortfall:
-    clock = Clock(min(max(clock.remaining, 0.5), SECONDS))
+    """It is proved that there is no design. Where time runs short, less is said of why."""
+    clock = Clock(MOST_SECONDS, clock.at_least(LEAST_SECONDS))
     if goal.minimize is not None:
         plain = Goal(goal.limits)
-        outcome = run_plan(Plan(), cache, plain, clock)
+        outcome = Outcome() if clock.expired else run_plan(Plan(), cache, plain, clock)
         loss = cache.system.score(outcome.design, plain)
         if loss is not None and loss > goal.most_loss:
-            how = "reachable" if relative_gap(loss, outcome.bound) <= 1e-4 else "found"
+            how = "reachable" if relative_gap(loss, outcome.bound) <= CONTINUOUS_GAP else "found"
             message = f"The target is out of reach: the best {how} within the limits is {math.exp(-loss):.10g}."
             return Shortfall(message, best_reachable=math.exp(-loss))
-    least = least_amounts(problem, clock, together=True)
-    if not problem.limits or any(amount <= problem.limits[name] for name, (amount, _) in least.items()):
+        if loss is None and not outcome.infeasible and goal.target:
+            return Shortfall("No design meets both the limits and the target.")
+    least = _least_amounts(problem, clock, together=True)
+    needed = {name: amount for name, (amount, _) in least.items() if amount is not None}
+    if not problem.limits or any(amount <= problem.limits[name] for name, amount in needed.items()):
         return Shortfall("The limits can be met, but not together with the model's own constraints.")
-    advice, joint = "Raise", " or "
-    if not least:
-        advice, joint = "Raising one limit is not enough. At the very least, raise", " and "
-        least = least_amounts(problem, clock, together=False)
-        least = {name: found for name, found in least.items() if found[0] > problem.limits[name]}
+    advice, joint, several = "Raise", " or ", all(proved for _, proved in least.values())
+    if not needed:
+        advice, joint = "Raising one limit is not enough. " * several + "At the very least, raise", " and "
+        least = _least_amounts(problem, clock, together=False)
+        needed = {n: amount for n, (amount, _) in least.items() if amount is not None and amount > problem.limits[n]}
     steps = joint.join(
-        f"{name} from {problem.limits[name]:.12g} to {'at least ' * proved}{amount:.12g}"
-        for name, (amount, proved) in least.items()
+        f"{name} from {problem.limits[name]:.12g} to {'at least ' * least[name].proved}{amount:.12g}"
+        for name, amount in needed.items()
     )
-    message = f"{advice} {steps}." if least else "Several of them have to be raised together."
-    return Shortfall(f"No design meets the limits. {message}", {name: amount for name, (amount, _) in least.items()})
+    message = f"{advice} {steps}." if needed else "Several of them have to be raised together." * several
+    return Shortfall(f"No design meets the limits. {message}".strip(), needed)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from rapopt.arrays import Floats, Ints, undominated
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.exact.designs import Designs
+from rapopt.exact.series.waiting import wait_for
 from rapopt.tolerances import TIE
 
 MAX_GRID_CELLS = 16_000_000
@@ -18,6 +20,7 @@ MAX_STATES = 2_000_000
 MAX_STORED_STATES = 90_000_000  # five bytes each
 HURRIED_STATES = 100_000  # for all the stages that are left when the time is up, with one resource
 FEWEST_STATES = 20
+BRIEF_SECONDS = 0.05  # after a batch that took longer, the next may be too long to keep Ctrl-C waiting
 LOSS_TIE = 2 * TIE  # losses that went through logs and back
 # By number of resources, the sums that are filtered between two looks at the clock: some hundredths of a second.
 SUMS_AT_ONCE = (400_000, 400_000, 200_000, 30_000, 8000)
@@ -82,7 +85,8 @@ def _sums_by_sorting(
         parents, options = np.divmod(sums, len(extra))
         totals = weights.take(parents, axis=1) + added.take(options, axis=1)
         fits = np.flatnonzero((totals <= room[:, None]).all(axis=0))
-        kept = sums[fits[best_points(totals[:, fits], loss[parents[fits]] + extra[options[fits]], tolerance)]]
+        sift = partial(best_points, totals[:, fits], loss[parents[fits]] + extra[options[fits]], tolerance)
+        kept = sums[fits[wait_for(sift, clock) if seconds > BRIEF_SECONDS else sift()]]
         done, seconds = done + count, clock.elapsed - began
     return np.divmod(kept, len(extra))
 
