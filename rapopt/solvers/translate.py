@@ -111,9 +111,27 @@ def _to_kind(model: SubsystemModel, index: int, failure: tuple[float, float], mo
     return Kind(component.name, component.uses, totals, ranges, failure, **law)
 
 
+def _without_closed_form(model: SubsystemModel) -> str | None:
+    """The first of its features that the closed forms don't know, if it has any."""
+    spec, varies = model.spec, bool(model.activities or model.parameters)
+    features = {
+        "a crew": spec.crew,
+        "proof tests": spec.test_interval,
+        "a common cause": model.shares is not None,
+        "warm standby": "warm" in spec.strategy,
+        "a demand": spec.demand is not None,
+        "a stock": model.sized,
+        "per_repair": model.pays_for_repairs,
+        "repair up to the first failure": model.repaired and model.first_failure,
+        "repair of spares": model.repaired and spec.standby,
+        "long-run availability": varies and model.repaired and model.long_run,
+    }
+    return next((feature for feature, present in features.items() if present), None)
+
+
 def to_stage(model: SubsystemModel, room: Floats) -> Stage:
     spec, kinds = model.spec, len(model.components)
-    if (feature := model.beyond_closed_forms) and not feature.startswith("a bare "):  # `unit_failure` takes those
+    if feature := _without_closed_form(model):
         raise NoClosedForm(feature)
     most = spec.max_units or int(np.sum(most_units(model, room)) if model.mixes else most_units(model, room).max())
     worst = plain_options(model, np.ones((1, kinds), int))
