@@ -86,12 +86,25 @@ def _first_design(budget: Budget, clock: Clock, rounds: float) -> Packing:
     return first
 
 
+def _lightest(budget: Budget) -> Packing | None:
+    """Each subsystem's option of least share of the limits, if those fit together. The tree must have no copies."""
+    shares = 1 / np.maximum(budget.capacity, 1e-300)
+    chosen = [(options, (shares @ options.weights).argmin()) for options in budget.leaves]
+    if (sum(options.weights[:, place] for options, place in chosen) > budget.capacity).any():
+        return None
+    return Packing(np.array([options.trace.entries[0][place] for options, place in chosen]))
+
+
 def _nested(
     system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
 ) -> Packing:
     tree, budget = system.tree, make_budget(system.tree, rows, goal.limits)
-    first = Packing(bound=math.inf) if budget is None else _first_design(budget, clock, rounds)
-    if budget is None or first.picks is None:
+    if budget is None:
+        best.bound = math.inf
+        return best
+    walked = bool(tree.networks) and is_small(budget)  # then a first beam is as quick as a first design
+    first = (_lightest(budget) if walked else None) or _first_design(budget, clock, rounds)
+    if first.picks is None:
         best.bound = math.inf if math.isinf(first.bound) else 0.0
         return best
     best.offer(first.picks, float(budget.loss_of(first.picks)))
@@ -99,7 +112,7 @@ def _nested(
     if best.settled(0):
         return best
     unsplit = tree.modules == tree.networks[:1] and tree.leaves > blocks.SETTINGS.widest_network
-    if unsplit or (tree.networks and is_small(budget)):
+    if unsplit or walked:
         pack_network(budget, best, clock, gap, rounds)
         return best
     try:

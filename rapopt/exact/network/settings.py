@@ -11,7 +11,7 @@ class NetworkSettings:
     """A diagram with more slots in a layer makes states that seldom beat each other, so planes take it instead."""
     widest_short_walk: int = 300
     """The same where all but a few subsystems have no choice, as in an exchange of the heuristic `local`."""
-    rounds: tuple[tuple[int, int], ...] = ((144, 150), (900, 2000), (4000, 15_000), (16_000, 60_000), (60_000, 150_000))
+    rounds: tuple[tuple[int, int], ...] = ((144, 300), (900, 3000), (4000, 15_000), (16_000, 60_000), (60_000, 150_000))
     """The grid's cells and the beam's width in each round of the walk; after the last it is exhaustive."""
     exact_rounds: int = 2
     """These first rounds are cheap, so they spend none of the gap."""

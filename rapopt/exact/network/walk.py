@@ -6,7 +6,8 @@ budget that is left. That easier problem is a dynamic programme over the diagram
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,14 @@ from rapopt.structure.diagram import FAILED, UNDECIDED, Diagram
 from rapopt.tolerances import TIE
 
 LARGEST_WORTH = 100.0  # of what is left to spend, in loss; long before it, a priced bound is under 0
+UNCHECKED_ENTRIES = 20_000  # a step over a smaller table takes little longer than a look at the clock
+
+
+@lru_cache
+def _slices(shape: tuple[int, ...]) -> tuple[list[list[slice]], list[list[slice]]]:
+    """By axis and amount: the cells that have that much to spend, and those that they come to."""
+    befores = [[slice(used, None) for used in range(size + 1)] for size in shape]
+    return befores, [[slice(size - used) for used in range(size + 1)] for size in shape]
 
 
 class Outlooks(NamedTuple):
@@ -100,13 +109,21 @@ class Walk:
         # A cell in which no option fits is never reached by a design; the worst ending is true of it.
         earlier, better = np.full(base.shape, float(self.sign > 0)), np.minimum if self.sign > 0 else np.maximum
         earlier[..., :UNDECIDED] = base[..., :UNDECIDED]
+        if not stage:  # only the whole budget is left before the first
+            fitting = (offsets < shape).all(axis=1)
+            left = tuple(-1 - offsets[fitting].T)
+            reached = chances[fitting, None] * change[left] + base[left]
+            return better(earlier, better.reduce(reached, axis=0, initial=float(self.sign > 0)))
+        checked = base.size > UNCHECKED_ENTRIES
+        clock.check()
+        befores, afters = _slices(shape)
         for offset, chance in zip(offsets[useful].tolist(), chances[useful].tolist(), strict=True):
-            clock.check()
-            before = tuple(slice(used, None) for used in offset)
-            after = tuple(slice(size - used) for size, used in zip(shape, offset, strict=True))
+            if checked:
+                clock.check()
+            before, after = earlier[tuple(map(getitem, befores, offset))], tuple(map(getitem, afters, offset))
             reached = chance * change[after]
             reached += base[after]
-            better(earlier[before], reached, out=earlier[before])
+            better(before, reached, out=before)
         return earlier
 
     def expand(self, stage: int, states: Floats, cutoff: float) -> Layer:
