@@ -2,13 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal, Watch, unwatched
 from rapopt.exact.knapsack import make_knapsack
@@ -25,21 +24,47 @@ INNER_SHARE = 0.25  # of the gap, that each of the simpler solves may leave
 Found = TypeVar("Found")
 
 
-def _weakest(slopes: Floats, bounds: Floats, price: float, most_loss: float) -> tuple[float, float]:
-    """The loss at which the lines allow the least total, and that total. It is concave between their crossings."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        crossings = ((bounds[:, None] - bounds) / (slopes[:, None] - slopes)).ravel()
-    losses = np.append(crossings[(crossings > 0) & (crossings < most_loss)], [0.0, most_loss])
-    totals = (bounds[:, None] * (1 - TIE) - slopes[:, None] * losses).max(axis=0) + price * failure_of(losses)
-    return float(losses[totals.argmin()]), float(totals.min())
-
-
-def by_slopes(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
+class Lines:
     """In series. The least of cost + s x loss is a knapsack, and gives a line that every design lies above.
 
     The total is concave in the loss. So at the loss where the lines promise least, its own slope either finds a
     design that good, or lifts the lines there for good.
     """
+
+    def __init__(self, failure_cost: float, least_cost: float, most_loss: float) -> None:
+        self.failure_cost, self.most_loss = failure_cost, most_loss
+        self.slopes, self.bounds = [0.0], [least_cost]
+
+    def _weakest(self) -> tuple[float, float]:
+        """The loss at which the lines allow the least total, and that total. It is concave between their crossings."""
+        slopes, bounds = np.array(self.slopes), np.array(self.bounds)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crossings = ((bounds[:, None] - bounds) / (slopes[:, None] - slopes)).ravel()
+        losses = np.append(crossings[(crossings > 0) & (crossings < self.most_loss)], [0.0, self.most_loss])
+        costs = (bounds[:, None] * (1 - TIE) - slopes[:, None] * losses).max(axis=0)
+        totals = costs + self.failure_cost * failure_of(losses)
+        return float(losses[totals.argmin()]), float(totals.min())
+
+    def lift(self, least: Callable[[float], float], best: Packing, clock: Clock, gap: float) -> Iterator[float]:
+        """`least` bounds the knapsack of a slope, and offers its designs. After each line, yields the bound before."""
+        weakest = 0.0
+        while (
+            len(self.slopes) < MOST_SLOPES and (slope := self.failure_cost * math.exp(-weakest)) not in self.slopes[1:]
+        ):
+            self.slopes.append(slope)
+            self.bounds.append(least(slope))
+            if math.isinf(self.bounds[-1]):
+                best.bound = math.inf
+                return
+            before, (weakest, total) = best.bound, self._weakest()
+            best.prove(min(total, best.value))
+            if best.settled(gap) or clock.expired:
+                return
+            yield before
+
+
+def by_slopes(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
+    """In series, with listed options."""
     assert goal.minimize is not None and goal.failure_cost is not None
     costs, loss = rows.uses[:, goal.minimize], np.minimum(rows.loss, SURE_LOSS)
     usable = np.where(np.isfinite(rows.uses).all(axis=1), costs, np.inf)
@@ -47,19 +72,18 @@ def by_slopes(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap:
     if (knapsack := make_knapsack(rows.owners, usable, np.column_stack([rows.uses, rows.loss]), limits)) is None:
         return Packing(None, best.value, math.inf)
     most_loss = min(goal.most_loss, float(-knapsack.least(-loss[knapsack.rows]).sum()))
-    slopes, bounds, weakest = [0.0], [float(knapsack.least(knapsack.values).sum())], 0.0
-    while len(slopes) < MOST_SLOPES and (slope := goal.failure_cost * math.exp(-weakest)) not in slopes[1:]:
+
+    def least(slope: float) -> float:
         priced = knapsack.with_values(knapsack.values + slope * loss[knapsack.rows])
         found = pack(priced, clock, INNER_SHARE * gap, rounds=rounds)
         if found.picks is not None:
             picks = knapsack.rows[found.picks]
             best.offer(picks, float(goal.values(rows.loss[picks].sum(), rows.uses[picks].sum(axis=0))))
-        elif math.isinf(found.bound):
-            return Packing(None, best.value, math.inf)
-        slopes, bounds, before = [*slopes, slope], [*bounds, found.bound], best.bound
-        weakest, total = _weakest(np.array(slopes), np.array(bounds), goal.failure_cost, most_loss)
-        best.prove(min(total, best.value))
-        if best.settled(gap) or clock.expired or (rounds < math.inf and best.bound <= before):
+        return found.bound
+
+    lines = Lines(goal.failure_cost, float(knapsack.least(knapsack.values).sum()), most_loss)
+    for before in lines.lift(least, best, clock, gap):
+        if rounds < math.inf and best.bound <= before:
             break
     return best
 

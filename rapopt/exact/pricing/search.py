@@ -14,7 +14,7 @@ from rapopt.exact.packing import Packing
 from rapopt.exact.pricing import settings
 from rapopt.exact.pricing.pool import Pool, Priced
 from rapopt.exact.series.search import pack
-from rapopt.exact.total_cost import INNER_SHARE, MOST_SLOPES, _weakest
+from rapopt.exact.total_cost import INNER_SHARE, Lines
 from rapopt.menus.listing import options_of
 from rapopt.menus.table import Menus
 from rapopt.reliability.probability import CERTAIN
@@ -91,19 +91,12 @@ class _Search:
 def _by_slopes(
     pool: Pool, goal: Goal, best: Packing, gap: float, clock: Clock, least: Callable[[Floats], float]
 ) -> None:
-    """As `total_cost.by_slopes`, where `least` bounds a linear objective and offers the designs that it meets."""
+    """`least` bounds a linear objective and offers the designs that it meets."""
     assert goal.failure_cost is not None
-    most_loss, objective = min(goal.most_loss, CERTAIN * pool.subsystems), objective_of(goal)
-    slopes, bounds, weakest = [0.0], [pool.unlimited(objective, limits_of(goal), clock)], 0.0
-    while len(slopes) < MOST_SLOPES and (slope := goal.failure_cost * math.exp(-weakest)) not in slopes[1:]:
-        slopes, bounds = [*slopes, slope], [*bounds, least(objective_of(goal, slope))]
-        if math.isinf(bounds[-1]):
-            best.bound = math.inf
-            break
-        before = best.bound
-        weakest, total = _weakest(np.array(slopes), np.array(bounds), goal.failure_cost, most_loss)
-        best.prove(min(total, best.value))
-        if best.settled(gap) or clock.expired or (before < best.bound <= before * (1 + INNER_SHARE * gap)):
+    least_cost = pool.unlimited(objective_of(goal), limits_of(goal), clock)
+    lines = Lines(goal.failure_cost, least_cost, min(goal.most_loss, CERTAIN * pool.subsystems))
+    for before in lines.lift(lambda slope: least(objective_of(goal, slope)), best, clock, gap):
+        if before < best.bound <= before * (1 + INNER_SHARE * gap):
             break
 
 
