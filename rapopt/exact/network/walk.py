@@ -7,7 +7,6 @@ budget that is left. That easier problem is a dynamic programme over the diagram
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +119,8 @@ class Walk:
         for offset, chance in zip(offsets[useful].tolist(), chances[useful].tolist(), strict=True):
             if checked:
                 clock.check()
-            before, after = earlier[tuple(map(getitem, befores, offset))], tuple(map(getitem, afters, offset))
+            before = earlier[tuple(map(list.__getitem__, befores, offset))]
+            after = tuple(map(list.__getitem__, afters, offset))
             reached = chance * change[after]
             reached += base[after]
             better(before, reached, out=before)
