@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rapopt.arrays import Floats, group_starts
-from rapopt.clock import Clock, OutOfTime
+from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
@@ -20,19 +20,16 @@ from rapopt.exact.discrete import solve_rows
 from rapopt.exact.knapsack import knapsack_for
 from rapopt.exact.lagrange import relax
 from rapopt.exact.linearise import Linearised, drawn_towards, first_reference, is_curved
-from rapopt.exact.network import settings as network
-from rapopt.exact.network.rounds import walk_of
+from rapopt.exact.network.search import is_small, network_bound
 from rapopt.exact.pricing import settings as pricing
 from rapopt.exact.pricing.mixes import Mixes
 from rapopt.exact.pricing.pool import Pool, mixes_to_price
 from rapopt.exact.pricing.search import least_total, limits_of, objective_of
 from rapopt.menus.stand_ins import optimistic_rows
 from rapopt.menus.table import MenuCache, NoTimeToList, OptionFigures
-from rapopt.structure.diagram import FAILED
-from rapopt.tolerances import TIE
+from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
 REFERENCE_STEPS = 80  # of a plane towards the relaxed optimum, each shorter than the last
-GRID_CELLS = 4000  # of the walk's bound
 CONTINUOUS_GAP = 1e-3  # to which the root's boxes are refined
 SERIES_TOLERANCE = 1e-9  # of the prices where they are found once, so that shadow prices have their digits
 PLANE_TOLERANCE = 1e-5  # of those under a plane, which is rougher than that itself
@@ -137,19 +134,11 @@ def _plane_bound(system: System, rows: OptionFigures, goal: Goal, clock: Clock) 
     return bounding
 
 
-def _relaxation_bound(budget: Budget, clock: Clock) -> float:
-    """Each subsystem's best affordable option; or, in a narrow network, the walk's bound."""
-    tree = budget.tree
-    bound = float(tree.loss(np.array([options.loss.min() for options in budget.leaves]))) * (1 - TIE)
-    if (
-        tree.networks
-        and not tree.copied
-        and max(n.diagram.width for n in tree.networks) <= network.SETTINGS.widest_walk
-    ):
-        with contextlib.suppress(OutOfTime):
-            walk = walk_of(budget, FAILED)
-            walk.tabulate(GRID_CELLS, clock)
-            bound = max(bound, walk.least_loss(walk.root_bound))
+def _relaxation_bound(budget: Budget, clock: Clock, folded: bool) -> float:
+    """Each subsystem's best affordable option; or a network's own bound, unless a large one's limits were folded."""
+    bound = float(budget.tree.loss(np.array([options.loss.min() for options in budget.leaves]))) * (1 - TIE)
+    if budget.tree.networks and (is_small(budget) or not folded):
+        return max(bound, min(network_bound(budget, clock) * (1 - VALUE_TOLERANCE), CERTAIN / 2))
     return bound
 
 
@@ -168,5 +157,5 @@ def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock
             bounding.bounds["surrogate"] = min(folded[0], CERTAIN / 2)
     except Dead:
         return Bounding(infeasible=True)
-    bounding.bounds["relaxation"] = _relaxation_bound(budget, clock)
+    bounding.bounds["relaxation"] = _relaxation_bound(budget, clock, bool(folded))
     return bounding

@@ -111,8 +111,7 @@ def _nested(
     best.prove(min(best.value, float(tree.loss(np.array([own.loss.min() for own in budget.leaves])))))
     if best.settled(0):
         return best
-    unsplit = tree.modules == tree.networks[:1] and tree.leaves > blocks.SETTINGS.widest_network
-    if unsplit or walked:
+    if walked:
         pack_network(budget, best, clock, gap, rounds)
         return best
     try:

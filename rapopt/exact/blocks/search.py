@@ -166,13 +166,22 @@ class _Rounds:
             self.width, done = self.width * self.tuning.width_growth, done + 1
 
 
+def _steps(budget: Budget, clock: Clock) -> Step:
+    """A network that is the whole system is better searched under bounds than listed."""
+    tuning, tree = settings.SETTINGS, budget.tree
+    most = tuning.widest_network if tree.modules == tree.networks[:1] else tuning.longest_network
+    if any(len(network.children) > most for network in tree.networks):
+        raise TooLargeError("a network in the structure has too many members to list")
+    return make_steps(budget, clock)
+
+
 def pack_blocks(budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float = math.inf) -> None:
     """Improve `best`, given that some design fits. Raises TooLargeError where a wide network can't be listed.
 
     `rounds` counts the widths tried; with 0, there is only the bound.
     """
     with contextlib.suppress(OutOfTime):
-        root = make_steps(budget, clock)
+        root = _steps(budget, clock)
         if _list_plainly(root, budget, best, clock, gap, max(rounds, 1)):
             return
         folding = best_folding(root, budget, clock)
@@ -184,7 +193,7 @@ def pack_blocks(budget: Budget, best: Packing, clock: Clock, gap: float, rounds:
 def folded_bound(budget: Budget, clock: Clock) -> tuple[float, Floats] | None:
     """The least loss under the best folding of the limits, and the prices of the weights. None if out of reach."""
     try:
-        folding = best_folding(make_steps(budget, clock), budget, clock)
+        folding = best_folding(_steps(budget, clock), budget, clock)
     except (OutOfTime, TooLargeError):
         return None
     return folding.bound * (1 - VALUE_TOLERANCE), folding.prices()

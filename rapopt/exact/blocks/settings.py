@@ -11,6 +11,8 @@ class BlockSettings:
     """The same at the top, where the series engine finishes the work, and only the first bound has that error."""
     widest_network: int = 7
     """A network with more children is too wide for products of their fronts, and is listed whole."""
+    longest_network: int = 16
+    """One with more takes seconds to be found too large to list, and is left to the engine for networks."""
     plain_products: int = 60_000
     """A tree is simply listed while no step has more combinations than this."""
     rough_points: int = 96

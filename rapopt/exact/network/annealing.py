@@ -23,12 +23,12 @@ class Annealing:
 
     def __init__(self, walk: Walk, prices: Floats) -> None:
         self.walk, self.rng, tuning = walk, np.random.default_rng(0), settings.SETTINGS
-        self.sizes = np.maximum(walk.capacity[:, 0], TINY)
-        shares = prices * self.sizes if prices.any() else np.ones(len(prices))
-        self.prices = np.maximum(shares, tuning.least_price * shares.max(initial=0)) / self.sizes
+        sizes = np.hstack([walk.capacity, *walk.weights]).max(axis=1)
+        shares = prices * sizes if prices.any() else np.ones(len(prices))
+        self.prices = np.maximum(shares, tuning.least_price * shares.max(initial=0)) / np.where(sizes > 0, sizes, 1)
         self.count = int(np.clip(tuning.annealed_entries // walk.diagram.size, *tuning.annealed_designs))
-        self.open = max(sum(size > 1 for size in walk.sizes), 1)
-        self.stiffness = tuning.stiffness * self.open
+        self.step = max(float(shares.sum()) / tuning.usual_worth, 1) / max(sum(size > 1 for size in walk.sizes), 1)
+        self.stiffness = tuning.stiffness / self.step
         self.best: Ints | None = None  # an option for each layer
         self._least = math.inf
 
@@ -86,7 +86,7 @@ class Annealing:
             if clock.expired:
                 return
             done = max(sweep / sweeps, 1 - clock.remaining / seconds if seconds < math.inf else 0)
-            energies = self._sweep(picks, hottest * (coldest / hottest) ** done / self.open)
+            energies = self._sweep(picks, hottest * (coldest / hottest) ** done * self.step)
             if done * tuning.thinnings >= thinned + 1:
                 survivors = (np.arange(self.count) * tuning.surviving).astype(int)
                 picks, thinned = picks[:, np.argsort(energies)[survivors]], thinned + 1

@@ -19,7 +19,7 @@ from rapopt.exact.network import settings
 from rapopt.exact.network.annealing import Annealing
 from rapopt.exact.network.foresight import Foresight
 from rapopt.exact.network.listing import UNSURE
-from rapopt.exact.network.rounds import STEP_SHARE, PlaneRounds, Task, WalkRounds
+from rapopt.exact.network.rounds import STEP_SHARE, PlaneRounds, Task, WalkRounds, walk_of
 from rapopt.exact.packing import Packing
 from rapopt.structure.diagram import FAILED
 
@@ -151,3 +151,20 @@ def pack_network(budget: Budget, best: Packing, clock: Clock, gap: float, rounds
                 for round_ in _Large(task, knapsack).steps():
                     if task.done or clock.expired or round_ > rounds:
                         break
+
+
+def network_bound(budget: Budget, clock: Clock) -> float:
+    """Without a search. A large network's takes its prices and its ceiling from a short annealing."""
+    worst = float(budget.tree.loss(np.array([options.loss.max() for options in budget.leaves])))
+    tuning, task = settings.SETTINGS, Task(budget, Packing(None, worst), clock, 0.0)
+    if budget.tree.copied or _widest(budget) > tuning.widest_flattened:
+        return 0.0
+    with contextlib.suppress(OutOfTime):
+        if _widest(budget) <= tuning.widest_walk:
+            (walk := walk_of(budget, FAILED)).tabulate(tuning.bound_cells, clock)
+            task.prove(walk.least_loss(walk.root_bound))
+        for knapsack in () if is_small(budget) else _with_fixed_copies(budget):
+            (large := _Large(task, knapsack)).anneal(0)
+            large.foresee(0)
+            large.sharpen_planes()
+    return task.best.bound

@@ -13,6 +13,8 @@ class NetworkSettings:
     """The same where all but a few subsystems have no choice, as in an exchange of the heuristic `local`."""
     rounds: tuple[tuple[int, int], ...] = ((144, 300), (900, 3000), (4000, 15_000), (16_000, 60_000), (60_000, 150_000))
     """The grid's cells and the beam's width in each round of the walk; after the last it is exhaustive."""
+    bound_cells: int = 4000
+    """The grid's cells where only the bound is wanted."""
     exact_rounds: int = 2
     """These first rounds are cheap, so they spend none of the gap."""
     depth_first_width: int = 10_000
@@ -39,6 +41,8 @@ class NetworkSettings:
     """At the start and the end: a rise in ln Q, times the number of subsystems, that is often taken."""
     stiffness: float = 1 / 60
     """For each subsystem, the penalty on the square of a limit's priced excess. It keeps that to a few units."""
+    usual_worth: float = 12.0
+    """Of all that can be spent, in ln Q. With surer parts each unit is worth more, and the heats grow with that."""
     price_drift: float = 0.15
     """The most by which a price changes after one sweep, as a share."""
     least_price: float = 0.1
