@@ -149,6 +149,15 @@ def test_a_cost_of_nothing_at_the_end_of_a_range_is_proved():
     assert (result.status, result.uses["cost"]) == ("optimal", 0)
 
 
+def test_a_design_that_misses_the_limit_by_a_hair_is_ruled_out():
+    part = {"name": "c", "failure_rate": {"min": 0.01, "max": 0.2}, "uses": {"cost": 2}}
+    cure = {"name": "cure", "reduction": 1, "fixed": {"cost": 0.7}}
+    subsystems = [{"name": name, "max_units": 1, "components": [part], "activities": [cure]} for name in "abc"]
+    loss, gap = searched({"mission_time": 100, "limits": {"cost": 7.4 - 1e-8}, "subsystems": subsystems}, 100)
+    assert loss == pytest.approx(2)
+    assert gap <= 1e-4
+
+
 @pytest.mark.parametrize("paths", [None, ["02", "12"]])
 def test_a_system_that_is_sure_to_fail_is_proved_so(paths):
     problem = with_ranges([1, 2, 3], paths, "reliability") | {"limits": {"cost": 5}}

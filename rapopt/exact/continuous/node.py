@@ -79,7 +79,7 @@ def _blame(
     enough = max(gap * scale / 2, min(tuning.error_floor[0] * open_gap, tuning.error_floor[1] * scale))
     coarse = errors > np.maximum(tuning.error_share * reduced, min(enough, optimism / 2) / len(boxes.starts))
     if len(picks) == 1 or optimism <= tuning.hidden_use_share * open_gap:
-        coarse[picks] = True
+        coarse[picks] |= (boxes.centre_uses[picks] > boxes.uses[picks]).any(axis=-1)
     return optimism, coarse & cuttable
 
 

@@ -1,5 +1,6 @@
 """Tunes a design's continuous parameters to a local optimum, with its discrete choices fixed."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
 
@@ -17,6 +18,7 @@ MAX_ITERATIONS = 150  # it converges in some tens, or not at all
 PRECISION = 3e-11  # of the relative value: as fine as slopes by differences allow
 RESTORING_STEPS = 8  # Newton's method needs two or three from so near
 _STEP = 1e-6  # of a position, for central differences: near the cube root of the rounding error
+_SETTLED = 1e-6  # after a step this short, the optimiser would only chase the noise in the slopes
 _MARGIN = 1e-11  # kept under each limit, relatively, for the optimiser's own tolerance
 _TIGHT = 1e-7  # a limit with less room, relatively, is held while another is restored
 _OVERRUN = 1e-9  # relatively, of a limit that no parameter moves; with more, tuning is of no use
@@ -104,8 +106,11 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
 
     aim_scale = 1.0 if goal.minimize is None else max(aimed_at(surface.start)[0], TINY)
 
-    def stop_in_time(intermediate_result: object) -> None:
-        if clock.expired:
+    visited = [surface.start]
+
+    def stop_in_time(point: Floats) -> None:
+        visited.append(point.copy())
+        if clock.expired or np.abs(visited[-1] - visited[-2]).max() < _SETTLED:
             raise StopIteration
 
     def room(point: Floats) -> Floats:
@@ -114,8 +119,9 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
     def room_slopes(point: Floats) -> Floats:
         return -surface(point)[1][held] / scales[held, None]
 
-    with warnings.catch_warnings(action="ignore"):
-        point = minimize(
+    # Older versions of SciPy let the callback's exception through.
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(StopIteration):
+        found = minimize(
             lambda point: tuple(part / aim_scale for part in aimed_at(point)),
             surface.start,
             jac=True,
@@ -124,8 +130,9 @@ def polish(system: System, design: Design, goal: Goal, clock: Clock) -> Design |
             constraints=[{"type": "ineq", "fun": room, "jac": room_slopes}] if len(held) else [],
             callback=stop_in_time,
             options={"ftol": PRECISION, "maxiter": MAX_ITERATIONS},
-        ).x
-    if not np.isfinite(point).all():
+        )
+        visited.append(found.x)
+    if not np.isfinite(point := visited[-1]).all():
         return system.best_of(goal, design)
     return system.best_of(goal, design, surface.design_at(_restored(np.clip(point, 0, 1), room, room_slopes)))
 
