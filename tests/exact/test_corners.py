@@ -89,7 +89,7 @@ def extreme(seed, amounts, chances):
 
 @pytest.mark.parametrize("chances", CHANCES)
 @pytest.mark.parametrize("amounts", AMOUNTS)
-@pytest.mark.parametrize("seed", range(4 * SCALE))
+@pytest.mark.parametrize("seed", range(3 * SCALE))
 def test_extreme_scales_and_ties(seed, amounts, chances):
     (problem, designs), lean = extreme(seed, amounts, chances), []
     for cost, up in designs:

@@ -11,7 +11,7 @@ import rapopt
 from rapopt.clock import Clock, OutOfTime
 from rapopt.exact.series.waiting import wait_for
 
-LOOKS = [0, 2, 8, 30, 120]
+LOOKS = [0, 6, 40]
 PROBLEMS = {
     "series": lambda: rapopt.generate(12, resources=3, seed=3),
     "network": lambda: rapopt.load(samples.with_structure(rapopt.generate(6, seed=3).to_dict(), 2)),

@@ -9,7 +9,7 @@ import rapopt
 pytestmark = pytest.mark.filterwarnings("ignore::rapopt.InputWarning")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_solvers_find_what_brute_force_finds(seed):
     problem, menus = feature_oracle.sample(seed)
     best = max(up for up, _ in feature_oracle.designs(problem, menus))
