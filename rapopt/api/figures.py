@@ -33,7 +33,8 @@ class Figures(TypedDict, total=False):
 def exact_figures(system: System, design: Design) -> Figures:
     losses, uses, loss = system.assessment(design)
     failure, failures, birnbaum = float(failure_of(loss)), failure_of(losses), system.birnbaum(losses)
-    criticality = np.minimum(birnbaum * failures / failure, 1) if failure else np.zeros(len(losses))
+    gains = system.tree.gains(losses) if system.copied else birnbaum * failures
+    criticality = np.minimum(gains / failure, 1) if failure else np.zeros(len(losses))  # over 1 only by rounding
     count = len(system.problem.subsystems)
     figures = zip(
         system.models[:count], design, failures.tolist(), birnbaum.tolist(), criticality.tolist(), strict=False

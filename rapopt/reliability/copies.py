@@ -8,6 +8,7 @@ from rapopt.arrays import Floats, Ints
 from rapopt.reliability.probability import complement, failure_of, log_factorials, loss_of
 
 CERTAIN = 1e4  # stands for an infinite loss, so that none of it is zero
+SMALL_STEP = 1e-8  # of a chance: under it a slope has more true digits than a difference
 
 
 def _working(loss: Floats, count: int, common_cause: float) -> Floats:
@@ -34,6 +35,16 @@ def copies_slope(loss: float, count: int, required: int, common_cause: float) ->
     masses = _working(np.array(loss), count, common_cause)
     slope = common_cause * masses[required:].sum() + (1 - common_cause) * required * masses[required]
     return float(slope * math.exp((1 - common_cause) * loss))
+
+
+def copies_gains(loss: float, gains: Floats, count: int, required: int, common_cause: float) -> Floats:
+    """How much the block's reliability rises, for each of these rises in that of every copy."""
+    failure, survival = float(failure_of(loss)), math.exp(-loss)
+    losses = np.append(loss_of(np.maximum(failure - gains, 0), survival + gains), loss)
+    losses = np.minimum(copies_loss(losses, np.full(len(losses), count), required, common_cause), CERTAIN)
+    differences = np.exp(-losses[:-1]) * failure_of(np.maximum(losses[-1] - losses[:-1], 0))
+    small = gains <= SMALL_STEP * min(failure, survival)
+    return np.where(small, gains * copies_slope(loss, count, required, common_cause), differences)
 
 
 def copies_elasticities(

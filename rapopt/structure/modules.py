@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats, Ints
-from rapopt.reliability.copies import copies_elasticities, copies_loss, copies_slope
+from rapopt.reliability.copies import copies_elasticities, copies_gains, copies_loss, copies_slope
 from rapopt.reliability.probability import complement, failure_of
 from rapopt.structure.diagram import FAILED, WORKS, Diagram
 
@@ -143,6 +143,10 @@ class Copied(Module):
 
     def importances(self, losses: Floats) -> Floats:
         return np.array([copies_slope(losses[0], int(self.counts(losses[1])), self.required, self.common_cause), 0])
+
+    def gains(self, losses: Floats, gains: Floats) -> Floats:
+        """The rise in its reliability for each rise in a copy's, to which it is not proportional."""
+        return copies_gains(losses[0], gains, int(self.counts(losses[1])), self.required, self.common_cause)
 
     def elasticities(self, losses: Floats, ending: int) -> Elasticities:
         count = int(self.counts(losses[1]))

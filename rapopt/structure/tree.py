@@ -1,12 +1,14 @@
 """The tree of modules that every structure becomes, and the figures that go up and down it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rapopt.arrays import Floats, Ints
+from rapopt.reliability.probability import failure_of
 from rapopt.structure.diagram import FAILED, WORKS
-from rapopt.structure.modules import Child, Copied, Module, Network
+from rapopt.structure.modules import Child, Copied, Idle, Module, Network
 
 
 def inside_out(roots: Sequence[Child]) -> list[Module]:
@@ -80,6 +82,30 @@ class Tree:
         for place, module, children in self.downwards():
             slopes[children] = slopes[place] * module.importances(values[children])
         return slopes[: self.leaves]
+
+    def gains(self, losses: Floats) -> Floats:
+        """By leaf, how much the root's reliability would rise if the leaf never failed, in any copy."""
+        values, slopes = self.all_losses(losses[None])[:, 0], np.ones(self.size)
+        # Slopes multiply only as far up as the nearest module of copies, whose place is the home.
+        homes = np.full(self.size, self.size)
+        for place, module, children in self.downwards():
+            if isinstance(module, Copied):
+                slopes[children], homes[children] = (1, 0), place
+            else:
+                slopes[children], homes[children] = slopes[place] * module.importances(values[children]), homes[place]
+        gains, waiting = slopes[: self.leaves] * failure_of(losses), defaultdict(list)
+        for leaf, home in enumerate(homes[: self.leaves].tolist()):
+            waiting[home].append(leaf)
+        for place, module, children in self.upwards():
+            if isinstance(module, Copied):
+                inside = waiting.pop(place, [])
+                gains[inside] = slopes[place] * module.gains(values[children], gains[inside])
+                waiting[int(homes[place])] += inside
+        return gains
+
+    def idle_leaves(self) -> set[int]:
+        """Those whose state never matters."""
+        return {leaf for module in self.modules if isinstance(module, Idle) for leaf in leaves_under(module)}
 
     def tangent(self, losses: Floats) -> tuple[float, Floats, Floats]:
         """The root's loss; and by leaf, the slopes of its ln Q against the leaf's ln q and ln r.
