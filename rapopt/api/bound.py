@@ -1,6 +1,6 @@
 """`bound`: what no design can pass, without a search."""
 
-from rapopt.api.goals import asked, goal_of
+from rapopt.api.goals import asked, goal_doubts, goal_of
 from rapopt.arguments import number
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal
@@ -30,13 +30,13 @@ def bound(
     problem, clock = load(problem), Clock(number("time_limit", time_limit, 0))
     goal = goal_of(problem, minimize, target, failure_cost, downtime_cost)
     with clock.catching_interrupts():
-        found = _bounding(System(problem), goal, clock)
+        found = _bounding(system := System(problem), goal, clock)
     tightest, unreliability = (None, None) if found.infeasible else goal.shown(found.best)
     bounds = {} if found.infeasible else found.bounds
     prices = {} if found.infeasible or found.prices is None else dict(zip(problem.resources, found.prices, strict=True))
     return Bound(
         problem=problem,
-        notes=list(problem.notes),
+        notes=[*problem.notes, *system.notes, *goal_doubts(problem, goal)],
         infeasible=found.infeasible,
         bound=tightest,
         unreliability_bound=unreliability,

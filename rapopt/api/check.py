@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Unpack
 
-from rapopt.errors import Doubt, InputError, unknown
+from rapopt.errors import Doubt, InputError, TooLargeError, unknown
+from rapopt.evaluator.system import System
 from rapopt.io.options import LoadKeywords, Options
 from rapopt.io.problems import ProblemSource, doubts_of, read_problem, refuse_doubts
 from rapopt.problem import Block, Problem
@@ -34,6 +35,7 @@ def check(problem: ProblemSource, **options: Unpack[LoadKeywords]) -> Check:
             raise error from None
         missing = Doubt("mission_time is missing, and a solve needs it; give one, such as --mission-time 1y")
         read, mission_time = reading.problem.with_notes([missing]), None
+    read = read.with_notes(_structure_notes(read))
     if options.get("strict"):
         refuse_doubts(doubts_of(read))
     return Check(
@@ -46,6 +48,13 @@ def check(problem: ProblemSource, **options: Unpack[LoadKeywords]) -> Check:
         notes=[Doubt(note) if note in read.doubts else note for note in read.notes],
         warnings=doubts_of(read),
     )
+
+
+def _structure_notes(problem: Problem) -> list[str]:
+    try:
+        return System(problem).notes if problem.structure or problem.blocks else []
+    except TooLargeError as error:
+        return [Doubt(f"a solve would be refused: {error}")]
 
 
 def _rule(block: Block) -> str:

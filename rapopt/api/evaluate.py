@@ -52,6 +52,6 @@ def evaluate(
         feasible=not violations,
         violations=violations,
         simulation=simulation,
-        notes=list(dict.fromkeys([*problem.notes, *notes])),
+        notes=list(dict.fromkeys([*problem.notes, *system.notes, *notes])),
         **figures,
     )

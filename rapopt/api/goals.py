@@ -4,12 +4,15 @@ import dataclasses
 from typing import TypedDict
 
 from rapopt.arguments import number
-from rapopt.errors import InputError, unknown
+from rapopt.errors import Doubt, InputError, unknown
 from rapopt.evaluator.goal import Goal
+from rapopt.io.problems import warn_of
 from rapopt.problem import Problem
 from rapopt.problem.fields import MAX_AMOUNT
+from rapopt.results.terms import SIL_CEILINGS, terms_of
 
 COST = "cost"  # the resource in which failure is counted, unless `minimize` names another
+DOUBTFUL_TARGET = SIL_CEILINGS[0]  # one this low is more likely the chance of failure that is allowed
 
 
 def _cost_of_failure(problem: Problem, failure_cost: float | None, downtime_cost: float | None) -> float | None:
@@ -51,7 +54,23 @@ def goal_of(
     if problem.objective == "mttf" or problem.subsystems[0].paid_by_the_hour:
         raise InputError(f"{asked} can't go with the objective 'mttf' or crew.hourly_cost; sweep the limit instead")
     goal = Goal.of(problem, minimize or COST, target)
-    return dataclasses.replace(goal, failure_cost=price, downtime_cost=number("downtime_cost", downtime_cost, 0))
+    goal = dataclasses.replace(goal, failure_cost=price, downtime_cost=number("downtime_cost", downtime_cost, 0))
+    warn_of(goal_doubts(problem, goal))
+    return goal
+
+
+def goal_doubts(problem: Problem, goal: Goal) -> list[str]:
+    """Warnings that the goal may not be the question that was meant."""
+    doubts: list[str] = []
+    if goal.target and goal.target <= DOUBTFUL_TARGET:
+        terms = terms_of(problem)
+        cause = f"the target is the {terms.figure} to reach, and one of {DOUBTFUL_TARGET:g} or less is very low"
+        doubts.append(Doubt(f"{cause}; to keep the {terms.complement} within 0.001, give 0.999"))
+    # With proof tests, it is the price of a demand that is not met.
+    if goal.failure_cost and goal.downtime_cost is None and terms_of(problem).complement == "unavailability":
+        cause = "failure_cost is multiplied by the unavailability, and not by the number of failures"
+        doubts.append(Doubt(f"{cause}; for each hour down give downtime_cost, and for each repair per_repair"))
+    return doubts
 
 
 class Asked(TypedDict):

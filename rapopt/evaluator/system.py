@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats
+from rapopt.errors import listed
 from rapopt.evaluator.choices import Choice, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.goal import Goal
@@ -56,6 +57,17 @@ class System:
     def tree(self) -> Tree:
         count = len(self.models)
         return self._compiled.tree if self._compiled else Tree(Series(tuple(range(count))), count)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What only the compiled structure shows."""
+        idle = self.tree.idle_leaves() if self.nested else ()
+        names = (
+            [subsystem.name for leaf, subsystem in enumerate(self.problem.subsystems) if leaf in idle] if idle else []
+        )
+        return [f"no failure of {listed(names)} matters: as the system is arranged, the rest decide alone"] * bool(
+            names
+        )
 
     def loss(self, losses: Floats) -> Floats:
         """The system's loss from its models', which are along the last axis."""

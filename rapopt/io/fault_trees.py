@@ -1,11 +1,11 @@
 """A fault tree as a problem's blocks and subsystems. A gate fails where its block does not work."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from rapopt.errors import InputError, unknown
+from rapopt.errors import Doubt, InputError, listed, unknown
 from rapopt.io.open_psa import REFERENCES, Chance, Definition, OpenPsa, content
 from rapopt.problem import Structure
 from rapopt.problem.structure import MAX_DEPTH
@@ -117,8 +117,9 @@ def _top_gate(tree: OpenPsa, wanted: str | None) -> Definition:
     return tops[0]
 
 
-def _subsystem(name: str, chance: Chance, units: int) -> Data:
-    life = {"failure_rate" if chance.per_hour else "unreliability": chance.value}
+def _subsystem(name: str, chance: Chance, measure: object, units: int) -> Data:
+    bare = "unavailability" if measure == "availability" else "unreliability"
+    life = {"failure_rate" if chance.per_hour else bare: chance.value}
     return {"name": name, "components": [{"name": "unit", **life, "uses": {UNITS: units}}]}
 
 
@@ -126,7 +127,7 @@ def _split(tree: OpenPsa, group: Definition, mission_time: object) -> tuple[Chan
     """A member's own chance and the shock's. In this format the beta factor splits the probability."""
     total = tree.chance(tree.only(group.element.find("distribution"), "distribution", group), group)
     factors = list(group.element.iter("factor"))
-    beta = tree.number(tree.only(factors[0] if len(factors) == 1 else None, "factor", group), group, most=1)
+    beta = tree.number(tree.only(factors[0] if len(factors) == 1 else None, "factor", group), group, "probability")
     if not total.per_hour:
         return Chance((1 - beta) * total.value), Chance(beta * total.value)
     if not isinstance(mission_time, int | float) or not mission_time > 0:
@@ -137,7 +138,7 @@ def _split(tree: OpenPsa, group: Definition, mission_time: object) -> tuple[Chan
     return own, shock
 
 
-def _event_subsystems(translation: _Translation, data: Data, given: set[object], notes: list[str]) -> list[Data]:
+def _event_subsystems(translation: _Translation, data: Data, given: set[str], notes: list[str]) -> list[Data]:
     tree, made, shocks = translation.tree, [], {}
     defaults = data.get("defaults")
     size = {} if isinstance(defaults, Mapping) and "max_units" in defaults else {"max_units": 1}
@@ -146,7 +147,7 @@ def _event_subsystems(translation: _Translation, data: Data, given: set[object],
             chance, shock = _split(tree, group, data.get("mission_time"))
             if shock_name(group) not in given:  # a shock takes every unit, so more of it would mean nothing
                 single = {"required": 1, "min_units": 1, "max_units": 1}
-                shocks[group] = _subsystem(shock_name(group), shock, units=0) | single
+                shocks[group] = _subsystem(shock_name(group), shock, data.get("measure"), units=0) | single
             if name in given:
                 notes.append(f"{tree.path}: subsystem {name!r} still fails with the tree's {shock_name(group)!r}")
         elif name in given:
@@ -156,8 +157,27 @@ def _event_subsystems(translation: _Translation, data: Data, given: set[object],
         else:
             chance = tree.chance(tree.only(event.element, "probability or law", event), event)
         if name not in given:
-            made.append(_subsystem(name, chance, units=1) | size)
+            made.append(_subsystem(name, chance, data.get("measure"), units=1) | size)
     return [*made, *shocks.values()]
+
+
+def _key(entry: object, key: str) -> object:
+    return entry.get(key) if isinstance(entry, Mapping) else getattr(entry, key, None)
+
+
+def _keys_for_events(subsystems: Sequence[object], defaults: object, events: Collection[str]) -> dict[str, Data]:
+    """The entries with no components, which only add keys to a basic event's subsystem."""
+    if _key(defaults, "components"):
+        return {}
+    bare = (entry for entry in subsystems if isinstance(entry, dict) and "components" not in entry)
+    return {name: entry for entry in bare if (name := str(entry.get("name"))) in events}
+
+
+def _with_keys(subsystem: Data, added: Mapping[str, Data]) -> Data:
+    keys = added.get(str(subsystem["name"]), {})
+    if "max_units" in subsystem:  # its one unit gives way to the fewest that the keys ask for
+        subsystem = subsystem | {"max_units": keys.get("min_units") or keys.get("required") or 1}
+    return subsystem | keys
 
 
 def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, Path | None]:
@@ -175,17 +195,22 @@ def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, P
     if isinstance(top := translation.state(gate), bool):
         raise tree.error(gate, f"with these house events it {'always' if top else 'never'} occurs, whatever the design")
     gates, reached = translation.under(top)
-    own = {entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None) for entry in subsystems}
-    own |= {entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None) for entry in blocks}
-    made = _event_subsystems(translation, data, own, notes)
+    added = _keys_for_events(subsystems, data.get("defaults"), translation.events)
+    subsystems = [entry for entry in subsystems if added.get(str(_key(entry, "name"))) is not entry]
+    own = {str(_key(entry, "name")) for entry in (*subsystems, *blocks)}
+    made = [_with_keys(entry, added) for entry in _event_subsystems(translation, data, own, notes)]
     names = [*translation.events, *dict.fromkeys(map(shock_name, tree.groups.values()))]
-    for name in () if blocks else sorted(map(str, own.difference(names))):
-        raise InputError(f"subsystem {name!r} is not in {tree.path}: {unknown('basic event', name, names)}")
+    held = {str(name) for block in blocks if isinstance(m := _key(block, "members"), list | tuple) for name in m}
+    for name in sorted(own.difference(names, held)):
+        cause = f"is not in {tree.path}: {unknown('basic event', name, names)}"
+        if not blocks:
+            raise InputError(f"subsystem {name!r} {cause}")
+        notes.append(Doubt(f"took {name!r} as in series with the tree, since it {cause}"))
     present = own | {entry["name"] for entry in made}
     if idle := [name for name in names if name in present and name not in reached]:
         notes.append(f"{tree.path}: the house events leave {', '.join(map(repr, idle))} with no effect")
     if left := [d.name for d in tree.definitions if d.kind == "basic-event" and d.name not in translation.events]:
-        notes.append(f"{tree.path}: ignored {len(left)} basic events not under {gate.name!r}, such as {left[0]!r}")
+        notes.append(f"{tree.path}: ignored what is not under {gate.name!r}: {listed(left, 3)}")
     # A path that holds another changes nothing, which keeps the idle events in the design without a part to play.
     paths = [[top], [top, *idle]] if idle else [[top]]
     written: Data = {"subsystems": [*subsystems, *made], "blocks": [*blocks, *gates], "structure": {"paths": paths}}

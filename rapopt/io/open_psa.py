@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -20,6 +20,7 @@ _REMARKS = ("label", "attributes")
 _CONTAINERS = ("define-fault-tree", "define-component")
 _DEFINED = ("gate", "basic-event", "house-event", "parameter")
 _PLAIN_UNITS = (None, "hours", "hours-1", "float", "int", "demands")
+_UNIT_OF = {"rate": "hours-1", "time": "hours"}  # a probability has neither
 
 
 class Chance(NamedTuple):
@@ -141,8 +142,13 @@ class OpenPsa:
             expression = self.only(user.element, "value", user)
         raise self.error(user, "its value refers to itself")
 
-    def number(self, expression: Element, user: Definition, most: float = math.inf) -> float:
+    def number(self, expression: Element, user: Definition, kind: Literal["probability", "rate", "time"]) -> float:
         expression, user = self._resolved(expression, user)
+        most, unit = 1 if kind == "probability" else math.inf, expression.get("unit") or user.element.get("unit")
+        if unit in _UNIT_OF.values() and unit != _UNIT_OF.get(kind):
+            raise self.error(
+                user, f"its unit is {unit!r}, but it is used as a {kind}; an <exponential> takes a rate, then a time"
+            )
         if expression.tag not in ("float", "int"):
             raise self.error(user, f"<{expression.tag}> is not taken; give a <float> or an <exponential> law")
         try:
@@ -157,10 +163,10 @@ class OpenPsa:
     def chance(self, expression: Element, user: Definition) -> Chance:
         expression, user = self._resolved(expression, user)
         if expression.tag != "exponential":
-            return Chance(self.number(expression, user, most=1))
+            return Chance(self.number(expression, user, "probability"))
         if len(arguments := content(expression)) != 2:
             raise self.error(user, "<exponential> takes a rate and a time")
-        rate = self.number(arguments[0], user)
+        rate = self.number(arguments[0], user, "rate")
         if self._resolved(arguments[1], user)[0].tag == "system-mission-time":
             return Chance(rate, per_hour=True)
-        return Chance(-math.expm1(-rate * self.number(arguments[1], user)))
+        return Chance(-math.expm1(-rate * self.number(arguments[1], user, "time")))

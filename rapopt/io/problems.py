@@ -4,11 +4,12 @@ import os
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, unknown, writable
+from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, listed, unknown, writable
 from rapopt.io.fault_trees import with_fault_tree
 from rapopt.io.files import DataFrame, is_table, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
@@ -114,6 +115,7 @@ def _idle(options: Options) -> list[str]:
 def _read_anew(source: ProblemSource, options: Options) -> Reading:
     notes: list[str] = []
     data, path = _read(source, notes, options.encoding)
+    own_time = None if isinstance(source, Problem) else data.get("mission_time")
     later = _apply(options, data)
 
     def parsed(whole: Data, own_notes: list[str]) -> Problem:
@@ -134,9 +136,22 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
 
         reading = read_table(table, data, path, options, later, notes, parsed)
     problem = _limited(reading.problem, later, options.decimal, notes)
+    if own_time is not None and options.mission_time is not None:
+        notes += _untimed(problem, own_time, options.decimal)
     if isinstance(source, Problem):
         problem = problem.with_notes(note for note in source.notes if note not in (*source.doubts, *source.remarks))
     return reading._replace(problem=problem)
+
+
+def _untimed(problem: Problem, own_time: object, decimal: str | None) -> list[str]:
+    """A reliability that was given for the source's own mission time does not follow another."""
+    with suppress(ValueError):
+        own_time = read_quantity("mission_time", own_time, decimal) if isinstance(own_time, str) else own_time
+    if own_time == problem.mission_time:
+        return []
+    names = [subsystem.name for subsystem in problem.subsystems if subsystem.gives_a_reliability]
+    cause = f"the mission time was replaced, but a reliability given in {listed(names, 3)} is taken to hold for it too"
+    return [Doubt(f"{cause}; give a failure rate or an MTBF instead")] if names else []
 
 
 def _apply(options: Options, data: Data) -> Limits:

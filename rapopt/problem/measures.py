@@ -26,10 +26,15 @@ class Survey(NamedTuple):
     tested: list[str]
     bare_availability: list[str]
     idle_dormancy: list[str]
+    idle_switch: list[str]
+    idle_reserve: list[str]
+    stocked: list[str]
 
     @classmethod
     def of(cls, subsystems: Sequence[Subsystem]) -> "Survey":
-        survey = cls([], [], [], [], [])
+        survey = cls(*([] for _ in cls._fields))
+        # A switch that some spares use may have reached the other subsystems through the defaults.
+        switches = {subsystem.switch for subsystem in subsystems if subsystem.standby}
         for subsystem in subsystems:
             repairable, bare, dormant = False, False, subsystem.dormancy is not None
             for component in subsystem.components:
@@ -44,6 +49,12 @@ class Survey(NamedTuple):
                 survey.bare_availability.append(subsystem.name)
             if dormant and "warm" not in subsystem.strategy:
                 survey.idle_dormancy.append(subsystem.name)
+            if subsystem.switch.reliability < 1 and subsystem.switch not in switches:
+                survey.idle_switch.append(subsystem.name)
+            if subsystem.crew and subsystem.crew.reserve_percent != (0,) and not subsystem.paid_by_the_hour:
+                survey.idle_reserve.append(subsystem.name)
+            if any(component.stock for component in subsystem.components):
+                survey.stocked.append(subsystem.name)
         return survey
 
     @property
@@ -65,6 +76,10 @@ class Survey(NamedTuple):
             )
         if self.idle_dormancy:
             yield f"dormancy is ignored in {_listed(self.idle_dormancy)}, since it is for the strategy 'warm'"
+        if self.idle_switch:
+            yield f"the switch is ignored in {_listed(self.idle_switch)}, since it is for cold and warm spares"
+        if self.idle_reserve:
+            yield f"reserve_percent is ignored in {_listed(self.idle_reserve)}, since it is for crew.hourly_cost"
 
     def remarks(self, measured: Measured, backed_up: Collection[str], copied: Collection[str]) -> Iterator[str]:
         """`backed_up` can fail while the system carries on, and `copied` are in blocks with spare copies."""
@@ -80,6 +95,8 @@ class Survey(NamedTuple):
                 f"proof tests are taken to be at unrelated times, which flatters the redundant {_listed(names)}: "
                 "if they are tested together, they are down together more often"
             )
+        if names := [name for name in self.stocked if name in copied]:
+            yield f"the stock of {_listed(names)} is for one copy of its block, so all the copies together may use more"
         if measured == "point_availability" and self.bare_availability:
             yield f"in {_listed(self.bare_availability)}, a long-run availability stands for that at the mission time"
 

@@ -8,13 +8,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from rapopt.errors import InputError, unknown
+from rapopt.errors import InputError, listed, unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
 from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, require_distinct
 from rapopt.problem.measures import Measure, Measured, Survey, check_measure
 from rapopt.problem.redundant import redundant_names
-from rapopt.problem.structure import Block, Structure, check_arrangement
+from rapopt.problem.structure import Block, Structure, arrangement_doubts, check_arrangement, left_out
 from rapopt.problem.subsystem import Subsystem
 
 FORMAT = 1
@@ -92,14 +92,19 @@ class Problem(Documented):
     @property
     def doubts(self) -> tuple[str, ...]:
         """Warnings that the problem may not say what was meant."""
-        return tuple(self._survey.doubts(self.measure))
+        arranged = arrangement_doubts(self.blocks, self.structure) if self.blocks and self.structure else ()
+        return (*self._survey.doubts(self.measure), *arranged)
 
     @property
     def remarks(self) -> tuple[str, ...]:
         """Assumptions behind its figures."""
-        if not (self._survey.repaired or self._survey.crewed or self._survey.tested):
-            return ()
-        return tuple(self._survey.remarks(self.measured, *redundant_names(self.blocks, self.structure)))
+        survey, remarks = self._survey, []
+        drawn = self.structure if self.blocks and self.structure and not self.structure.fault_tree else None
+        if drawn and (loose := left_out([subsystem.name for subsystem in self.subsystems], self.blocks, drawn)):
+            remarks.append(f"took {listed(loose)}, which the structure does not name, as in series with it")
+        if survey.repaired or survey.crewed or survey.tested or survey.stocked or survey.bare_availability:
+            remarks += survey.remarks(self.measured, *redundant_names(self.blocks, self.structure))
+        return tuple(remarks)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -134,6 +139,7 @@ class Problem(Documented):
         if not isinstance(data, Mapping):
             return data
         data = dict(data)
+        data.pop("$schema", None)  # it is for editors
         if isinstance(data.get("format"), int) and data["format"] > FORMAT:
             raise ValueError(f"format {data['format']} needs a newer rapopt; this one reads format {FORMAT}")
         defaults = data.pop("defaults", {})
@@ -199,7 +205,18 @@ class Problem(Documented):
 
 def _with_defaults(entry: object, defaults: Mapping[str, object]) -> object:
     if type(entry) is dict:  # tested first, because isinstance is slow on the classes below
-        return {**defaults, **entry}
+        return _merged(entry, defaults)
     if isinstance(entry, Subsystem):
         entry = {key: getattr(entry, key) for key in entry.model_fields_set}
-    return {**defaults, **entry} if isinstance(entry, Mapping) else entry
+    return _merged(entry, defaults) if isinstance(entry, Mapping) else entry
+
+
+def _merged(entry: Mapping[str, object], defaults: Mapping[str, object]) -> dict[str, object]:
+    """`demand` and `required` stand in each other's place, so a subsystem's own one undoes a default of the other."""
+    merged = {**defaults, **entry}
+    if "demand" in merged and "required" in merged:
+        if "required" not in entry and entry.get("demand") is not None:
+            del merged["required"]
+        elif "demand" not in entry and "required" in entry:
+            del merged["demand"]
+    return merged

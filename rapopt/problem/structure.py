@@ -1,19 +1,26 @@
 """How subsystems are arranged: blocks within blocks, and the structure over them."""
 
 import graphlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from rapopt.errors import unknown
+from rapopt.errors import listed, unknown
 from rapopt.problem.fields import NOTHING, Amounts, Count, Name, Probability, Record, Whole, require_distinct
 
 SOURCE, SINK = "source", "sink"
 MAX_DEPTH = 100  # of blocks within blocks
 
+
+def _pair(names: object) -> object:
+    if isinstance(names, list | tuple) and len(names) != 2:
+        raise ValueError(f"each joins two names, and {list(names)!r:.80} has {len(names)}; write a chain as its pairs")
+    return names
+
+
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
-Pairs = Annotated[tuple[tuple[Name, Name], ...], Field(min_length=1)]
+Pairs = Annotated[tuple[Annotated[tuple[Name, Name], BeforeValidator(_pair)], ...], Field(min_length=1)]
 Needed = Annotated[Count, Field(ge=1)]
 
 
@@ -23,6 +30,15 @@ class Copies(Record):
     required: Needed = 1
     min: Count | None = None
     max: Count
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_count(cls, data: object) -> object:
+        if isinstance(data, int | float | str | list):
+            raise ValueError(
+                "should be a table, such as { required = 2, max = 5 }; for exactly 3, { min = 3, max = 3 }"
+            )
+        return data
 
     @property
     def fewest(self) -> int:
@@ -144,6 +160,21 @@ def check_arrangement(subsystems: Sequence[str], blocks: Sequence[Block], struct
     if structure:
         structure.check_against(subsystems, [block.name for block in blocks])
     _check_nesting(blocks, structure.placed if structure else set())
+
+
+def left_out(subsystems: Sequence[str], blocks: Sequence[Block], structure: Structure) -> list[str]:
+    """What neither the structure nor a block names, which is in series with all else."""
+    named = structure.placed.union(*(block.members for block in blocks))
+    return [name for name in (*subsystems, *(block.name for block in blocks)) if name not in named]
+
+
+def arrangement_doubts(blocks: Sequence[Block], structure: Structure) -> Iterator[str]:
+    loose, placed = set(left_out((), blocks, structure)), structure.placed
+    if twice := [block.name for block in blocks if block.name in loose and placed.issuperset(block.members)]:
+        yield (
+            f"the structure names the members of {listed(twice)} but not the block, which is therefore needed too, "
+            "in series with the structure; name the block in their place, or delete it"
+        )
 
 
 def outermost_first(blocks: Sequence[Block]) -> list[Block]:

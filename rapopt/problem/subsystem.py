@@ -147,6 +147,14 @@ class Subsystem(Documented):
         return max(self.fewest_units, math.ceil(min(self.demand / smallest, self.max_units or MAX_UNITS)))
 
     @property
+    def gives_a_reliability(self) -> bool:
+        """Whether some component's figure is for the mission, however long that is."""
+        return any(
+            part.bare_key in ("reliability", "unreliability") or (part.life and part.life.reliability is not None)
+            for part in self.components
+        )
+
+    @property
     def paid_by_the_hour(self) -> bool:
         return self.crew is not None and self.crew.hourly_cost > 0
 

@@ -11,6 +11,7 @@ from rapopt.io.parts.lives import Keys
 
 ONLY_AREA = "trains"  # where the cells name no area
 _TRAIN_NAME = re.compile(r"(?i)(?:train|string|line|channel|branch|strang|tren|voie)?[ _-]*(?:[a-z]|\d+|[iv]+)")
+_AND = re.compile(r" ?[+&,;] ?| (?:and|und|et|y) ")
 
 
 def _name_apart(groups: list[Group], columns: Columns) -> None:
@@ -43,6 +44,18 @@ def _check_lone(within: dict[Place, dict[Place, None]], columns: Columns, where:
         columns.notes.append(Doubt(f"{where}: {cause}; {way_out}"))
 
 
+def _check_joint(within: dict[Place, dict[Place, None]], columns: Columns, where: str) -> None:
+    """`A+B` beside `A` and `B` is most likely what both need. As a third train it would stand in for them."""
+    for inner in within.values():
+        names = {place[-1].casefold() for place in inner}
+        for place in inner:
+            parts = _AND.split(place[-1].casefold())
+            if len(place) % 2 == 0 and len(parts) > 1 and names.issuperset(parts):
+                cause = f"took {place[-1]!r} as one more train, in parallel with those that it names"
+                way_out = "if they all need it, write 'common' in its place; if only some do, give blocks"
+                columns.notes.append(Doubt(f"{where}: {cause}; {way_out}"))
+
+
 def blocks_of(groups: list[Group], columns: Columns) -> list[Keys]:
     """A subsystem that is named in several trains is one in each, so this renames it."""
     if not (places := list(dict.fromkeys(group.place for group in groups if group.place))):
@@ -65,6 +78,7 @@ def blocks_of(groups: list[Group], columns: Columns) -> list[Keys]:
                 within.setdefault(place[: depth - 1], {})[place[:depth]] = None
     if not area:
         _check_lone(within, columns, where)
+    _check_joint(within, columns, where)
     taken = {group.name for group in groups}
 
     def name(place: Place, suffix: str = "") -> str:
