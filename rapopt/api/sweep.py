@@ -13,7 +13,7 @@ from rapopt.api.answer import answer
 from rapopt.api.goals import asked, goal_of
 from rapopt.arguments import whole
 from rapopt.clock import Clock
-from rapopt.errors import Doubt, InputError, InputWarning, SolverError, unknown
+from rapopt.errors import Doubt, InputError, InputWarning, SolverError, listed, unknown
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import name_of
@@ -60,9 +60,10 @@ def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
     ]
     if not fixed or len(timed) < 2:
         return timed
+    verb = "gives" if len(fixed) == 1 else "give"
     doubt = Doubt(
-        f"the mission time varies, but subsystem {fixed[0]!r}{f' and {len(fixed) - 1} more' * (len(fixed) > 1)} "
-        "gives a reliability, which is taken to hold for each of the times; give a failure rate or an MTBF instead"
+        f"the mission time varies, but subsystem {listed(fixed, 1)} {verb} a reliability, "
+        "which is taken to hold for each of the times; give a failure rate or an MTBF instead"
     )
     warn_of([doubt])
     return {time: own.with_notes([doubt]) for time, own in timed.items()}

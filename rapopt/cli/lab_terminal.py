@@ -17,15 +17,16 @@ def show_campaign(campaign: Campaign) -> None:
         table(results.header + spread.header[-1:] * timed, rows)
     show_facts(campaign_tables.facts(campaign))
     if (tests := campaign_tables.paired_table(campaign)).rows:
-        say("Paired tests of the gaps, with Holm's correction:")
-        table(*tests)
-    for method, count, first, error in campaign_tables.failures(campaign).rows:
-        say(f"{method}: {count} failed, first on {first}: {error}")
+        say(f"Paired tests of the gaps. {campaign_tables.TESTS_KEY}")
+        table(*tests, keys=2)
+    for line in campaign_tables.failure_lines(campaign):
+        say(line)
     if campaign.stopped == INTERRUPTED:
         say("Interrupted: these are the runs that had finished.")
 
 
 def show_tuning(tuning: Tuning) -> None:
+    say(campaign_tables.FIT_KEY)
     table(*campaign_tables.fit_table(tuning.coefficients))
     table(*campaign_tables.fit_table(tuning.anova))
     flags = " ".join(f"--param {name}={value}" for name, value in tuning.recommended.items())

@@ -57,12 +57,12 @@ def _narrowest(column: Sequence[str]) -> int:
     return max(min(max(words, default=0), LONGEST_WORD), min(max(phrases, default=0), COMFORTABLE))
 
 
-def _groups(narrowest: Sequence[int], room: int) -> list[list[int]]:
-    """Columns that don't fit go into a further table, which repeats the first."""
-    groups = [[0]]
-    for place in range(1, len(narrowest)):
-        if len(groups[-1]) > 1 and sum(narrowest[c] + GAP for c in groups[-1]) + narrowest[place] > room:
-            groups.append([0])
+def _groups(narrowest: Sequence[int], room: int, keys: int) -> list[list[int]]:
+    """Columns that don't fit go into a further table, which repeats the first `keys`."""
+    groups = [list(range(keys))]
+    for place in range(keys, len(narrowest)):
+        if len(groups[-1]) > keys and sum(narrowest[c] + GAP for c in groups[-1]) + narrowest[place] > room:
+            groups.append(list(range(keys)))
         groups[-1].append(place)
     return groups
 
@@ -84,9 +84,10 @@ def _print(columns: Sequence[Sequence[str]], narrowest: Sequence[int], room: int
     say()
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], keys: int = 1) -> None:
+    """The first `keys` columns say which row it is."""
     texts = [[printable(cell(value)) for value in row] for row in (header, *rows)]
     columns = list(zip(*texts, strict=True))
     narrowest, room = list(map(_narrowest, columns)), _columns(sys.stdout) or WIDTH_OFF_TERMINAL
-    for group in _groups(narrowest, room) if columns else ():
+    for group in _groups(narrowest, room, keys) if columns else ():
         _print([columns[place] for place in group], [narrowest[place] for place in group], room)

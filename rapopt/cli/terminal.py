@@ -13,6 +13,7 @@ from rapopt.results.terms import chance, terms_of, with_unit
 
 MOST_ROWS = 60
 LANDMARKS = 8
+MOST_REASONS = 3  # under a sweep
 MOST_BLOCKS = 12  # of those without copies
 
 
@@ -142,7 +143,15 @@ def _sweep_row(result: Result, varied: Sequence[str]) -> list[tuple[str, str | N
 def show_sweep(sweep: Sweep) -> None:
     varied = sweep.varied or list(sweep[0].limits)
     rows = [_sweep_row(result, varied) for result in sweep]
-    table([name for name, _ in rows[0]], ([value for _, value in row] for row in rows))
+    table([name for name, _ in rows[0]], ([value for _, value in row] for row in rows), max(len(varied), 1))
+    reasons: dict[str, Result] = {}
+    for result in sweep:
+        if not result.design and result.message:
+            reasons.setdefault(result.message, result)
+    for message, result in list(reasons.items())[:MOST_REASONS]:
+        where = ", ".join(f"{name}={amount(result.setting(name))}" for name in varied)
+        say(f"{where}: {message}" if where else message)
+    _some(len(reasons), "reasons for no design", MOST_REASONS)
     for line in wording.caveats(sweep[0].problem):
         say(line)
 

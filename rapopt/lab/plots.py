@@ -10,7 +10,7 @@ import numpy as np
 
 from rapopt.arrays import Floats
 from rapopt.lab.records import Budget
-from rapopt.results.plot import axes_or_new, literal
+from rapopt.results.plot import axes_or_new, legend_above, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,6 @@ LINEAR_SPAN = 10  # budgets within this factor of each other share a linear axis
 BOX_HEIGHT = 0.5  # of a row
 GRID_POINTS = 300
 LABEL_WIDTH = 26  # characters
-MOST_IN_LEGEND = 12
 ROOMY_ROWS = 6  # boxes whose labels fit at full size
 
 
@@ -95,16 +94,6 @@ def _line(ax: "Axes", series: Series, title: str, grid: Floats, heights: Floats)
     ax.step(grid, heights, where="post", label=literal(title), color=series.colour, linestyle=dashes, clip_on=False)
 
 
-def _legend(ax: "Axes") -> None:
-    """Above the axes, where it hides no curve."""
-    lines, labels = ax.get_legend_handles_labels()
-    if labels:
-        columns = max(1, 2 * LABEL_WIDTH // (max(map(len, labels)) + 6))
-        title = f"the first {MOST_IN_LEGEND} of {len(labels)}" if len(labels) > MOST_IN_LEGEND else None
-        shown = lines[:MOST_IN_LEGEND], labels[:MOST_IN_LEGEND]
-        ax.legend(*shown, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, title=title)
-
-
 def gap_boxes(every: Sequence[Series], ax: "Axes | None") -> "Axes":
     """Lying down, so that long labels fit. The box has the quartiles and the median, and the line the range."""
     ax = axes_or_new(ax)
@@ -147,7 +136,7 @@ def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes
     ax.set_ylabel("median gap")
     _in_plain_numbers(ax.xaxis)
     _gap_axis(every, ax.yaxis)
-    _legend(ax)
+    legend_above(ax)
     return ax
 
 
@@ -173,5 +162,5 @@ def profile(every: Sequence[Series], target_gap: float, ax: "Axes | None") -> "A
     ax.set(ylim=(-0.02, 1.02), ylabel=f"runs within a gap of {100 * target_gap:g}%")
     _in_plain_numbers(ax.xaxis)
     _in_percent(ax.yaxis)
-    _legend(ax)
+    legend_above(ax)
     return ax

@@ -14,6 +14,7 @@ from rapopt.report.campaign_tables import ProblemTable, Table, sentence
 from rapopt.report.numbers import counted
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import Drawing
+from rapopt.report.tables import to_markdown
 from rapopt.results.plot import literal
 
 if TYPE_CHECKING:
@@ -27,10 +28,20 @@ _CURVES = "The median gap of the best design so far, with its quartiles."
 
 
 def sheets(item: Campaign | Tuning) -> dict[str, "pd.DataFrame"]:
-    """A workbook has them all, and Markdown the first."""
     if isinstance(item, Campaign):
         return {"summary": item.summary(), "runs": item.runs, "tests": item.tests()}
     return {"anova": item.anova, "coefficients": item.coefficients, "runs": item.runs}
+
+
+def markdown(item: Campaign | Tuning) -> bytes:
+    """The first sheet, and under it what that lacks."""
+    if isinstance(item, Campaign):
+        facts, remarks = campaign_tables.facts(item), campaign_tables.unfinished(item)
+        remarks += campaign_tables.failure_lines(item)
+    else:
+        facts, remarks = campaign_tables.tuning_facts(item), []
+    lines = [*(f"{name}: {value}" for name, value in facts), *remarks, *item.notes]
+    return to_markdown(next(iter(sheets(item).values())), lines)
 
 
 def latex(item: Campaign | Tuning) -> bytes:

@@ -10,7 +10,7 @@ from rapopt.lab.notes import methods_by_budget
 from rapopt.lab.records import Record, is_heuristic, settings_text
 from rapopt.lab.scoring import against, best_of
 from rapopt.lab.tuning import Tuning
-from rapopt.report.numbers import counted, joined, rounded
+from rapopt.report.numbers import counted, joined, rounded, towards
 from rapopt.report.wording import Fact
 from rapopt.results.terms import TERMS, Terms
 
@@ -28,6 +28,7 @@ TESTS_KEY = (
     "Runs are paired by problem and seed, and a negative difference favours the first method. Each p is two-sided, "
     "with Holm's correction. A method is called better where both are under 0.05."
 )
+FIT_KEY = "The fit is of the gap as a share from 0 to 1, with each setting scaled from -1 to 1 over its range."
 _UNRECORDED = Terms("reliability or availability", "chance of failure", "-ln R")  # in a store of release 0.1
 
 
@@ -55,6 +56,13 @@ class _Scale(NamedTuple):
         if value is None or math.isnan(value):
             return NOTHING
         return rounded(value, DIGITS) if self.decimals is None else f"{value:,.{self.decimals}f}"
+
+    def bound(self, value: float | None, *, up: bool) -> str:
+        """Rounded outwards, so that it stays true."""
+        if not value or not math.isfinite(value):
+            return self.show(value)
+        digits = DIGITS if self.decimals is None else max(self.decimals + 1 + math.floor(math.log10(value)), 1)
+        return self.show(towards(value, up=up, digits=digits))
 
 
 def sentence(text: str) -> str:
@@ -108,11 +116,16 @@ def _optimum(reference: Record, scale: _Scale) -> str:
     if kind == "infeasible":
         return "no design meets the limits"
     best, complement = best_of(reference)
-    value = scale.show(complement if scale.column == "unreliability" else best)
+    is_least = scale.column == "unreliability"
+    value = complement if is_least else best
     if kind == "optimum":
         error = reference["standard_error"]
-        return f"optimal {scale.words} {value}" + (f" ± {scale.show(error)} (standard error)" if error else "")
-    return f"no proved optimum; {scale.words} at {'least' if scale.column == 'unreliability' else 'most'} {value}"
+        return f"optimal {scale.words} {scale.show(value)}" + (
+            f" ± {scale.show(error)} (standard error)" if error else ""
+        )
+    return (
+        f"no proved optimum; {scale.words} at {'least' if is_least else 'most'} {scale.bound(value, up=not is_least)}"
+    )
 
 
 def _ranked(runs: "pd.DataFrame", scale: _Scale) -> list[str]:
@@ -260,6 +273,11 @@ def failures(campaign: Campaign) -> Table:
         for (method, error), runs in seeds.items()
     ]
     return Table(["method", "failed runs", "first on", "error"], rows)
+
+
+def failure_lines(campaign: Campaign) -> list[str]:
+    rows = failures(campaign).rows
+    return [f"{method}: {count} failed, first on {first}: {error}" for method, count, first, error in rows]
 
 
 def statistic(value: float) -> str:

@@ -71,7 +71,8 @@ def _bill_table(
     header = ["subsystem", *(["each copy has", "copies"] if copied else ["design"]), "quantity"]
     header += [with_unit(name, scored.problem) for name in scored.uses]
     text = f"The {len(lines)} most critical subsystems, worst first. " * bool(rest)
-    return Section(title, text + "Quantities and amounts count every copy." * copied, header, rows, total=total)
+    text += "Quantities and amounts count every copy. " * copied + summary.running_amounts(scored.problem)
+    return Section(title, text.strip(), header, rows, total=total)
 
 
 def _bill(scored: Result | Evaluation) -> Iterator[Section]:
@@ -101,6 +102,16 @@ def _blocks(scored: Result | Evaluation) -> Section:
     return Section("Blocks", text, ["block", "needs", "copies", terms_of(scored.problem).complement], rows)
 
 
+def _further_figures(scored: Result | Evaluation) -> Iterator[Section]:
+    figure = terms_of(scored.problem).figure
+    facts = [(f"simulated {figure}", value) for name, value in wording.figures(scored) if name == "simulated"]
+    if scored.mttf is not None and scored.problem.objective != "mttf":
+        error = scored.standard_errors.get("mttf")
+        facts.append(("MTTF, hours", wording.estimate(scored.mttf, error) if error else rounded(scored.mttf, 4)))
+    if facts:
+        yield Section("Further figures", facts=facts)
+
+
 def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
     problem = scored.problem
     offered = sum(len(subsystem.components) for subsystem in problem.subsystems)
@@ -112,16 +123,11 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
     ]
     if isinstance(scored, Result):
         facts.append(("method", f"{dict(wording.result_facts(scored))['method']}, seed {scored.seed}"))
-    else:
-        facts += [fact for fact in wording.figures(scored) if fact[0] == "simulated"]
-    if scored.mttf is not None and problem.objective != "mttf":
-        error = scored.standard_errors.get("mttf")
-        facts.append(("MTTF, hours", wording.estimate(scored.mttf, error) if error else rounded(scored.mttf, 4)))
     chosen = {entry.subsystem: entry.units for entry in scored.design}
     rows: list[list[str]] = []
     for spec in takewhile(lambda _: len(rows) < MOST_ROWS // 2, problem.subsystems):
         for place, part in enumerate(spec.components):
-            head = ["", ""] if place else [spec.name, inputs.rules_text(spec)]
+            head = ["", ""] if place else [spec.name, inputs.rules_text(spec, problem)]
             name = part.name + " ✓" * (part.name in chosen.get(spec.name, ()) and len(spec.components) > 1)
             rows.append([*head, f"{name}: {inputs.data_text(part, problem)}"])
     is_whole = len(rows) == offered
@@ -154,6 +160,7 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
         yield from what_if(scored, system, clock)
     if not clock.interrupted and len(scored.design) <= MOST_OVER_TIME and (curve := over_time(scored, system)):
         yield Section(f"{terms.figure.capitalize()} over time", drawing=curve, redrawn=True)
+    yield from _further_figures(scored)
     yield Section("Assumptions", points=list(summary.assumptions(scored)))
 
 

@@ -27,7 +27,7 @@ _KEY = {
     "vote": "A circle such as 2/3 is a vote: two of its three branches must work.",
     "weak": "An amber box holds a single point of failure.",
     "shared": "A box marked “shared” is one thing, however often it appears.",
-    "network": "In a network, the line follows the arrows.",
+    "network": "In a network, the line follows the arrows; a wire with two heads goes both ways.",
     "heap": "The members of a network that is too interwoven to draw are shown without their wires.",
     "closed": "A grey box stands for several subsystems; those that matter most are drawn.",
     "idle": "Subsystems that have no effect on the system are left out.",

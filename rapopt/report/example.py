@@ -57,7 +57,7 @@ _REMARKS = [
     "# 'required' is how many units must run. 'strategy' is active or cold or either.",
     f"# Solve it with: rapopt solve THIS_FILE {TABLE_FLAGS}",
 ]
-_HEADER = ["subsystem", "component", "MTBF (h)", "cost", "weight", "required", "strategy"]
+_HEADER = ["subsystem", "component", "MTBF (h)", "cost", "weight (kg)", "required", "strategy"]
 _PARTS = [
     ["pump", "P-100", 40000, 4200, 14, 2, "either"],
     ["pump", "P-200", 90000, 7800, 17, None, None],

@@ -124,7 +124,7 @@ def _lead(front: Front, knee: Point | None) -> str:
     designs = counted(len(front), "design")
     text = f"This is the whole front: {designs}, and every other is matched or beaten by one of them."
     if not front.complete:
-        text = f"This is not the whole front: {front.reason}. It has {designs}."
+        text = f"This is not the whole front: {front.reason}. It has {designs}. {wording.front_doubt(front)}".strip()
     name, figure = next(iter(figure_columns(front.problem, knee.reliability, knee.unreliability).items()))
     uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
     return f"{text} The knee has {name} {figure} for {uses}."
@@ -139,11 +139,13 @@ def front_page(front: Front, compare: object = None) -> bytes:
             Section("The design at the knee", diagram=block_diagram(problem, knee.design, knee.blocks)),
             _indicators(front, compare),
         ]
+    amounts = summary.running_amounts(problem)
     balance = joined([terms_of(problem).figure, *front.over])
     facts = [
         ("Measure", summary.meaning(problem)),
         *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * bool(knee),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
+        *[("Amounts", amounts)] * bool(amounts),
         ("Method", dict(wording.front_facts(front))["method"]),
     ]
     return page(

@@ -8,7 +8,7 @@ from rapopt.report.numbers import counted, quantity, rounded
 _NAMES = {"mtbf": "MTBF", "mttr": "MTTR", "fit": "FIT", "total": "for all n units"}
 _HOURS = "\N{NO-BREAK SPACE}h"
 _UNITS = {"mtbf": _HOURS, "mttr": _HOURS, "test_interval": _HOURS, "failure_rate": "/h", "repair_rate": "/h"}
-_SAID_APART = ("name", "components", "required", "min_units", "max_units", "strategy")
+_SAID_APART = ("name", "components", "required", "min_units", "max_units", "strategy", "per_test")
 INPUT_DIGITS = 12  # all that were typed
 
 
@@ -29,12 +29,21 @@ def _setting(key: str, value: object) -> str:
     return _value(value) if key == "name" else f"{name} {_value(value)}{_UNITS.get(key, '')}"
 
 
-def rules_text(spec: Subsystem) -> str:
+def _amounts(amounts: Mapping[str, float], problem: Problem) -> list[str]:
+    return [f"{name} {quantity(amount, name, problem)}" for name, amount in amounts.items()]
+
+
+def _each_time(event: str, amounts: Mapping[str, float], problem: Problem) -> list[str]:
+    return [f"{amount} per {event}" for amount in _amounts(amounts, problem)]
+
+
+def rules_text(spec: Subsystem, problem: Problem) -> str:
     fewest, most = spec.fewest_units, spec.max_units
     size = f"{fewest:,} or more units" if most is None else f"{fewest:,} to {most:,} units"
     words = [counted(fewest, "unit") if fewest == most else size, *[f"{spec.required:,} needed"] * (spec.required > 1)]
     words += [" or ".join(spec.strategy)] * (spec.strategy != ("active",))
-    return ", ".join(words + [_setting(*item) for item in spec.to_dict().items() if item[0] not in _SAID_APART])
+    words += [_setting(*item) for item in spec.to_dict().items() if item[0] not in _SAID_APART]
+    return ", ".join(words + _each_time("unit and test", spec.per_test, problem))
 
 
 def block_row(block: Block, problem: Problem) -> list[str]:
@@ -43,10 +52,10 @@ def block_row(block: Block, problem: Problem) -> list[str]:
     if rule:
         words.append(f"{_value(rule.fewest)} to {_value(rule.max)} copies, {rule.required:,} needed")
     words += [_setting("common_cause", block.common_cause)] * bool(block.common_cause)
-    uses = ", ".join(f"{name} {quantity(amount, name, problem)}" for name, amount in block.uses.items())
+    uses = ", ".join(_amounts(block.uses, problem))
     return [block.name, ", ".join(words), uses and f"the block itself: {uses}"]
 
 
 def data_text(part: Component, problem: Problem) -> str:
-    words = [_setting(*item) for item in part.to_dict().items() if item[0] not in ("name", "uses")]
-    return ", ".join(words + [f"{name} {quantity(amount, name, problem)}" for name, amount in part.uses.items()])
+    words = [_setting(*item) for item in part.to_dict().items() if item[0] not in ("name", "uses", "per_repair")]
+    return ", ".join(words + _amounts(part.uses, problem) + _each_time("repair", part.per_repair, problem))

@@ -2,12 +2,13 @@
 
 import graphlib
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 from rapopt.report.outline import END, START, Arrow
-from rapopt.report.shapes import Shape, arrowhead, wire
+from rapopt.report.shapes import Shape, arrowhead, both_ways, wire
 
 BETWEEN_COLUMNS, BETWEEN_ROWS = 38, 14
 SWEEPS = 4  # of sorting each column by its neighbours' places
@@ -61,7 +62,7 @@ def _stacks(columns: dict[int, int], steps: Sequence[Arrow]) -> list[list[int]]:
 
 
 def network(members: Sequence[Shape], arrows: Sequence[Arrow]) -> Shape:
-    """A wire that goes both ways has no head."""
+    """A wire that goes both ways is marked midway, since at its ends it may run into other wires' heads."""
     pairs = _rightwards(arrows)
     columns, routes = _columns(pairs), []
     shapes = dict(enumerate(members)) | dict.fromkeys([START, END], Shape(0, 0, 0, 0, ""))
@@ -100,4 +101,7 @@ def network(members: Sequence[Shape], arrows: Sequence[Arrow]) -> Shape:
             svg += arrowhead(sides[last][1], tops[last] + shapes[last].enter)
         elif (first, last) not in arrows:
             svg += arrowhead(*start, -1)
+        elif (last, first) in arrows:
+            slope = math.atan2(y2 - y1, x2 - x1 - 24)  # at the middle of its last curve
+            svg += both_ways((x1 + x2) / 2 - 3, (y1 + y2) / 2, math.degrees(slope))
     return Shape(left - BETWEEN_COLUMNS, height, tops[START], tops[END], svg)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from rapopt.problem import Problem
 from rapopt.results.allocation import Allocation
@@ -13,6 +13,8 @@ CURRENCY_SIGNS = ("$", "€", "£", "¥", "₹")  # they go before the amount
 SMALLEST_SPELT = 1e-3  # a smaller chance is written with a power of ten
 NEAREST_ONE_SPELT = 1e-7
 LONGEST_EXACT = 7  # significant digits of an amount that are taken to have been typed
+WORKED_OUT = 4  # significant digits of any other
+CENTS = 2  # decimals that are kept in a column of amounts, however large
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -25,16 +27,28 @@ def rounded(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def _digits(value: float) -> int:
+    is_short = float(f"{value:.{LONGEST_EXACT}g}") == float(f"{value:.12g}")
+    return LONGEST_EXACT if is_short else WORKED_OUT
+
+
 def number(value: float) -> str:
     """A short decimal stays as it is, so that prices add up; one that was worked out is rounded."""
-    is_short = float(f"{value:.{LONGEST_EXACT}g}") == float(f"{value:.12g}")
-    return rounded(value, LONGEST_EXACT if is_short else 5)
+    return rounded(value, _digits(value))
+
+
+def towards(value: float, *, up: bool, digits: int | None = None) -> float:
+    """Rounded one way to the digits that `rounded`, or else `number`, shows, so that "at least" stays true."""
+    digits = max(digits or _digits(value), len(f"{value:.0f}"))
+    return float(Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(f"{value:.12g}"))
 
 
 def aligned(values: Sequence[float]) -> list[str]:
     """A column of amounts, all with the same decimals unless that would lose a small one."""
     room = max(LONGEST_EXACT - 1 - len(f"{max(values):.0f}"), 0)
-    decimals = next((n for n in range(room) if all(float(f"{v:.{n}f}") == float(f"{v:.12g}") for v in values)), room)
+    exact = (n for n in range(max(room, CENTS) + 1) if all(float(f"{v:.{n}f}") == float(f"{v:.12g}") for v in values))
+    smallest = min(filter(None, values), default=1.0)
+    decimals = next(exact, min(room, max(WORKED_OUT - 1 - math.floor(math.log10(abs(smallest))), 0)))
     if any(0 < value < 10.0**-decimals or value >= 1e15 for value in values):
         return list(map(number, values))
     return [f"{value:,.{decimals}f}" for value in values]
@@ -53,6 +67,11 @@ def near_one(reliability: float, unreliability: float, digits: int = 3) -> str:
     if unreliability < NEAREST_ONE_SPELT:
         return f"1 − {scientific(unreliability, digits)}"
     return f"{1 - Decimal(f'{unreliability:.{digits - 1}e}'):f}"
+
+
+def near_one_at_most(reliability: float, unreliability: float) -> str:
+    """As `near_one`, but never under the value."""
+    return near_one(towards(reliability, up=True, digits=3), towards(unreliability, up=False, digits=3))
 
 
 def share(part: float) -> str:

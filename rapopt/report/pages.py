@@ -17,7 +17,8 @@ from rapopt.version import VERSION
 
 MOST_ROWS = 2000
 PLOT_ON_DESK, PLOT_ON_PHONE = (7.5, 3.4), (4.2, 3.2)  # inches
-_NUMBER = re.compile(r"(under )?[-+−]?[$€£¥₹]?[\d∞][\d\s.,e%×⁻⁰¹²³⁴⁵⁶⁷⁸⁹+−±-]*|none|")
+_NUMBER = re.compile(r"(under )?[-+−]?[$€£¥₹]?[\d∞][\d\s.,e%×⁻⁰¹²³⁴⁵⁶⁷⁸⁹+−±-]*(\N{NO-BREAK SPACE}\S+)?|none|")
+_LONG_WORD = re.compile(r"\S{24}")  # would push the columns after it off the page, so it may be broken
 
 
 class Card(NamedTuple):
@@ -97,6 +98,9 @@ def page(
         loader=PackageLoader("rapopt.report", "templates"), autoescape=True, trim_blocks=True, finalize=tidied
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.tests["long"] = lambda value: isinstance(value, str) and _LONG_WORD.search(value)
+    problem = wording.problem_of(item)
+    doubts = problem.doubts if problem else ()
     today = datetime.date.today()
     return (
         environment.get_template("page.html")
@@ -104,7 +108,7 @@ def page(
             title=title,
             lead=lead,
             facts=facts,
-            notes=[(note, isinstance(note, Doubt)) for note in wording.notes_beside(item, lead)],
+            notes=[(note, isinstance(note, Doubt) or note in doubts) for note in wording.notes_beside(item, lead)],
             sections=sections,
             stamp=f"{kind} · {today.day} {today:%B %Y} · rapopt {VERSION}",
             question=question,

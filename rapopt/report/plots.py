@@ -14,9 +14,11 @@ from rapopt.reliability.probability import failure_of
 from rapopt.report.wording import setting_name
 from rapopt.results.plot import (
     BLUE,
+    MOST_IN_LEGEND,
     ORANGE,
     axes_or_new,
     label_in_nines,
+    legend_above,
     literal,
     nines,
     ticks_in_nines,
@@ -28,8 +30,6 @@ from rapopt.simulation.repair_fund import RepairFund, simulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MOST_IN_LEGEND = 12
 
 Drawing = Callable[["Axes"], object]
 
@@ -47,8 +47,13 @@ def image(drawings: Sequence[Drawing], kind: str, size: tuple[float, float] = (7
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(size[0], size[1] * len(drawings)), layout="constrained")
+        above = 0.0
         for draw, ax in zip(drawings, figure.subplots(len(drawings), squeeze=False)[:, 0], strict=True):
             draw(ax)
+            legend = ax.get_legend()
+            if legend and (box := legend.get_window_extent()).y0 >= ax.bbox.y1:  # it gets room of its own
+                above += box.height / figure.dpi
+        figure.set_figheight(figure.get_figheight() + above)
         figure.savefig(stream, format=kind, dpi=130)
     return stream.getvalue()
 
@@ -111,8 +116,7 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
         (line,) = ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1)
         line.set(label=literal(label), color=BLUE if len(lines) == 1 else line.get_color())
     if 1 < len(lines) <= MOST_IN_LEGEND:
-        title = literal("; ".join(setting_name(name, problem) for name in others))
-        ax.legend(title=title, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, alignment="left")
+        legend_above(ax, literal("; ".join(setting_name(name, problem) for name in others)))
     ax.set_xlabel(literal(setting_name(across, problem)) if across else "")
     with_separators(ax.xaxis)
     ax.locator_params(axis="x", nbins=5)

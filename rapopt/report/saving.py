@@ -66,7 +66,7 @@ def _facts(item: Result | Evaluation | Bound | Sweep | Front) -> list[wording.Fa
 
 def _remarks(item: Outcome) -> list[str]:
     """The notes, and what a table of its figures must say."""
-    problem, remarks = _problem_of(item), wording.notes_of(item)
+    problem, remarks = wording.problem_of(item), wording.notes_of(item)
     if problem and isinstance(item, Sweep | Front):
         remarks += wording.caveats(problem)
     if isinstance(item, Result | Evaluation) and any(entry.copies > 1 for entry in item.blocks):
@@ -92,7 +92,7 @@ def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
 
     if isinstance(item, Campaign | Tuning):
         return campaign.sheets(item)
-    table, problem = _table(item), _problem_of(item)
+    table, problem = _table(item), wording.problem_of(item)
     if problem and problem.measured in ("availability", "point_availability"):
         # Under these names a sheet reads back; its column `measure` says which availability it is.
         table = table.rename(columns={"reliability": "availability", "unreliability": "unavailability"})
@@ -123,10 +123,8 @@ def _for_reading(item: Outcome, suffix: str) -> bytes:
     from rapopt.report import campaign
 
     if isinstance(item, Campaign | Tuning):
-        if suffix == ".tex":
-            return campaign.latex(item)
-        return tables.to_markdown(next(iter(campaign.sheets(item).values())), wording.notes_of(item))
-    table, problem = _table(item), _problem_of(item)
+        return campaign.latex(item) if suffix == ".tex" else campaign.markdown(item)
+    table, problem = _table(item), wording.problem_of(item)
     if problem:
         table = tables.labelled(in_own_words(table, problem), problem)
     lines = [f"{name.strip()}: {value}" for name, value in _facts(item)]
@@ -156,10 +154,6 @@ def _page(item: Outcome, compare: object) -> bytes:
         return sweep_page(item)
     assert isinstance(item, Campaign)
     return campaign.campaign_page(item)
-
-
-def _problem_of(item: Outcome) -> Problem | None:
-    return getattr(item[0] if isinstance(item, Sweep) and item else item, "problem", None)
 
 
 def _contents(item: Outcome | Problem, suffix: str, compare: object) -> bytes:

@@ -37,6 +37,12 @@ def arrowhead(x: float, y: float, direction: int = 1) -> str:
     return wire(f"M{x:g} {y:g}l{-7 * direction} -3.5v7z", "tip")
 
 
+def both_ways(x: float, y: float, degrees: float) -> str:
+    """Two heads, back to back, on a wire that slopes by so much."""
+    place = f"translate({x:g} {y:g})rotate({degrees:.0f})"
+    return f'<path class="tip both" transform="{place}" d="M9 0l-7 -3.5v7zM-9 0l7 -3.5v7z"/>'
+
+
 def _breadth(text: str) -> float:
     def letters(sign: str) -> float:
         if unicodedata.east_asian_width(sign) in "WF":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rapopt.problem import Problem, Subsystem
 from rapopt.problem.component import Range
 from rapopt.report import bill, wording
-from rapopt.report.numbers import counted, joined, near_one, number, quantity, rounded
+from rapopt.report.numbers import counted, joined, near_one, near_one_at_most, number, quantity, rounded, towards
 from rapopt.report.pages import Card
 from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, terms_of
@@ -65,6 +65,14 @@ def limits_text(problem: Problem, but: tuple[str, ...] = ()) -> str:
     return joined([f"{name} at most {quantity(limit, name, problem)}" for name, limit in limits.items()])
 
 
+def running_amounts(problem: Problem) -> str:
+    """A sentence, if the amounts hold more than what is bought at the start."""
+    specs = problem.subsystems
+    kinds = ["proof tests"] * any(spec.per_test for spec in specs)
+    kinds += ["expected repairs"] * any(part.per_repair for spec in specs for part in spec.components)
+    return f"Amounts include the {joined(kinds)} over {mission(problem)}." * bool(kinds)
+
+
 def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
     """What is asked of a design. The values of what is `varied` are left out."""
     problem, figure = result.problem, terms_of(result.problem).figure
@@ -73,9 +81,9 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
         key, event = (
             ("failure_cost", "a failure") if result.downtime_cost is None else ("downtime_cost", "each hour down")
         )
-        price = "" if key in varied else f" at {quantity(getattr(result, key), result.minimize, problem)}"
+        price = "that cost" if key in varied else quantity(getattr(result, key), result.minimize, problem)
         over = f" over {mission(problem)}" if key == "downtime_cost" and "mission_time" not in varied else ""
-        text = f"has the least total {result.minimize}{over}, counting {event}{price}"
+        text = f"has the least total {result.minimize}{over}, counting {event} at {price}"
         text += f", and {reaches}" * (result.target is not None)
     elif result.minimize:
         text = f"{reaches} with the least {result.minimize}"
@@ -116,13 +124,13 @@ def _bound(result: Result) -> str:
     assert result.bound is not None
     terms, least = terms_of(result.problem), result.unreliability_bound
     if result.minimize:
-        bound = quantity(result.bound, result.minimize, result.problem)
+        bound = quantity(towards(result.bound, up=False), result.minimize, result.problem)
         return f"a {wording.objective_name(result)} of at least {bound}"
     if least is None:
-        return f"an MTTF of at most {number(result.bound)} hours"
+        return f"an MTTF of at most {number(towards(result.bound, up=True))} hours"
     if terms.tested:
-        return f"a PFDavg of at least {rounded(least)}"
-    return f"{terms.figure} of at most {near_one(result.bound, least)}"
+        return f"a PFDavg of at least {rounded(towards(least, up=False, digits=3))}"
+    return f"{terms.figure} of at most {near_one_at_most(result.bound, least)}"
 
 
 def _figure(scored: Result | Evaluation) -> str:
@@ -132,11 +140,16 @@ def _figure(scored: Result | Evaluation) -> str:
     return near_one(scored.reliability, scored.unreliability)
 
 
-def _shortfall(result: Result) -> str:
-    """Its message, with the amounts as a page writes them."""
+def shortfall(result: Result) -> str:
+    """Its message, with the figures as a page writes them. A limit raised as it says is enough."""
     text = result.message
+    if (best := result.best_reachable) is not None and best < 1:
+        reachable = near_one(towards(best, up=False, digits=3), towards(1 - best, up=True, digits=3))
+        text = text.replace(f" is {best:.10g}.", f" is {reachable}.")
     for name, needed in result.needed.items():
-        now, enough = (quantity(amount, name, result.problem) for amount in (result.limits[name], needed))
+        now, enough = (
+            quantity(amount, name, result.problem) for amount in (result.limits[name], towards(needed, up=True))
+        )
         for hedge in ("at least ", ""):
             plain = f"{name} from {result.limits[name]:.12g} to {hedge}{needed:.12g}"
             text = text.replace(plain, f"{name} from {now} to {hedge}{enough}")
@@ -145,7 +158,7 @@ def _shortfall(result: Result) -> str:
 
 def answer(scored: Result | Evaluation) -> str:
     if isinstance(scored, Result) and not scored.design:
-        return _shortfall(scored)
+        return shortfall(scored)
     terms, units = terms_of(scored.problem), counted(sum(line.units for line in bill.lines(scored)), "unit")
     reached = (
         f"a PFDavg of {rounded(scored.unreliability or 0)}" if terms.tested else f"{terms.figure} {_figure(scored)}"

@@ -37,7 +37,8 @@ def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
     cells += [
         (with_unit(name, problem), number(result.uses[name]) if result.uses else "") for name in problem.resources
     ]
-    return [*cells, ("status", _STATUS[result.status] + (f", gap {wording.percent(gap)}" if gap else ""))]
+    status = [_STATUS[result.status], f"gap {wording.percent(gap)}" if gap else "", result.stopped]
+    return [*cells, ("status", ", ".join(filter(None, status)))]
 
 
 def _choices(result: Result) -> list[str]:
@@ -54,7 +55,7 @@ def _designs(sweep: Sweep, varied: list[str]) -> Section:
         if len(changed) > most:
             changed[most:] = [f"and {len(changed) - most:,} more"]
         # Without its notes, which the page lists once.
-        message = reduce(lambda text, note: text.replace(note, ""), result.notes, result.message).strip()
+        message = reduce(lambda text, note: text.replace(note, ""), result.notes, summary.shortfall(result)).strip()
         said = ("; ".join(changed) or "the same") if choices else message or result.stopped or ""
         rows.append([*(_setting(result, name) for name in varied), said])
         before = set(choices) or before
@@ -69,10 +70,13 @@ def _answer(sweep: Sweep) -> str:
     if found:
         first, last = found[0], found[-1]
         span = f"is {first.shown}" if first.shown == last.shown else f"runs from {first.shown} to {last.shown}"
-        text = f"The best design's {first.name} {span}."
+        best = "best design" if proved == len(sweep) else "best design found"
+        text = f"The {first.name} of the {best} {span}."
     if 0 < len(found) < len(sweep):
-        text += f" {counted(len(sweep) - len(found), 'solve')} gave no design."
-    return text + (" Every answer is proved." if proved == len(sweep) else f" {proved:,} of {len(sweep):,} are proved.")
+        text += f" Of the {len(sweep):,} cases, {len(sweep) - len(found):,} gave no design."
+    if proved == len(sweep):
+        return f"{text} Every answer is proved."
+    return text + (f" The answer is proved in {proved:,} of {len(sweep):,}." if proved else " No answer is proved.")
 
 
 def sweep_page(sweep: Sweep) -> bytes:
@@ -92,10 +96,15 @@ def sweep_page(sweep: Sweep) -> bytes:
         else "Which"
     )
     untimed = problem.model_copy(update={"mission_time": None}) if "mission_time" in varied else problem
+    facts = [("Measure", summary.meaning(untimed))]
+    if len(problem.limits) > summary.MOST_LIMITS_NAMED and (fixed := summary.limits_text(problem, tuple(sweep.varied))):
+        facts.append(("Limits", f"Every design has {fixed}."))  # too many for the question to name
+    if amounts := summary.running_amounts(untimed):
+        facts.append(("Amounts", amounts))
     return page(
         problem.name,
         _answer(sweep),
-        [("Measure", summary.meaning(untimed))],
+        facts,
         sections,
         sweep,
         kind="Sweep",

@@ -29,6 +29,8 @@ def _raised(result: Result, name: str, limit: float, seconds: float, cache: Menu
 def what_if(result: Result, system: System, clock: Clock) -> list[Section]:
     """Ctrl-C on `clock` ends it, with the rows that are done."""
     names = sorted(filter(result.limits.get, result.limits), key=lambda n: -result.uses[n] / result.limits[n])
+    if not result.priced:  # more room for what is minimised can buy nothing
+        names = [name for name in names if name != result.minimize]
     if not names:
         return []
     if result.own_model:

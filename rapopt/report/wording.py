@@ -3,6 +3,7 @@
 import math
 
 from rapopt.problem import Component, Problem, Subsystem
+from rapopt.report.numbers import rounded, towards
 from rapopt.results.front import Front, Point
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, bound_text, chance, terms_of, with_unit
@@ -28,6 +29,10 @@ def setting_name(name: str, problem: Problem) -> str:
         "failure_cost": "cost of a failure",
         "downtime_cost": "cost of an hour down",
     }[name]
+
+
+def problem_of(item: object) -> Problem | None:
+    return getattr(item[0] if isinstance(item, Sweep) and item else item, "problem", None)
 
 
 def notes_of(item: object) -> list[str]:
@@ -185,7 +190,7 @@ def evaluation_facts(evaluation: Evaluation) -> list[Fact]:
     over = ", ".join(
         f"{with_unit(name, evaluation.problem)} by {amount(excess)}" for name, excess in evaluation.violations.items()
     )
-    return [("limits", f"passed: {over}" if over else "met"), *figures(evaluation)]
+    return [("limits", f"exceeded: {over}" if over else "met"), *figures(evaluation)]
 
 
 def limit_rows(scored: Result | Evaluation) -> list[list[str]]:
@@ -242,11 +247,22 @@ def verdict(result: Result, bound: str | None = None) -> str:
     return text
 
 
+def front_doubt(front: Front) -> str:
+    """How far its points may be from the best, where they are not proved to be on the true front."""
+    if front.proved or not len(front):
+        return ""
+    if front.loss_factor is None:
+        return "Its designs are not proved to be the best for what they use, and may be far from it."
+    excess, loss = towards(100 * (front.loss_factor - 1), up=True, digits=3), terms_of(front.problem).loss
+    return f"For any budget, its best design is within {rounded(excess)}% of the best there is, in {loss}."
+
+
 def front_facts(front: Front) -> list[Fact]:
     how = front.method + (f" with {front.solver}" if front.solver else "")
     return [
         ("points", f"{len(front):,}, over {terms_of(front.problem).figure} and {', '.join(front.over)}"),
         ("complete", "yes" if front.complete else f"no: {front.reason}"),
+        *[("accuracy", front_doubt(front))] * bool(front_doubt(front)),
         ("method", f"{how}, {front.seconds:.3g} s"),
     ]
 

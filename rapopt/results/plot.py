@@ -1,6 +1,7 @@
 """Draws a front, and has the axis in nines that other plots share."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
@@ -20,6 +21,8 @@ MOST_DRAWN = 60_000
 MOST_NINES = 30
 FEWEST_TICKS, MOST_TICKS = 3, 8
 MOST_NINES_SPELT = 7  # more can't be counted at a glance
+MOST_IN_LEGEND = 12
+LETTERS_AN_INCH, HANDLE_LETTERS = 12, 7  # in a legend; a line's sample and the gaps take so many letters' room
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 BLUE, ORANGE = "#1f5f9e", "#d9480f"
 
@@ -95,6 +98,28 @@ def label_in_nines(ax: "Axes", problem: Problem) -> None:
     tick(ax)
     ax.callbacks.connect("ylim_changed", tick)  # a user may zoom, or draw more
     ax.set_ylabel(nines_title(terms))
+
+
+def legend_above(ax: "Axes", title: str = "") -> None:
+    """Where it hides no curve, and no wider than the axes, which it would squeeze."""
+    lines, labels = ax.get_legend_handles_labels()
+    if not labels:
+        return
+    if len(labels) > MOST_IN_LEGEND:
+        title = f"{title} (the first {MOST_IN_LEGEND} of {len(labels)})".strip()
+    room = max(int(ax.bbox.width / ax.figure.dpi * LETTERS_AN_INCH), 3 * HANDLE_LETTERS)
+    labels = [textwrap.fill(label, room - HANDLE_LETTERS) for label in labels[:MOST_IN_LEGEND]]
+    columns = max(1, room // (max(map(len, labels)) + HANDLE_LETTERS))
+    ax.legend(
+        lines[:MOST_IN_LEGEND],
+        labels,
+        title=textwrap.fill(title, room) or None,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        alignment="left",
+    )
 
 
 def with_separators(axis: "Axis") -> None:

@@ -13,7 +13,8 @@ import rapopt
 
 NAMES = ["</script><img src=x>", "<b>&amp;", "泵 $x$"]
 SEEN = """const seen = {
-    images: [...document.images].map(image => image.naturalWidth > 0),
+    images: [...document.images].map(image => [image.naturalWidth > 0, getComputedStyle(image).display]),
+    spilt: [...document.querySelectorAll('.scroll')].filter(box => box.scrollWidth > box.clientWidth).length,
     names: [...document.querySelectorAll('.narrow .name')].map(name => name.textContent),
     fits: document.documentElement.scrollWidth <= innerWidth,
     fetched: performance.getEntriesByType('resource').length,
@@ -26,6 +27,7 @@ const set = value => {
     budget.value = value;
     for (const kind of ['input', 'change']) budget.dispatchEvent(new Event(kind));
 };
+seen.budget = budget.value;
 set(9); seen.within = shown();
 document.getElementById('better').click(); seen.stepped = shown();
 const {right, top} = chart.getBoundingClientRect();
@@ -45,6 +47,8 @@ def test_pages_in_a_real_browser(tmp_path):
         {"name": name, "max_units": 3, "components": [{"name": name, "mtbf": 900 + 99 * n, "uses": {"cost": 1 + n}}]}
         for n, name in enumerate(NAMES)
     ]
+    lump = {"name": "Hochdruckeinspeisepumpe" * 3, "mtbf": 1e6, "uses": {"cost": 1 / 3}}
+    subsystems.append({"name": lump["name"], "max_units": 1, "components": [lump]})
     problem = rapopt.load({"name": NAMES[0], "mission_time": 100, "subsystems": subsystems})
     front = rapopt.front(problem)
     for name, item, steps in (("design", rapopt.solve(problem), ""), ("front", front, CLICKS)):
@@ -58,8 +62,11 @@ def test_pages_in_a_real_browser(tmp_path):
     ran = subprocess.run([browser, *flags, "--dump-dom", holder.as_uri()], capture_output=True, timeout=120)
     pages = json.loads(html.unescape(re.search(r'data-seen="([^"]*)"', ran.stdout.decode())[1]))
     for seen in (pages["design"], pages["front"]):
-        assert (seen["names"], seen["images"], seen["fits"], seen["fetched"]) == (NAMES, [True], True, 0)
+        assert seen["names"][:3] == NAMES
+        assert seen["images"] == [[True, "none"], [True, "block"]]  # the first is for a desk and for paper
+        assert (seen["fits"], seen["spilt"], seen["fetched"]) == (True, 0, 0)
 
+    assert pages["front"]["budget"] == "18.334"  # 18 and a third, rounded up
     within = front.best_within(cost=9)
     above = front.points[list(front).index(within) + 1]
     for step, point, before in (

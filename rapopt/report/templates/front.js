@@ -10,6 +10,7 @@
   const BLUE = "#1f5f9e", ORANGE = "#d9480f", SOFT = "#566273", INK = "#1c2430";
   const SHADES = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [230, 210, 30]];
   const MOST_ROWS = 30; // of a design; in a larger one, the changes come first and the rest are folded
+  const LONG_WORD = /\S{24}/; // would push the columns after it off the page, so it may be broken
   const REACH = 40; // pixels from a point within which a click picks it
   const TOLERANCE = 1 + 1e-12; // three of 0.1 fit a budget of 0.3
 
@@ -27,7 +28,7 @@
     const whole = Math.abs(value) >= 10 ** digits;
     return value.toLocaleString("en-US", whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
   }
-  const number = value => rounded(value, +value.toPrecision(7) === +value.toPrecision(12) ? 7 : 5);
+  const number = value => rounded(value, +value.toPrecision(7) === +value.toPrecision(12) ? 7 : 4);
   function nearOne(point) {
     const failure = fails[point];
     if (failure > 0.5 || !failure) return rounded(works[point]);
@@ -45,7 +46,8 @@
     return made;
   }
   function table(header, rows, kind) {
-    const cells = (row, tag) => row.map((text, place) => element(tag, text, { className: place ? kind : "" }));
+    const style = (text, place) => (LONG_WORD.test(text) ? "long" : place ? kind : "");
+    const cells = (row, tag) => row.map((text, place) => element(tag, text, { className: style(text, place) }));
     const lines = rows.map(row => element("tr", cells(row.cells, "td"), { className: row.changed ? "changed" : "" }));
     const body = element("tbody");
     for (const line of lines) body.append(line);
@@ -114,9 +116,15 @@
   }
   const settle = () => (settled = picked ?? settled);
 
+  // In the box, an amount that was worked out is rounded up: typed in again, it still buys that design.
+  function roundedUp(amount) {
+    if (+amount.toPrecision(7) === +amount.toPrecision(12)) return +amount.toPrecision(7);
+    const scale = 10 ** Math.max(4 - Math.floor(Math.log10(amount)), 0);
+    return Math.ceil(amount * scale) / scale;
+  }
   function setBudget(resource, amount, from) {
     resource.budget = amount;
-    for (const input of resource.inputs) if (input !== from) input.value = amount;
+    for (const input of resource.inputs) if (input !== from) input.value = roundedUp(amount);
   }
   function pick(point) {
     if (point === null) return;
