@@ -130,6 +130,7 @@ class _Describer:
 def problem_schema() -> Schema:
     describer = _Describer()
     properties = describer.properties(Problem) | {key: _OF_A_TABLE[key] for key in ("table", *TABLE_KEYS)}
+    properties["$schema"] = {"description": "where an editor finds this schema.", "type": "string"}
     properties["defaults"] = {
         "description": "subsystem keys, for the subsystems that lack them.",
         "allOf": [_reference(Subsystem.__name__)],
@@ -153,7 +154,14 @@ def problem_schema() -> Schema:
         "allOf": [
             {"anyOf": [{"required": ["subsystems"]}, {"required": ["table"]}, has("structure", "fault_tree")]},
             each_subsystem_has("name"),
-            {"anyOf": [each_subsystem_has("components"), {"required": ["table"]}, has("defaults", "components")]},
+            {
+                "anyOf": [
+                    each_subsystem_has("components"),
+                    {"required": ["table"]},
+                    has("defaults", "components"),
+                    has("structure", "fault_tree"),
+                ]
+            },
         ],
         "definitions": dict(sorted(describer.definitions.items())),
     }

@@ -57,6 +57,7 @@ def test_what_rapopt_writes_and_the_manual_shows_is_valid(cli):
         problem(mission_time="1.5 years", limits={"cost": "$50,000"}),
         problem({"name": 7, "mtbf": None, "failure_rate": {"min": "10 FIT", "max": 1e-3}}),
         problem(subsystem={"strategy": "cold", "switch": {"reliability": "99%"}}),
+        problem(**{"$schema": "problem.schema.json"}),
         problem({"mttr": "8 h"}, {"crew": {"max": 1, "reserve_percent": 5, "hourly_cost": "$2"}}, limits={"cost": 9}),
         problem(subsystem={"test_interval": "1y"}, measure="availability"),
         {"subsystems": [{"name": "a"}], "defaults": {"max_units": 1, "components": [{"name": "A", "reliability": 1}]}},
