@@ -9,7 +9,7 @@ from rapopt.report.plots import plot_sweep
 from rapopt.report.summary import objective_of
 from rapopt.results.blocks import with_copies
 from rapopt.results.solved import Result, Sweep
-from rapopt.results.terms import with_unit
+from rapopt.results.terms import terms_of, with_unit
 
 MOST_CHOICES, MOST_CHANGES = 60, 12  # named in one row
 _STATUS = {"optimal": "proved", "feasible": "best found", "infeasible": "impossible", "unknown": "none found"}
@@ -69,6 +69,8 @@ def _answer(sweep: Sweep) -> str:
     text = "No design was found."
     if found:
         first, last = found[0], found[-1]
+        if first.name == terms_of(sweep[0].problem).figure:  # its size is its complement
+            first, last = last, first
         span = f"is {first.shown}" if first.shown == last.shown else f"runs from {first.shown} to {last.shown}"
         best = "best design" if proved == len(sweep) else "best design found"
         text = f"The {first.name} of the {best} {span}."

@@ -125,6 +125,10 @@ def test_a_sweep_says_why_a_value_has_no_design(saved, capsys):
     assert "none found, interrupted" in page and "of the best design found" in page
 
 
+def test_a_sweeps_range_goes_from_low_to_high(saved):
+    assert "runs from 0.900 to 0.9900." in saved(rapopt.sweep(plain("a"), {"cost": [1, 2]}))
+
+
 @pytest.mark.parametrize(("names", "said"), [("a", "'a' gives a"), ("abc", "'a' and 2 more give a")])
 def test_the_warning_of_fixed_reliabilities_agrees_in_number(names, said):
     with pytest.warns(rapopt.InputWarning, match=said):
