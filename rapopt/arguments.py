@@ -31,3 +31,8 @@ def number(name: str, value: object, least: float, most: float = math.inf) -> fl
 
 def seed_of(value: object) -> int:
     return whole("seed", 0 if value is None else value, 0, 2**62)
+
+
+def check_progress(value: object) -> None:
+    if value is not None and not callable(value):
+        raise InputError(f"progress should be a function to call as the work goes on, not {value!r}")

@@ -5,7 +5,7 @@ import math
 from typing import cast
 
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
-from rapopt.api.goals import asked
+from rapopt.api.goals import asked, goal_doubts
 from rapopt.clock import Clock
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
@@ -128,7 +128,7 @@ def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome:
     rivals = outcome.sampling.rivals if outcome.sampling else []
     return Result(
         problem=problem,
-        notes=[*problem.notes, *notes],
+        notes=list(dict.fromkeys([*problem.notes, *system.notes, *goal_doubts(problem, goal), *notes])),
         **figures,
         status=status,
         bound=shown_bound,

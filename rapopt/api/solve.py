@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from rapopt.api.answer import answer
 from rapopt.api.goals import goal_of
+from rapopt.arguments import check_progress
 from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource
 from rapopt.io.problems import ProblemSource, load
@@ -44,6 +45,7 @@ def solve(
     >>> result.status, round(result.reliability, 6)
     ('optimal', 0.446581)
     """
+    check_progress(progress)
     problem = load(problem)
     plan = Plan.of(
         method,

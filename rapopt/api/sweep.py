@@ -11,7 +11,7 @@ from functools import partial
 
 from rapopt.api.answer import answer
 from rapopt.api.goals import asked, goal_of
-from rapopt.arguments import whole
+from rapopt.arguments import check_progress, whole
 from rapopt.clock import Clock
 from rapopt.errors import Doubt, InputError, InputWarning, SolverError, listed, unknown
 from rapopt.evaluator.goal import Goal
@@ -50,14 +50,7 @@ def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
     """The problem at each mission time."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was loaded
         timed = {time: load(problem, mission_time=time) for time in dict.fromkeys(times)}
-    fixed = [
-        subsystem.name
-        for subsystem in problem.subsystems
-        if any(
-            part.bare_key in ("reliability", "unreliability") or (part.life and part.life.reliability is not None)
-            for part in subsystem.components
-        )
-    ]
+    fixed = [subsystem.name for subsystem in problem.subsystems if subsystem.gives_a_reliability]
     if not fixed or len(timed) < 2:
         return timed
     verb = "gives" if len(fixed) == 1 else "give"
@@ -138,6 +131,7 @@ def sweep(
     >>> [round(r.reliability, 4) for r in sweep("fyffe-mixing", {"weight": [159, 191]})]
     [0.9546, 0.9868]
     """
+    check_progress(progress)
     asking, planning = (list(inspect.signature(function).parameters) for function in (goal_of, Plan.of))
     for name in options.keys() - {*asking, *planning}:
         raise InputError(unknown("option", name, [*asking[1:], *planning]))

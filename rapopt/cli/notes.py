@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from rapopt.cli.layout import say
 from rapopt.errors import Doubt, DoubtWarning, InputWarning
+from rapopt.io.problems import refuse_doubts
 from rapopt.parallel import LostWorkWarning, WorkLost
 
 _told: set[str] = set()
@@ -43,6 +44,8 @@ def warnings_as_notes() -> Iterator[None]:
         warnings.simplefilter("always", LostWorkWarning)
         try:
             yield
+        except DoubtWarning as doubt:  # with --strict
+            refuse_doubts([str(doubt)])
         except SystemExit:  # as every command ends
             if losses:
                 raise WorkLost(losses[0]) from None

@@ -1,6 +1,7 @@
 """The flags that commands share. A group is a dataclass: a new field is a flag of every command that takes it."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from typer.models import OptionInfo
 from rapopt.api.answer import START_METHODS
 from rapopt.cli.notes import tell_notes
 from rapopt.cli.values import NOT_LIMITS, number_of, pairs, read_params, read_spans, read_vary
-from rapopt.errors import Doubt, InputError
+from rapopt.errors import Doubt, DoubtWarning, InputError
 from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.options import LoadKeywords, Options
@@ -95,7 +96,13 @@ class ProblemFlags:
         }
 
     def load(self, source: str, resources: Iterable[str | None] = ()) -> Problem:
-        return load(source, **self.keywords(resources))
+        return self._from_now_on(load(source, **self.keywords(resources)))
+
+    def _from_now_on(self, problem: Problem) -> Problem:
+        """A goal can be doubtful too, and is only known later."""
+        if self.strict:
+            warnings.simplefilter("error", DoubtWarning)
+        return problem
 
     def noted(self, problem: Problem, notes: list[str]) -> Problem:
         """With the notes on another input of the command."""
@@ -114,7 +121,7 @@ class ProblemFlags:
             first = {name: span.texts[0] for name, span in spans.items()}
             keywords["limits"] = {**(keywords["limits"] or {}), **{n: first[n] for n in first if n not in NOT_LIMITS}}
             keywords["mission_time"] = first.get("mission_time", self.mission_time)
-        problem = load(source, **keywords)
+        problem = self._from_now_on(load(source, **keywords))
         return self.noted(problem, notes), read_vary(spans, problem, self.decimal)
 
     def load_with_design(self, source: str, design: Path) -> tuple[Problem, DesignSource]:

@@ -6,6 +6,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing
 from typing import NamedTuple
 
+from rapopt.arguments import check_progress
 from rapopt.heuristics.own import failure_text
 from rapopt.lab.records import Record
 from rapopt.lab.store import Store
@@ -30,6 +31,7 @@ def execute(
     progress: ProgressHook | None,
     retry_failed: bool = False,
 ) -> Executed:
+    check_progress(progress)
     with closing(Store(store)) as kept:
         stored = {key: r for key, r in kept.records().items() if not (retry_failed and r["status"] == "failed")}
         wanted = {trial.key: trial for trial in trials}

@@ -145,10 +145,10 @@ class WeakPoints:
             len(design) > SHOWN
         )
         after = (
-            f"A criticality of 40% means that 1% off the subsystem's {terms.complement} takes 0.4% off the system's. "
+            f"A criticality of 40% means that a perfect subsystem would take 40% off the system's {terms.complement}. "
             f"Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
         )
         if any(count > 1 for count in self._counts.values()):
-            after += " Both are for a change in every copy, and criticality stops at 100%."
+            after += " Both are for a change in every copy."
         header = ["subsystem", terms.complement, "Birnbaum", "criticality", ""]
         return Section("Most critical subsystems", f"{text}.", header, rows, after=after)

@@ -68,10 +68,24 @@ def test_a_default_switch_that_some_spares_use_is_no_slip():
 def test_a_goal_that_may_be_another_question(keys, goal, doubt):
     problem = plant(subsystem("a", REPAIRED, **keys), measure="availability")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        assert rapopt.solve(problem, **goal).status == "optimal"
+        result = rapopt.solve(problem, **goal)
     expected = [True] * bool(doubt)
     assert [doubt in str(item.message) for item in caught if item.category is DoubtWarning] == expected
     assert [doubt in note for note in rapopt.bound(problem, **goal).notes] == expected
+    assert (result.status, [doubt in note for note in result.notes]) == ("optimal", expected)
+
+
+@pytest.mark.parametrize("command", ["solve", "bound", "sweep --vary weight=170,171"])
+def test_strict_refuses_a_doubtful_goal(cli, command):
+    line = f"{command} fyffe --minimize cost --target 0.01"
+    refused = cli(f"{line} --strict")
+    assert (refused.status, refused.out, cli(line).status) == (2, "", 0)
+    assert "is very low" in refused.err
+
+
+def test_progress_must_be_a_function():
+    with pytest.raises(rapopt.InputError, match="progress should be a function"):
+        rapopt.solve("fyffe", progress=True)
 
 
 def test_a_given_reliability_does_not_follow_a_new_mission_time():
