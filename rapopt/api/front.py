@@ -90,12 +90,12 @@ def front(
     columns, budgets = [system.resources.index(name) for name in names], _budgets(system, names, at or {})
     heuristic = callable(method) or method == "nsga2"
     _check(method, system, bool(solver or model is not None or at), bool(params))
-
-    notes: list[str] = []
+    if solver == NATIVE and model is not None:
+        raise InputError("the solver 'native' can't read a model's rules; leave it out, or name one such as 'scip'")
 
     def by_epsilon(native: bool) -> Found:
         plan = Plan("exact") if native else Plan("auto", solver, model)
-        found, said = epsilon_front(
+        return epsilon_front(
             problem,
             cache,
             dataclasses.replace(plan, gap=number("gap", gap, 0, 1)),
@@ -108,8 +108,6 @@ def front(
             executor=executor,
             progress=progress,
         )
-        notes.extend(said)
-        return found
 
     with clock.catching_interrupts():
         cache.keep_to(clock)
@@ -117,7 +115,7 @@ def front(
             found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
         elif method == "epsilon" or system.continuous or solver or model is not None or at:
             by_default = not solver and (method == "auto" or system.continuous or system.nested)
-            found = by_epsilon(model is None and (solver == NATIVE or by_default))
+            found = by_epsilon(solver == NATIVE or (by_default and model is None))
         else:
             try:
                 found = exact_front(cache, goal, columns, clock.share(EXACT_SHARE))
@@ -139,7 +137,7 @@ def front(
         by_loss = np.argsort(found.loss[rows], kind="stable")
         rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
         found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
-    return Front.of(problem.with_notes(notes) if notes else problem, system, names, found, rows, seed, clock.elapsed)
+    return Front.of(problem, system, names, found, rows, seed, clock.elapsed)
 
 
 def _check(method: str | Algorithm, system: System, for_epsilon: bool, has_params: bool) -> None:

@@ -208,8 +208,7 @@ def epsilon_front(
     jobs: int,
     executor: Executor | None,
     progress: ProgressHook | None,
-) -> tuple[Found, list[str]]:
-    """The front, and what its cells had to say."""
+) -> Found:
     system = cache.system
     goal = system.goal(problem.limits)
     work = Work(
@@ -246,7 +245,7 @@ def epsilon_front(
             cells += _spread(work, tasks, jobs, executor, clock, report)
         if points:
             cells = _filled(walker, cells, points, lows, goal.limits)
-    return _collect(solve, cells, sampled and top.design is not None), _notes(cells)
+    return _collect(solve, cells, sampled and top.design is not None)
 
 
 def _distinct(cells: Sequence[Cell]) -> list[Cell]:
@@ -296,4 +295,5 @@ def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:
         reason="; ".join(reasons) or None,
         proved=not unproved,
         solver=solve.route.solver.name if solve.route else "native",
+        notes=[*(solve.route.warn_of_ignored() if solve.route else ()), *_notes(cells)],
     )

@@ -20,13 +20,15 @@ def route_for(plan: Plan, cache: MenuCache, loosest: Goal) -> "Route":
 
 def with_solver(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
     if goal.failure_cost is None:
-        outcome = route_for(plan, cache, goal).solve(goal, clock, plan.tolerance(cache.system.continuous), start)
+        route = route_for(plan, cache, goal)
+        outcome = route.solve(goal, clock, plan.tolerance(cache.system.continuous), start)
     else:
         from rapopt.solvers.total_cost import for_reliability, least_total
 
         with for_reliability(plan.model, goal):
             route = route_for(plan, cache, Goal(goal.limits))
             outcome = least_total(route, goal, clock, plan.tolerance(cache.system.continuous), start)
+    outcome.notes = [*route.warn_of_ignored(), *outcome.notes]
     if plan.method in MODEL_METHODS and plan.model is None:
         outcome.method = str(plan.method)
     return outcome

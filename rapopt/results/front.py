@@ -40,6 +40,7 @@ class _Claims(TypedDict, total=False):
     loss_factor: float | None
     solver: str | None
     evaluations: int | None
+    notes: Sequence[str]
 
 
 @dataclass
@@ -55,6 +56,7 @@ class Found:
     loss_factor: float | None = None
     solver: str | None = None
     evaluations: int | None = None
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Unpack[_Claims]) -> "Found":
@@ -141,6 +143,7 @@ class Front:
     points: Sequence[Point] = field(repr=False)
     _loss: Floats = field(repr=False)
     _uses: Floats = field(repr=False)
+    _notes: Sequence[str] = field(default=(), repr=False)
 
     @classmethod
     def of(
@@ -161,6 +164,7 @@ class Front:
             points=_Points(system, found, rows),
             _loss=found.loss[rows],
             _uses=found.uses[rows],
+            _notes=found.notes,
         )
 
     @property
@@ -171,7 +175,7 @@ class Front:
     @property
     def notes(self) -> list[str]:
         """All that was ignored, guessed or doubted."""
-        return list(self.problem.notes)
+        return list(dict.fromkeys([*self.problem.notes, *self._notes]))
 
     def __len__(self) -> int:
         return len(self.points)

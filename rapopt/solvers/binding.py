@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.numvalue import NumericValue, is_constant
 
 from rapopt.arrays import Floats
-from rapopt.errors import InputError
+from rapopt.errors import Doubt, InputError
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -23,6 +23,8 @@ from rapopt.solvers.interface import Pyomo
 from rapopt.tolerances import LIMIT_TOLERANCE
 
 PLAIN_POSITION = 0.2  # of continuous parameters, in the design from which local solvers begin
+_SUMS = ("subsystem_use", "use", "loss", "failure", "system_loss", "system_failure")  # in the budgets and objective
+_NEEDED = ("objective", "budget", "limit", "use", "scale", "resources")  # by every solve
 Setting = tuple[Pyomo, float]  # a variable and its value
 
 
@@ -60,6 +62,8 @@ class Binding:
         model.rapopt_binding, model.rapopt_objective = self, [model.objective.expr]
         rows = [*model.budget.values(), *([model.target] if hasattr(model, "target") else [])]
         model.rapopt_limits = [(row, row.expr) for row in rows]
+        sums = [model.component(name) for name in _SUMS if hasattr(model, name)]
+        model.rapopt_sums = [(part, part.expr) for component in sums for part in component.values()]
 
     def own_size(self, component: Pyomo) -> int:
         return self._own_sizes.get((component.name, component.ctype), 0)
@@ -95,10 +99,25 @@ class Binding:
             return self._unit(model), f"the use of {self.system.resources[self.goal.minimize]}"
         return self._unit(model), "-ln R" if self.in_series else "the chance of failure"
 
+    def _own_limits(self, model: Pyomo) -> Floats:
+        """A budget without a limit is built inactive, so there it is enough to set `limit`."""
+        own = np.array([model.limit[resource].value for resource in model.resources], float)
+        stated = np.array([model.budget[resource].active for resource in model.resources], bool)
+        return np.where((stated | np.isinf(self.goal.limits)) & ~(own >= NO_LIMIT), own, math.inf)
+
     def limits_with(self, model: Pyomo, limits: Floats) -> Floats:
         """A limit that the user has tightened in the model is one of their rules."""
-        own = np.array([model.limit[r].value if model.budget[r].active else math.inf for r in model.resources])
-        return np.where(own < np.minimum(self.goal.limits, NO_LIMIT), np.minimum(own, limits), limits)
+        own = self._own_limits(model)
+        return np.where(own < self.goal.limits, np.minimum(own, limits), limits)
+
+    def loosened(self, model: Pyomo, limits: Floats) -> list[Doubt]:
+        """A note for each limit that the user has loosened in the model, but not in the problem."""
+        in_vain = self._own_limits(model) > np.maximum(self.goal.limits, limits)
+        return [
+            Doubt(f"The model's limit on {name} was loosened, but the problem's still holds; use with_limits.")
+            for name, ignored in zip(model.resources, in_vain & (limits < NO_LIMIT), strict=True)
+            if ignored
+        ]
 
     def every_option(self) -> Menus:
         """Unlike the native engine's menus, these keep the options that others beat, which a user's rule may need."""
@@ -222,11 +241,28 @@ def _block_settings(block: Pyomo, subsystem: SubsystemModel, choice: Choice) -> 
             yield setting, _within(setting, setting.value)
 
 
+def _is_same(now: Pyomo, built: Pyomo) -> bool:
+    """A copy of a model keeps its expressions' identity, but not always its numbers'."""
+    return now is built or (is_constant(now) and is_constant(built) and pyo.value(now) == pyo.value(built))
+
+
+def changed_sums(model: Pyomo) -> set[str | None]:
+    """The resources whose use the user has rewritten; None for the chance of failure."""
+    changed = (part for part, built in model.rapopt_sums if not _is_same(part.expr, built))
+    indexes = {"use": lambda index: index, "subsystem_use": lambda index: index[1]}
+    return {indexes.get(part.parent_component().name, lambda _: None)(part.index()) for part in changed}
+
+
 def binding_of(model: Pyomo, system: System, goal: Goal) -> Binding:
     """The binding of a user's model, once it is clear that the model is still about this problem."""
     binding = getattr(model, "rapopt_binding", None)
     if not isinstance(binding, Binding):
         raise InputError("model: should be one that rapopt.formulate returned")
+    for name in _NEEDED:
+        if model.component(name) is None:
+            raise InputError(f"model: its {name!r} has been deleted, and rapopt needs it; formulate it again")
+    if any(math.isnan(limit.value) for limit in model.limit.values()):
+        raise InputError("model: a limit is not a number")
     mine, theirs = binding.system.problem, system.problem
     keys = ("subsystems", "blocks", "structure", "mission_time", "measured")
     if any(getattr(mine, key) != getattr(theirs, key) for key in keys):
@@ -239,8 +275,11 @@ def binding_of(model: Pyomo, system: System, goal: Goal) -> Binding:
     if fitted and (goal.limits > binding.goal.limits).any():
         raise InputError("model: its options were listed for tighter limits; formulate it with the loosest ones")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if any(objective is model.component("total_cost") for objective in objectives) and hasattr(model, "rapopt_total"):
+        raise InputError("model: its objective is a total cost; give the same cost of failure, or formulate it without")
     if (
-        objectives != [model.objective]
+        list(map(id, objectives)) != [id(model.objective)]
+        or changed_sums(model) & {None, None if goal.minimize is None else system.resources[goal.minimize]}
         or model.objective.expr is not model.rapopt_objective[0]
         or not model.objective.is_minimizing()
     ):

@@ -14,6 +14,7 @@ from rapopt.solvers.drive import Testimony
 from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.interface import OVERRAN
 from rapopt.solvers.rivals import try_rivals
+from rapopt.solvers.rules import Rules
 from rapopt.tolerances import DISCRETE_GAP, SMALLEST_GAP
 
 FIRST_EFFORT, FIRST_SHARE = 3, 0.2  # rounds of the look before the solver starts, and its most of the time limit
@@ -61,7 +62,11 @@ class Check:
         if not (self.settled or self._closes(self.system.score(self._design, self.goal), self.bound)):
             self._search(clock.share(0.5) if rules else clock)
             self.incumbent.offer(self._design)
-        if rules and not self.settled and not self.system.continuous:
+        if rules:
+            self._try_rivals(rules, clock)
+
+    def _try_rivals(self, rules: Rules, clock: Clock) -> None:
+        if not self.settled and not self.system.continuous:
             self.bound = max(self.bound, try_rivals(self.incumbent, rules, clock))
             self.infeasible = self.incumbent.design is None and math.isinf(self.bound)
 
@@ -102,6 +107,8 @@ class Check:
         incumbent.offer(self._design)
         if concluded or not clock.expired:
             self._dig(allowance(max(CHECK_SHARE * solver_seconds, CHECK_SECONDS)))
+        elif incumbent.rules and solver_seconds > CHECK_SECONDS:  # or a solver that ran out of time leaves no design
+            self._try_rivals(incumbent.rules, clock.at_least(CHECK_SECONDS))
         worthless = self._contradicts(said) or bool(said.doubt or said.trouble)
         if not clock.expired and (worthless or not (said.infeasible or self._closes(incumbent.value, said.bound))):
             self._dig(allowance(max(solver_seconds, TAKEOVER_SECONDS)))

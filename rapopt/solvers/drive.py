@@ -50,9 +50,13 @@ class Testimony:
     start_accepted: bool | None = None
 
 
+def _is_straight(expression: Pyomo) -> bool:
+    return getattr(expression, "polynomial_degree", int)() in (0, 1)
+
+
 def is_linear(model: Pyomo) -> bool:
     parts = [model.objective.expr, *(c.body for c in model.component_data_objects(pyo.Constraint, active=True))]
-    return all(getattr(part, "polynomial_degree", int)() in (0, 1) for part in parts)
+    return all(map(_is_straight, parts))
 
 
 @contextmanager
@@ -77,9 +81,16 @@ class _Drive:
         self.model, self.solver, self.incumbent, self.clock = model, solver, incumbent, clock
         self.binding: Binding = model.rapopt_binding
         self.system, self.said = self.binding.system, Testimony()
-        self.linear = (self.binding.linear and not incumbent.rules) or is_linear(model)
+        rules = incumbent.rules
+        self.linear = (self.binding.linear and not rules) or is_linear(model)
         if not (self.linear or solver.nonlinear):
-            raise InputError(f"the solver {solver.name!r} takes only linear models; use 'scip', or the method 'milp'")
+            curved = [rule.row for rule in rules.each if not _is_straight(rule.row.body)] if rules else []
+            advice = (
+                f", and the rule {curved[0].name!r} is not; use 'scip'"
+                if curved
+                else "; use 'scip', or the method 'milp'"
+            )
+            raise InputError(f"the solver {solver.name!r} takes only linear models{advice}")
         self.claims = solver.proves == "global" or (solver.proves == "linear" and self.linear)
         self.gap, self.size = gap * self._share_of(gap), LINEAR_SIZE if self.linear else NONLINEAR_SIZE
         self.integers = [v for v in model.component_data_objects(pyo.Var) if v.is_integer() and not v.fixed]
@@ -233,6 +244,7 @@ def solve_model(
         drive = in_time(clock, partial(_Drive, model, solver, incumbent, clock, gap))
         rows = [row for row, built in model.rapopt_limits if row.active and row.expr is built]
         rows += [rule.row for rule in incumbent.rules.each] if incumbent.rules else []
+        rows = list({id(row): row for row in rows}.values())
         tie_break = sum(TIE_BREAK / amount * model.use[resource] for resource, amount in (ranges or {}).items())
         with standing_in(model, rows):
             restated = in_time(clock, partial(Restated, model, rows, tie_break))

@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn.standard_repn import generate_standard_repn
 
-from rapopt.errors import InputError
+from rapopt.arrays import Floats
 from rapopt.formulations import BRANCH_FIRST
 from rapopt.solvers.cutting_short import in_time
 from rapopt.solvers.interface import Answer, Pyomo, SolverCall
@@ -24,32 +27,42 @@ def write_nl(model: Pyomo, folder: Path) -> list[Pyomo]:
 
 
 def _write_matrix(model: Pyomo, folder: Path) -> list[Pyomo]:
-    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-
-    try:
-        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    except ValueError as error:
-        raise InputError(
-            f"HiGHS can't take this model; use the solver 'scip': {' '.join(str(error).split())}"
-        ) from None
-    variables, matrix = form.columns, form.A.tocsc()
-    sides, limits = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-    lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T
+    """Pyomo's own compiler would first import scipy.stats, for a second that no time limit can cut short."""
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    with PauseGC():
+        forms = [
+            generate_standard_repn(part, quadratic=False) for part in (objective.expr, *(row.body for row in rows))
+        ]
+    variables = list({id(variable): variable for form in forms for variable in form.linear_vars}.values())
+    place = {id(variable): column for column, variable in enumerate(variables)}
+    columns = np.array([place[id(variable)] for form in forms for variable in form.linear_vars], int)
+    entries = np.array([entry for form in forms for entry in form.linear_coefs], float)
+    owners = np.repeat(np.arange(-1, len(rows)), [len(form.linear_vars) for form in forms])  # -1: the objective
+    by_column = np.flatnonzero(owners >= 0)[np.argsort(columns[owners >= 0], kind="stable")]
+    constants = np.array([form.constant for form in forms], float)
+    lower, upper = _ends([variable.bounds for variable in variables])
+    row_lower, row_upper = _ends([(row.lb, row.ub) for row in rows]) - constants[1:]
     np.savez(
         folder / "model.npz",
-        cost=form.c.toarray()[0],
-        offset=form.c_offset[0],
-        lower=np.where(np.isnan(lower), -math.inf, lower),
-        upper=np.where(np.isnan(upper), math.inf, upper),
-        row_lower=np.where(sides <= 0, limits, -math.inf),
-        row_upper=np.where(sides >= 0, limits, math.inf),
-        starts=matrix.indptr,
-        rows=matrix.indices,
-        entries=matrix.data,
+        cost=np.bincount(columns[owners < 0], entries[owners < 0], len(variables)),
+        offset=constants[0],
+        lower=lower,
+        upper=upper,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        starts=np.searchsorted(columns[by_column], np.arange(len(variables) + 1)),
+        rows=owners[by_column],
+        entries=entries[by_column],
         whole=[not variable.is_continuous() for variable in variables],
         start=np.array([variable.value for variable in variables], dtype=float),
     )
-    return list(variables)
+    return variables
+
+
+def _ends(pairs: Sequence[tuple[float | None, float | None]]) -> Floats:
+    ends = np.array(pairs, float).reshape(-1, 2)
+    return np.where(np.isnan(ends), [-math.inf, math.inf], ends).T
 
 
 def load_values(variables: Sequence[Pyomo], answer: Answer) -> None:

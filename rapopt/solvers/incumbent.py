@@ -23,8 +23,8 @@ class Incumbent:
             return False
         if value < self.value or self.design is None:
             self.design, self.value = design, value
-            each = self.rules.each if self.rules else []
-            self._users_values = [(variable, variable.value) for rule in each for variable in rule.users_variables]
+            own = self.rules.users_variables if self.rules else []
+            self._users_values = [(variable, variable.value) for variable in own]
         return True
 
     def restore(self) -> None:

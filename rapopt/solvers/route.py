@@ -1,12 +1,13 @@
 """From a goal to a checked outcome, by way of one model and one solver."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 
 from rapopt.clock import Clock
-from rapopt.errors import SolverError
+from rapopt.errors import Doubt, DoubtWarning, InputError, SolverError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome
 from rapopt.menus.table import MenuCache
@@ -19,6 +20,8 @@ from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.interface import Pyomo
 from rapopt.solvers.registry import find_solver
 from rapopt.solvers.rules import Rules
+
+NO_SPECIAL_SETS = ("highs", "appsi_highs", "glpk")
 
 
 class Route:
@@ -33,10 +36,20 @@ class Route:
         else:
             self.formulation = binding_of(model, system, loosest).name
         self.rules = None if model is None else Rules(model)
+        sets = self.rules.sets if self.rules else []
         if named is None:
             linear = self.formulation == "milp" if model is None else is_linear(model)
-            named = find_solver("highs" if linear else "scip")
+            named = find_solver("highs" if linear and not sets else "scip")
+        if sets and named.name in NO_SPECIAL_SETS:
+            raise InputError(f"the solver {named.name!r} takes no SOS constraint, such as {sets[0].name!r}; use 'scip'")
         self.solver = named
+
+    def warn_of_ignored(self) -> list[Doubt]:
+        """What the user has changed in the model to no effect."""
+        doubts = self.rules.binding.loosened(self.model, self.loosest.limits) if self.rules else []
+        for doubt in doubts:
+            warnings.warn(str(doubt), DoubtWarning, stacklevel=2)
+        return doubts
 
     def solve(
         self, goal: Goal, clock: Clock, gap: float, start: Design | None, ranges: Mapping[str, float] | None = None

@@ -98,6 +98,7 @@ def test_what_the_cells_say_reaches_the_fronts_notes_once(monkeypatch):
     front = rapopt.front(samples.one({"reliability": 0.5}, max_units=5), method="epsilon")
     assert front.complete
     assert front.notes == front.to_dict()["notes"] == ["In 3 of 6 cells, as in this one: The budget was 3."]
+    assert rapopt.solve(front.problem).notes == []
 
 
 @pytest.mark.parametrize("method", ["exact", "epsilon"])

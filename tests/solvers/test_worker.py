@@ -168,10 +168,8 @@ def test_a_lost_worker_keeps_the_finished_cells():
 def test_a_command_that_loses_work_keeps_the_rest_and_fails(cli, monkeypatch, line, finished):
     monkeypatch.setattr("rapopt.cli.designing.executor_at", lambda _: LosingExecutor())
     ran = cli(f"{line} --json -o kept.json")
-    assert (ran.status, [text.partition(";")[0] for text in ran.err.splitlines()]) == (
-        2,
-        ["error: a worker process was lost"],
-    )
+    errors = [text.partition(";")[0] for text in ran.err.splitlines() if not text.startswith("note: ")]
+    assert (ran.status, errors) == (2, ["error: a worker process was lost"])
     assert finished(ran.json) and finished(ran.json) == finished(json.loads(Path("kept.json").read_text()))
 
 

@@ -31,7 +31,10 @@ def run(job: Job, count: int, branch_first: list[int]) -> Answer:
     scip.hideOutput()
     scip.setLogfile(str(log))
     (job.folder / "model.col").write_text("".join(f"v{column}\n" for column in range(count)))
-    scip.readProblem(str(job.folder / "model.nl"))  # which offers the file's start values to SCIP as a solution
+    try:
+        scip.readProblem(str(job.folder / "model.nl"))  # which offers the file's start values to SCIP as a solution
+    except OSError:
+        return Answer(trouble="it could not read the model; a rule may use a function that it lacks, such as floor")
     by_name = {variable.name: variable for variable in scip.getVars()}
     scip.setParams(
         {
