@@ -5,12 +5,14 @@ import math
 import pickle
 import subprocess
 import sys
+from unittest import mock
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
 import rapopt
+from rapopt.solvers.interface import Answer
 
 PARTS = {"A": (0.9, 2, 1), "B": (0.95, 3, 2)}  # reliability, cost, weight
 PROBLEM = {
@@ -56,8 +58,28 @@ def test_a_rule_with_a_continuous_variable_holds_in_any_units(model, of_use, of_
     model.slack = pyo.Var(bounds=(0, None))
     model.filled = pyo.Constraint(expr=of_use * model.use["weight"] + of_slack * model.slack == of_use * 7)
     result = rapopt.solve(PROBLEM, model=model)
-    assert result.reliability == best(weight=7)
-    assert result.status == "optimal" or of_use != of_slack
+    assert (result.status, result.reliability) == ("optimal", best(weight=7))
+
+
+@pytest.mark.parametrize("scaled", [lambda x: 2 * x, lambda x: x / 3, lambda x: -(-1 * x)])
+def test_rounding_inside_brackets_breaks_no_rule(scaled):
+    parts = [{"name": "A", "reliability": 0.9, "uses": {"cost": 0.1}}, {"name": "B", "reliability": 0.5}]
+    problem = PROBLEM | {"defaults": {"max_units": 1, "components": parts}}
+    model = rapopt.formulate(problem)
+    model.within = pyo.Constraint(expr=scaled(model.use["cost"] - 0.3) <= 0)
+    assert rapopt.solve(problem, model=model).reliability == pytest.approx(0.9**3)
+
+
+def test_a_solver_is_checked_under_rules_with_variables_of_the_users(model):
+    model.spent, model.lean = pyo.Var(), pyo.Var(domain=pyo.Binary)
+    model.counted = pyo.Constraint(expr=model.spent == model.use["cost"] / 3)
+    model.either = pyo.Constraint(expr=model.spent <= 10 / 3 + 100 * model.lean)
+    model.other = pyo.Constraint(expr=model.use["weight"] <= 104 - 100 * model.lean)
+    with mock.patch("rapopt.solvers.registry.run_highs", lambda _: Answer(infeasible=True)):
+        result = rapopt.solve(PROBLEM, model=model)
+    assert (result.status, result.reliability) == ("optimal", best(cost=10))
+    assert "contradicted" in result.message
+    assert (model.spent.value, model.lean.value) == (pytest.approx(10 / 3), 0)
 
 
 def test_a_fractional_first_guess_is_no_integer(model):
