@@ -22,6 +22,8 @@ from rapopt.reliability.crew import PERFECT_SWITCH, Workshop
 BATCHED_UP_TO = 300  # options; a longer menu gains nothing by sharing a call with others
 MENUS_AT_ONCE = 500  # in one call, whose arrays then stay in the cache
 
+PROBED_SHARES = (1 / 12, 11 / 12)  # of a range: near its ends, but off any pole there
+
 
 class SubsystemModel(Units):
     def __init__(
@@ -150,7 +152,12 @@ class SubsystemModel(Units):
             for name, column in columns.items():
                 ends = options.parameters[:, column], across[:, column]
                 spans[name] = Interval(np.minimum(*ends), np.maximum(*ends))
-            return np.where(units > 0, np.fmax(formula(spans, Interval, Interval.point).low, 0), 0)
+            least = np.where(units > 0, formula(spans, Interval, Interval.point).low, 0)
+            # Bounds take a use to be 0 or more, so a formula that belies that must be refused even with no search.
+            for share in PROBED_SHARES if len(rows := np.flatnonzero(least < 0)) else ():
+                inside = options.parameters[rows] * (1 - share) + across[rows] * share
+                self._total(component, resource, text, options.take(rows)._replace(parameters=inside), None)
+            return np.fmax(least, 0)
         named |= {name: options.parameters[:, column] for name, column in columns.items()}
         totals = np.where(units > 0, formula(named, np, np.float64), 0)
         if not (totals >= 0).all():

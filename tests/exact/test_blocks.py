@@ -147,3 +147,10 @@ def test_continuous_parameters_inside_blocks(seed):
     assert result.status == "optimal"
     assert result.unreliability_bound <= best * (1 + 1e-9)
     assert result.unreliability <= best * (1 + 2e-4)
+
+
+def test_a_long_chain_whose_limits_cannot_bind_is_bounded_by_its_best_parts():
+    part = {"name": "c", "reliability": 0.9, "uses": {"cost": 1}}
+    subsystems = [{"name": name, "max_units": 2, "components": [part]} for name in "abcdefg"]
+    problem = {"subsystems": subsystems, "blocks": [{"name": "pair", "members": ["a", "b"], "required": 1}]}
+    assert rapopt.bound(problem | {"limits": {"cost": 99}}).bound == pytest.approx(0.99**5 * (1 - 0.01**2))

@@ -249,3 +249,11 @@ def test_formulas_outside_the_whitelist_are_refused(text):
 def test_a_formula_that_gives_no_amount_is_named(text):
     with pytest.raises(rapopt.InputError, match=r"total\.weight: the formula gives"):
         rapopt.solve(one({"reliability": 0.9, "total": {"weight": text}}))
+
+
+@pytest.mark.parametrize("seconds", [0, None])
+def test_a_formula_that_goes_below_zero_is_refused_however_short_the_time(seconds):
+    part = {"name": "c", "reliability": {"min": 0.5, "max": 0.99}, "total": {"cost": "n * (reliability - 0.6)"}}
+    problem = {"subsystems": [{"name": "a", "max_units": 2, "components": [part]}]}
+    with pytest.raises(rapopt.InputError, match="a use must be 0 or more"):
+        rapopt.solve(problem, minimize="cost", target=0.5, time_limit=seconds)

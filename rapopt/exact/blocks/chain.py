@@ -100,7 +100,7 @@ class Chain(Step):
         if own is not None:
             start, end = max(start, own.low), min(end, own.low + own.cell * len(own.table))
         use = np.unique(np.linspace(start, max(start, end), SAMPLES_PER_POINT * lens.points))
-        weights = np.array([np.interp(use, hull.use, row) for row in hull.weights])
+        weights = np.array([np.interp(use, hull.use, row) for row in hull.weights]).reshape(-1, len(use))
         return Staircase(use, along(hull, np.append(use[1:], use[-1])), weights)
 
     def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
