@@ -115,7 +115,9 @@ class Restated:
         size = max(sides, default=0.0) or float(amounts.max(initial=0.0)) or 1.0
         if len(amounts) and max(amounts.max(), size) > MOST_SPAN * min(amounts.min(), size):
             self.doubt = f"the numbers in {row.name} span more than it can resolve"
-        factor, margin = ROW_SIZE / size, 0.0 if self.binding.system.continuous or row.equality else ROW_MARGIN
+        # In a nonlinear model an equation gets the margin too: SCIP substitutes an exact one, and may lose the optimum.
+        exact = self.binding.system.continuous or (row.equality and self.binding.linear and form.rest is None)
+        factor, margin = ROW_SIZE / size, 0.0 if exact else ROW_MARGIN
         body = _linear((form.amounts * factor).tolist(), form.variables)
         if form.rest is not None:
             body = body + factor * form.rest
@@ -123,7 +125,7 @@ class Restated:
             None if side is None else (side - form.constant) * factor + sign * margin * ROW_SIZE
             for sign, side in ((-1, row.lb), (1, row.ub))
         )
-        self.block.rows.add((body, low) if row.equality else (low, body, high))
+        self.block.rows.add((body, low) if row.equality and exact else (low, body, high))
 
 
 @contextmanager

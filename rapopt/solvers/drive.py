@@ -195,11 +195,13 @@ class _Drive:
             answer = self._ask(warm)
             if given and not attempt:
                 said.start_accepted = answer.start_accepted if warm else False
-            sound = self._take_point(answer)
+            sound, earlier = self._take_point(answer), said.bound
             self._hear(answer, restated)
+            if (found := self._far_from(expected)) and found < expected:  # so small a bound is within the tolerances
+                said.bound = earlier
             if sound is None or answer.trouble or self.clock.expired:
                 break
-            start, found = self.incumbent.design, self._far_from(expected)
+            start = self.incumbent.design
             again = not sound and not self.system.continuous and self._shut_out_point(restated)
             if found is None and not again:
                 break

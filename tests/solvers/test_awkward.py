@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import awkward
@@ -135,3 +136,8 @@ def test_an_exported_nest_solves_to_the_optimum(tmp_path):
 def test_milp_names_a_method_for_a_nest():
     with pytest.raises(rapopt.InputError, match="'minlp'"):
         rapopt.solve(awkward.nested(3), "milp")
+
+
+@pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
+def test_a_bound_from_before_rescaling_does_not_count():
+    assert_proved(rapopt.solve(case("rescaled"), "milp", solver="glpk"), 3.131870062e-28)

@@ -5,6 +5,7 @@ import math
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import pyomo.environ as pyo
@@ -201,3 +202,13 @@ def test_a_solver_that_hangs_still_leaves_a_design_under_the_rules(model, tmp_pa
 def test_a_first_solve_with_highs_spends_no_time_on_importing_scipy_stats():
     code = "import sys, rapopt; rapopt.solve('fyffe', 'milp'); sys.exit('scipy.stats' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_scip_is_right_under_an_equation_in_the_use_of_copies():
+    problem = Path(__file__).with_name("cases") / "copies-equation.json"
+    model = rapopt.formulate(problem, "minlp")
+    model.slack = pyo.Var(bounds=(0, None))
+    model.filled = pyo.Constraint(expr=1e10 * model.use["w"] + 1e10 * model.slack == 21e10)
+    result = rapopt.solve(problem, model=model)
+    assert (result.status, result.message) == ("optimal", "")
+    assert result.reliability == pytest.approx(0.004134702841)  # by brute force
