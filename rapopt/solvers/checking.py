@@ -107,7 +107,7 @@ class Check:
         incumbent.offer(self._design)
         if concluded or not clock.expired:
             self._dig(allowance(max(CHECK_SHARE * solver_seconds, CHECK_SECONDS)))
-        elif incumbent.rules and solver_seconds > CHECK_SECONDS:  # or a solver that ran out of time leaves no design
+        elif incumbent.rules:  # or a solver that ran out of time leaves no design
             self._try_rivals(incumbent.rules, clock.at_least(CHECK_SECONDS))
         worthless = self._contradicts(said) or bool(said.doubt or said.trouble)
         if not clock.expired and (worthless or not (said.infeasible or self._closes(incumbent.value, said.bound))):

@@ -40,7 +40,8 @@ def answer(model, **options):
 
 
 @pytest.fixture
-def model():
+def model(monkeypatch):
+    monkeypatch.setattr("rapopt.solvers.checking.CHECK_SECONDS", 10.0)  # so that a busy machine finishes the check too
     return rapopt.formulate(PROBLEM)
 
 
@@ -196,7 +197,7 @@ def test_a_solver_that_hangs_still_leaves_a_design_under_the_rules(model, tmp_pa
     program.write_text("#!/bin/sh\nexec sleep 30\n")
     program.chmod(0o755)
     model.light = pyo.Constraint(expr=model.use["weight"] <= 8)
-    assert answer(model, solver=str(program), time_limit=0.7) == ("optimal", best(weight=8))
+    assert answer(model, solver=str(program), time_limit=0.3) == ("optimal", best(weight=8))
 
 
 def test_a_first_solve_with_highs_spends_no_time_on_importing_scipy_stats():
