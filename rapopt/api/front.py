@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from rapopt.arguments import number, seed_of, whole
+from rapopt.arguments import check_progress, number, seed_of, whole
 from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError, TooLargeError, unknown
@@ -27,6 +27,7 @@ from rapopt.tolerances import TIE
 METHODS = ("auto", "exact", "epsilon", "nsga2")
 NATIVE = "native"
 MOST_POINTS = 100_000  # that can be asked for by number, since each may take a solve
+ANCHORS = 25  # points that are solved for, where a front had to be thinned with no promise of how near it is
 EXACT_SHARE = 0.7  # of the time; the rest is for its last, hurried merges, or for the epsilon method in its place
 
 
@@ -82,6 +83,7 @@ def front(
     >>> len(front("coit-liu", ["cost", "weight"], no_limits=True))
     11590
     """
+    check_progress(progress)
     problem = load(problem).without_limits() if no_limits else load(problem)
     clock, seed, jobs = Clock(number("time_limit", time_limit, 0)), seed_of(seed), whole("jobs", jobs, 1)
     points = None if points is None else whole("points", points, 1, MOST_POINTS)
@@ -93,7 +95,7 @@ def front(
     if solver == NATIVE and model is not None:
         raise InputError("the solver 'native' can't read a model's rules; leave it out, or name one such as 'scip'")
 
-    def by_epsilon(native: bool) -> Found:
+    def by_epsilon(native: bool, points: int | None = points) -> Found:
         plan = Plan("exact") if native else Plan("auto", solver, model)
         return epsilon_front(
             problem,
@@ -121,6 +123,8 @@ def front(
                 found = exact_front(cache, goal, columns, clock.share(EXACT_SHARE))
                 if points and not found.proved and method == "auto":
                     found = by_epsilon(native=True)
+                elif not (found.proved or found.loss_factor or clock.expired):
+                    found = found.with_points_of(by_epsilon(native=True, points=ANCHORS))
             except (OutOfTime, NoTimeToList):
                 found = by_epsilon(native=True)
             except TooLargeError:
@@ -130,7 +134,7 @@ def front(
     rows: Ints = np.arange(len(found.loss))
     amounts = np.array([ranks(found.uses[:, column], TIE) for column in columns])  # sums in any order are equal
     # The exact method has sifted its points, but it tells one certain failure from two.
-    if len(rows) and (found.method != "exact" or np.isinf(found.loss).any()):
+    if len(rows) and (found.method != "exact" or not found.proved or np.isinf(found.loss).any()):
         rows = best_points(amounts, found.loss)
     rows = rows[np.lexsort(amounts[::-1, rows])]
     if points and len(rows) > points:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
+from importlib import import_module
 
 from rapopt.api.answer import answer
 from rapopt.api.goals import asked, goal_of
@@ -97,6 +98,8 @@ def _unsolved(problem: Problem, goal: Goal, plan: Plan, stopped: str, message: s
 
 
 def _solve_each(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> Iterator[Result]:
+    if plan.uses_solver:
+        import_module("rapopt.solvers.route")  # in a new worker, Pyomo's import would use up the first solve's time
     cache = MenuCache(System(problems[0][0]))
     for problem, goal in problems:
         if problem.mission_time != cache.system.problem.mission_time:

@@ -21,8 +21,7 @@ from rapopt.reliability.crew import PERFECT_SWITCH, Workshop
 
 BATCHED_UP_TO = 300  # options; a longer menu gains nothing by sharing a call with others
 MENUS_AT_ONCE = 500  # in one call, whose arrays then stay in the cache
-
-PROBED_SHARES = (1 / 12, 11 / 12)  # of a range: near its ends, but off any pole there
+PROBED_SHARES = (0.02, 0.98)  # of a range: near its ends, but off any pole there
 
 
 class SubsystemModel(Units):

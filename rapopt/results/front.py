@@ -1,5 +1,6 @@
 """A trade-off front, and the questions that a designer asks of one."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -64,6 +65,17 @@ class Found:
         loss = np.array([system.loss(losses) for losses, _ in assessed])
         uses = np.array([totals for _, totals in assessed]).reshape(len(designs), len(system.resources))
         return cls(loss, uses, lambda rows: [designs[row] for row in rows], method, **rest)
+
+    def with_points_of(self, other: "Found") -> "Found":
+        """The claims stay these. Some points may now be beaten."""
+
+        def designs(rows: Ints) -> list[Design]:
+            own = rows < len(self.loss)
+            sources = iter(other.designs(rows[~own] - len(self.loss))), iter(self.designs(rows[own]))
+            return [next(sources[is_own]) for is_own in own.tolist()]
+
+        loss, uses = np.append(self.loss, other.loss), np.vstack([self.uses, other.uses])
+        return dataclasses.replace(self, loss=loss, uses=uses, designs=designs)
 
 
 class Point(Entry):

@@ -12,39 +12,45 @@ from rapopt.clock import Clock
 from rapopt.solvers.interface import POLL_SECONDS
 
 Made = TypeVar("Made")
+NOISY_LOGS = ("pyomo.core", "pyomo.common.numeric_types")  # they report any exception that passes through
 
 
 class CutShort(BaseException):
     """The clock ran out. Like KeyboardInterrupt it may come at any line, so `except Exception` must not catch it."""
 
 
-def _importing(thread: int) -> bool:
-    frames = traceback.walk_stack(sys._current_frames()[thread])
-    return any("importlib" in frame.f_code.co_filename for frame, _ in frames)
+def _delicate(thread: int) -> bool:
+    """Whether it is importing or handling locks, which an exception from outside would leave broken."""
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._current_frames()[thread])]
+    return files[0] == threading.__file__ or any("importlib" in file for file in files)
+
+
+def _unless_cut_short(_: logging.LogRecord) -> bool:
+    return not isinstance(sys.exception(), CutShort)
 
 
 def in_time(clock: Clock, work: Callable[[], Made]) -> Made:
     """The result of `work`, or CutShort soon after the clock has run out. `work` must be safe to abandon."""
     if clock.expired:
         raise CutShort
-    thread, done, lock = threading.get_ident(), threading.Event(), threading.Lock()
+    thread, lock, working = threading.get_ident(), threading.Lock(), threading.Lock()
 
     def watch() -> None:
-        while not done.wait(POLL_SECONDS):
+        while not working.acquire(timeout=POLL_SECONDS):
             with lock:
-                if clock.expired and not done.is_set() and not _importing(thread):
+                if armed and clock.expired and not _delicate(thread):
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(CutShort))
                     return
 
-    def unless_cut_short(_: logging.LogRecord) -> bool:
-        return not isinstance(sys.exception(), CutShort)
-
-    log = logging.getLogger("pyomo.core")  # which reports any exception that passes through a constructor
-    log.addFilter(unless_cut_short)
+    for name in NOISY_LOGS:
+        logging.getLogger(name).addFilter(_unless_cut_short)  # once, however often it is asked
+    armed = False  # starting a thread waits on a lock, and can outlast the clock
+    working.acquire()
+    threading.Thread(target=watch, daemon=True).start()
     try:
-        threading.Thread(target=watch, daemon=True).start()
+        armed = True
         return work()
     finally:
         with lock:
-            done.set()
-        log.removeFilter(unless_cut_short)
+            armed = False
+            working.release()

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -134,3 +135,15 @@ def test_nsga2_is_seeded_and_beaten_by_the_truth(whole):
     scores = whole.compare(first)
     assert 0.7 < scores["hypervolume_ratio"] < 1
     assert (scores["beyond_front"], first.complete) == (0, False)
+
+
+def test_a_front_thinned_with_no_promise_still_reaches_the_optimum(monkeypatch):
+    monkeypatch.setattr("rapopt.exact.series.frontier.HURRIED_STATES", 0)
+    monkeypatch.setattr("rapopt.api.front.EXACT_SHARE", 0.0)
+    problem = rapopt.generate(12, seed=3)
+    front = rapopt.front(problem, ["cost"], time_limit=60)
+    assert (front.complete, front.proved, front.loss_factor) == (False, False, None)
+    assert list(front)[-1].reliability == pytest.approx(rapopt.solve(problem).reliability, rel=1e-7)
+    for point, better in itertools.pairwise(front):
+        assert point.reliability < better.reliability
+        assert rapopt.evaluate(problem, point.design).reliability == pytest.approx(point.reliability)

@@ -183,3 +183,17 @@ def test_a_scheduler_with_no_workers_is_named(monkeypatch):
         pytest.raises(rapopt.SolverError, match=r"the Dask scheduler at \S+ has no workers"),
     ):
         rapopt.sweep("fyffe", {"weight": [160]}, executor=client.get_executor())
+
+
+def test_work_is_not_cut_short_while_its_watcher_starts(monkeypatch):
+    start, started = threading.Thread.start, []
+
+    def slowly(thread):
+        start(thread)
+        time.sleep(0.3)
+        started.append(True)
+
+    monkeypatch.setattr(threading.Thread, "start", slowly)
+    with pytest.raises(CutShort):
+        in_time(Clock(0.05), lambda: [time.sleep(0.01) for _ in range(2000)])
+    assert started
