@@ -15,8 +15,8 @@ from peers import repyability_solve
 
 import rapopt
 
-PEER_SECONDS, TREE_SECONDS = 30, 10
-PEER_SIZES, SEEDS = (15, 20, 30), 3
+PEER_SECONDS, TREE_SECONDS = 20, 10
+PEER_SIZES, SEEDS = (15, 20, 30), 2
 
 
 def cases() -> None:

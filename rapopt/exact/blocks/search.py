@@ -128,11 +128,12 @@ class _Rounds:
         return not sieve.tally.dropped and (bound >= min(cutoff, self.wanted) or math.isinf(self.rounds))
 
     def ascend(self) -> None:
-        """Raise the cutoff from the bound, until a design survives or a round is crowded."""
+        """Raise the cutoff from the bound, until a design survives, or a round is crowded with the best in sight."""
         start, reach = max(self.best.bound, SMALLEST_BOUND), self.tuning.first_gap / self.root.leaves
         while not self.best.settled(self.gap):
             near = reach * self.tuning.gap_growth > math.log(max(self.wanted, start) / start)
-            if not self._list(self.wanted if near else math.exp(math.log(start) + reach)):
+            whole = self._list(self.wanted if near else math.exp(math.log(start) + reach))
+            if not whole and (near or self.distance < self.tuning.in_sight * reach):
                 return
             reach *= self.tuning.gap_growth
 

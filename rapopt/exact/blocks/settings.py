@@ -30,6 +30,8 @@ class BlockSettings:
     """How far over the bound the first cutoff lies, as a log, times the number of subsystems."""
     gap_growth: float = 2.0
     """How much further each next cutoff lies, after a round that left nothing out and found nothing."""
+    in_sight: float = 16.0
+    """While the best design is this many times further than the cutoff, even crowded rounds go on for a better."""
     first_width: int = 1500
     """The designs kept for each module at first. A round that has to drop some proves nothing."""
     width_growth: int = 4
