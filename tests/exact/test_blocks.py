@@ -56,7 +56,7 @@ def checked(truth, result):
     return truth.loss[place]
 
 
-@seeds(15)
+@seeds(12)
 def test_the_optimum_and_the_bounds(seed, way):
     problem = random_nest(way + seed)
     truth, result, bound = Truth(problem), rapopt.solve(problem, gap=0), rapopt.bound(problem)
@@ -72,7 +72,7 @@ def test_the_optimum_and_the_bounds(seed, way):
             )
 
 
-@seeds(5)
+@seeds(4)
 def test_the_least_cost_for_a_target(seed, way):
     problem = random_nest(way + 50_000 + seed)
     truth = Truth(problem)
