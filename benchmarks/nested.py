@@ -16,7 +16,7 @@ from peers import repyability_solve
 import rapopt
 
 PEER_SECONDS, TREE_SECONDS = 20, 10
-PEER_SIZES, SEEDS = (15, 20, 30), 2
+PEER_SIZES, PEER_SEEDS, SEEDS = (15, 20, 30), 2, 3
 
 
 def cases() -> None:
@@ -49,7 +49,7 @@ def peers() -> None:
     rows = []
     rapopt.solve("coit-liu", "minlp")  # starts the solver's process
     for size in PEER_SIZES:
-        for seed in range(SEEDS):
+        for seed in range(PEER_SEEDS):
             own, seconds = timed(partial(rapopt.solve, problem := _plant(size, seed)), 3)
             scip = rapopt.solve(problem, "minlp", time_limit=PEER_SECONDS)
             other, other_seconds = within(PEER_SECONDS, partial(repyability_solve, problem))
@@ -57,7 +57,8 @@ def peers() -> None:
             assert scip.status != "optimal" or math.isclose(scip.unreliability, own.unreliability, rel_tol=1e-3)
             assert other is None or math.isclose(other, own.reliability, rel_tol=1e-8)
             rows.append([size, seed, seconds])
-            for proved, taken in (scip.status == "optimal", scip.seconds), (other is not None, other_seconds):
+            by_itself = scip.status == "optimal" and scip.seconds < 0.95 * PEER_SECONDS  # else the check proved it
+            for proved, taken in (by_itself, scip.seconds), (other is not None, other_seconds):
                 rows[-1] += [taken, taken / seconds] if proved else [f">{taken:.3g}", ""]
     show(["subsystems", "seed", "rapopt, s", "SCIP, s", "ratio", "RePyability, s", "ratio"], rows)
 

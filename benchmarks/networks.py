@@ -68,7 +68,8 @@ def peers() -> None:
     for (case, problem), own in zip(sample, own_seconds, strict=True):
         result = rapopt.solve(problem, "minlp", time_limit=PEER_SECONDS)
         assert result.status != "optimal" or abs(result.reliability - float(case["optimum"])) < 1e-6
-        rows.append(["SCIP", result.status == "optimal", own, result.seconds])
+        by_itself = result.status == "optimal" and result.seconds < 0.95 * PEER_SECONDS  # else the check proved it
+        rows.append(["SCIP", by_itself, own, result.seconds])
     for (case, problem), own in zip(sample, own_seconds, strict=True):
         found, seconds = within(PEER_SECONDS, partial(repyability_solve, problem))
         assert found is None or abs(found - float(case["optimum"])) < 1e-9
