@@ -1,6 +1,7 @@
 import dataclasses
 import importlib
 import json
+import signal
 from collections import namedtuple
 
 import matplotlib
@@ -9,6 +10,7 @@ import pytest
 from rapopt.cli.main import main
 
 matplotlib.use("Agg")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a run in the background inherits a Ctrl-C that is ignored
 
 
 class Ran(namedtuple("Ran", "status out err")):
