@@ -10,8 +10,10 @@ from functools import partial
 import numpy as np
 
 from rapopt.arrays import Floats, undominated
+from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
+from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.losses import chain_lengths, wear_and_delay
 from rapopt.evaluator.sizes import working_loss
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -121,12 +123,18 @@ def _unmixed(model: SubsystemModel, room: Floats) -> list[tuple[Floats, Floats]]
     return [(model.loss(menu), model.uses(menu))]
 
 
-def optimistic_rows(system: System, limits: Floats, unmixed: Collection[int] = ()) -> OptionFigures:
-    """Nothing stands in for the mixes of the subsystems that are `unmixed`."""
-    longest = share_of_rows(system)
-    parts = [
-        (np.full(len(loss), owner), loss, uses)
-        for owner, (model, room) in enumerate(zip(system.models, rooms(system, limits), strict=True))
-        for loss, uses in (_unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest))
-    ]
+def optimistic_rows(
+    system: System, limits: Floats, unmixed: Collection[int] = (), clock: Clock | None = None
+) -> OptionFigures:
+    """Nothing stands in for the mixes of the subsystems that are `unmixed`.
+
+    Once the clock has run out, each further subsystem has one stand-in, which never fails and uses the least.
+    """
+    longest, parts = share_of_rows(system), []
+    for owner, (model, room) in enumerate(zip(system.models, rooms(system, limits), strict=True)):
+        if clock is not None and clock.expired and not isinstance(model, CopiesModel):
+            own = [(np.zeros(1), least_uses(model)[None])]
+        else:
+            own = _unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest)
+        parts += [(np.full(len(loss), owner), loss, uses) for loss, uses in own]
     return OptionFigures(*map(np.concatenate, zip(*parts, strict=True)))
