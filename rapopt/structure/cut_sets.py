@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats
+from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.reliability.copies import copies_loss
 from rapopt.reliability.probability import failure_of
@@ -63,11 +64,11 @@ def _all_of(lists: Iterable[Sequence[CutSet]], most: int) -> list[CutSet]:
     return found
 
 
-def network_cuts(diagram: Diagram, rarities: Floats) -> Iterator[tuple[int, ...]]:
+def network_cuts(diagram: Diagram, rarities: Floats, clock: Clock) -> Iterator[tuple[int, ...]]:
     """The minimal sets of members, likeliest first: a best-first walk to FAILED, which knows the cost still to come.
 
     Beside its slot, a walk has the slot that it would be in had each failed member worked. If the two meet, that
-    member makes no difference, and the set is not minimal.
+    member makes no difference, and the set is not minimal. Raises OutOfTime.
     """
     costs = np.rint(rarities / GRAIN).tolist()
     to_come = [np.array([0, math.inf])]
@@ -79,6 +80,7 @@ def network_cuts(diagram: Diagram, rarities: Floats) -> Iterator[tuple[int, ...]
     # Of equal walks the deepest goes first, or a vote among equals would try them all.
     waiting = [(0.0, 0, 0.0, UNDECIDED, tuple[int, ...](), list[int]())]
     for _ in range(MOST_STEPS):
+        clock.check()
         if not waiting:
             return
         _, depth, spent, slot, failed, others = heapq.heappop(waiting)
@@ -122,9 +124,12 @@ class CutSets:
         own = float(copies_loss(np.array(loss * (1 - beta)), count, module.required, 0.0)) if beta < 1 else 0.0
         return sorted(_alone(Event(leaf, "copies"), own) + _alone(Event(leaf, "common cause"), beta and beta * loss))
 
-    def likeliest(self, most: int) -> list[CutSet]:
+    def likeliest(self, most: int, clock: Clock | None = None) -> list[CutSet]:
+        """Raises OutOfTime."""
+        clock = clock or Clock()
         found: dict[Module, list[CutSet]] = {}
         for module in self._tree.modules:
+            clock.check()
             lists = [self._own(child, found) for child in module.children]
             cuts: Iterable[CutSet] = ()
             if isinstance(module, Series):
@@ -135,7 +140,7 @@ class CutSets:
                 cuts = self._of_copies(module, found)
             elif isinstance(module, Network):
                 rarities = np.array([own[0].rarity if own else math.inf for own in lists])
-                sets = islice(network_cuts(module.diagram, rarities), most)
+                sets = islice(network_cuts(module.diagram, rarities, clock), most)
                 cuts = chain(*(_all_of((lists[member] for member in members), most) for members in sets))
             found[module] = heapq.nsmallest(most, cuts)
         return found[self._tree.root]

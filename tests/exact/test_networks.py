@@ -83,7 +83,7 @@ class Case:
 @pytest.mark.parametrize("entries", [0, 2000, 1e6])
 def test_little_foresight_bounds_at_any_prices_and_guides_the_walk_to_the_optimum(seed, entries):
     case = Case(seed)
-    foresight, rng = Foresight(case.walk), np.random.default_rng(seed)
+    foresight, rng = Foresight(case.walk, Clock()), np.random.default_rng(seed)
     for size in (0.1, 1, 3, 10):
         prices = size * case.best * rng.uniform(0.3, 1, len(case.budget.capacity)) / case.walk.capacity[:, 0]
         foresight.plan(prices, entries)
@@ -101,7 +101,7 @@ def test_planes_from_cut_sets_lie_under_every_design_below_their_ceiling(seed):
     ceiling, leaves = np.quantile(case.failures, 0.8), np.arange(len(downs))
     for _ in range(4):
         reference = downs[leaves, rng.integers(3, size=len(downs))]
-        cuts = CutSum(case.budget.tree, reference, -np.log1p(-downs[:, 0]), -np.log1p(-ceiling))
+        cuts = CutSum(case.budget.tree, reference, -np.log1p(-downs[:, 0]), -np.log1p(-ceiling), Clock())
         plane, failed, worked = cuts.tangent(np.log(reference), np.log1p(-reference))
         for leaf in leaves:
             plane = np.add.outer(plane, failed[leaf] * np.log(downs[leaf]) + worked[leaf] * np.log1p(-downs[leaf]))
@@ -117,7 +117,7 @@ def test_the_search_under_planes_finds_the_optimum_with_no_room_to_spare(seed):
     losses, weights = np.concatenate([own.loss for own in leaves]), np.hstack([own.weights for own in leaves])
     planes = Planes(tree, knapsack := make_knapsack(owners, losses, weights.T, case.budget.capacity, exact=False))
     planes.approach(planes.along_paths, 10, Clock())
-    cuts = CutSum(tree, planes.reference, -knapsack.least(-knapsack.values), -np.log1p(-1.001 * case.best))
+    cuts = CutSum(tree, planes.reference, -knapsack.least(-knapsack.values), -np.log1p(-1.001 * case.best), Clock())
     planes.approach(cuts.tangent, 30, Clock())
     planes.learn(None)
     planes.tabulate(Clock())

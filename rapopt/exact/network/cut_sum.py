@@ -10,6 +10,7 @@ But those paths name every subsystem that comes before the cut set, and a plane 
 import numpy as np
 
 from rapopt.arrays import Bools, Floats
+from rapopt.clock import Clock
 from rapopt.exact.linearise import EXTREME
 from rapopt.exact.network import settings
 from rapopt.reliability.probability import complement
@@ -33,9 +34,9 @@ def _powers(cut: Bools, earlier: Bools, reference: Floats, worst_logs: Floats) -
 class CutSum:
     """It holds for designs whose loss is under `ceiling`, in a tree with no copies. May raise TooLargeError."""
 
-    def __init__(self, tree: Tree, reference: Floats, worst: Floats, ceiling: float) -> None:
+    def __init__(self, tree: Tree, reference: Floats, worst: Floats, ceiling: float, clock: Clock) -> None:
         """`reference` is the leaves' losses that rank the cut sets, and `worst` their greatest."""
-        likeliest = CutSets(tree, reference).likeliest(settings.SETTINGS.summed_cuts)
+        likeliest = CutSets(tree, reference).likeliest(settings.SETTINGS.summed_cuts, clock)
         cuts = np.zeros((len(likeliest), tree.leaves), bool)
         for row, cut in zip(cuts, likeliest, strict=True):
             row[[event.leaf for event in cut.events]] = True
@@ -43,6 +44,7 @@ class CutSum:
         self.failed, self.ceiling = cuts * 1.0, ceiling
         self.worked = np.zeros(cuts.shape)
         for place, own in enumerate(cuts):
+            clock.check()
             self.worked[place] = _powers(own, cuts[:place], reference, worst_logs)
 
     def __len__(self) -> int:

@@ -32,13 +32,13 @@ class Foresight:
     Prices are in loss, for each weight. The walk must minimise the chance of failure.
     """
 
-    def __init__(self, walk: Walk) -> None:
+    def __init__(self, walk: Walk, clock: Clock) -> None:
         self.walk, self.layers = walk, np.arange(len(walk.sizes))
         self.chosen_at = self.layers  # the layer before which each member's option is chosen
         self._widths = np.array([len(slots) for slots in walk.diagram.if_up])
         self._cuts: list[tuple[int, ...]] = []
         with contextlib.suppress(TooLargeError):
-            smallest_first = network_cuts(walk.diagram, np.ones(len(walk.sizes)))
+            smallest_first = network_cuts(walk.diagram, np.ones(len(walk.sizes)), clock)
             self._cuts.extend(islice(smallest_first, settings.SETTINGS.cuts_per_member * len(walk.sizes)))
         self.entries = self.rows = 0.0  # of all the tables; and the most choices in one
         self.covers_smallest = False  # whether no foresight is left in the cut sets of the fewest members

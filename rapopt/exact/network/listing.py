@@ -13,6 +13,7 @@ from rapopt.exact.network.walk import Walk
 from rapopt.structure.diagram import FAILED, WORKS, Diagram
 
 UNSURE = 7.0  # past this loss, the chance of failure is too near 1 to tell designs apart
+SORTED_ROWS = 3  # up to which dominance takes no longer than sorting
 
 
 def _entries(walk: Walk, clock: Clock) -> Ints:
@@ -24,6 +25,8 @@ def _entries(walk: Walk, clock: Clock) -> Ints:
         if states.shape[1] * size > tuning.listed_children // 10**tenths:
             raise TooLargeError("a network in the structure has too many undominated designs to list")
         layer = walk.advance(stage, states)
+        if len(layer.states) > SORTED_ROWS and layer.states.size * len(layer.bounds) > tuning.listed_comparisons:
+            raise TooLargeError("a network in the structure has too many undominated designs to list")
         layer = layer.take(np.flatnonzero(undominated(layer.states.T)))
         states = layer.states
         trail.append((layer.parents, layer.options))

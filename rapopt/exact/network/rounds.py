@@ -135,7 +135,7 @@ class PlaneRounds:
         if task.best.value < self.tuning.rare and not task.clock.expired:
             worst = -planes.knapsack.least(-planes.knapsack.values)
             with contextlib.suppress(TooLargeError):
-                if len(cuts := CutSum(task.budget.tree, planes.reference, worst, task.best.value)):
+                if len(cuts := CutSum(task.budget.tree, planes.reference, worst, task.best.value, task.clock)):
                     planes.approach(cuts.tangent, steps[2], task.clock.share(STEP_SHARE))
         return self.bound
 

@@ -76,7 +76,7 @@ class _Large:
         task, walk = self.task, self.walks.walk
         if not self.hopeful or walk.ending != FAILED:
             return
-        self.foresight = foresight = self.foresight or Foresight(walk)
+        self.foresight = foresight = self.foresight or Foresight(walk, task.clock)
         prices, before = self.prices * math.expm1(min(task.best.value, UNSURE)), task.best.bound
         if foresight.plan(prices, self.tuning.efforts[effort][1]) and foresight.covers_smallest:
             prices = foresight.best_prices(prices, task.clock, task.prove)

@@ -29,6 +29,8 @@ class NetworkSettings:
     """The states that one layer may make while all a network's designs are listed."""
     listed_widths: tuple[int, ...] = (9, 40)
     """With more slots than each of these, dominance is weaker and slower, so a tenth as many."""
+    listed_comparisons: float = 2e9
+    """Of numbers, if every state of a layer met every other. Dominance may come near that, and can't be stopped."""
     widest_flattened: int = 2000
     """Past this many slots in a layer, the structure is not made one diagram even for annealing."""
     efforts: tuple[tuple[int, float], ...] = ((25, 1e6), (100, 1e8), (300, 1e9))
