@@ -4,18 +4,64 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
+from rapopt.clock import Clock
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 
 FINITE = 1e300  # stands for infinity, which moocore uses for its own ends
+# By number of columns, the rows that moocore filters in about a tenth of a second. Its calls can't be interrupted.
+FILTERED_AT_ONCE = (0, 0, 400_000, 200_000, 40_000, 20_000, 12_000)
+ENTRIES_AT_ONCE = 800_000  # likewise, where the columns are many
+LONGEST_PIECE = 5  # times those rows, where there are twice as many seconds left: pieces cost more than a whole
 
 
-def undominated(points: Floats | Ints) -> Bools:
-    """Which rows no other row beats or repeats, where less is better in every column."""
+def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
+    """Which rows no other row beats or repeats, where less is better in every column.
+
+    Many rows are filtered in pieces, between which Ctrl-C is heard and the clock may raise OutOfTime.
+    """
     if points.shape[1] == 1 or len(points) < 2:
         return np.arange(len(points)) == (points[:, 0].argmin() if len(points) else 0)
-    return moocore.is_nondominated(np.minimum(points, FINITE))
+    points, columns = np.minimum(points, FINITE), points.shape[1]
+    most = max(min(FILTERED_AT_ONCE[min(columns, len(FILTERED_AT_ONCE) - 1)], ENTRIES_AT_ONCE / columns), 2)
+    if len(points) <= most:
+        return moocore.is_nondominated(points)
+    kept, clock = np.zeros(len(points), bool), clock or Clock()
+    most *= min(max(clock.remaining / 2, 1), LONGEST_PIECE)
+    kept[_maxima(points, np.arange(len(points)), most, clock)] = True
+    return kept
+
+
+def _maxima(points: Floats | Ints, rows: Ints, most: float, clock: Clock) -> Ints:
+    """The undominated of these rows, by divide and conquer (Kung, Luccio and Preparata, 1975)."""
+    clock.check()
+    if len(rows) <= most:
+        return rows[moocore.is_nondominated(points[rows])]
+    for column in points.T:
+        values = column[rows]
+        middle = np.partition(values, len(rows) // 2)[len(rows) // 2]
+        if (low := min(values < middle, values <= middle, key=lambda own: abs(own.mean() - 0.5))).any() and ~low.all():
+            better, worse = (_maxima(points, rows[half], most, clock) for half in (low, ~low))
+            return np.append(better, _unbeaten_by(points, better, worse, most, clock))
+    return rows[:1]  # they are all the same
+
+
+def _unbeaten_by(points: Floats | Ints, rivals: Ints, rows: Ints, most: float, clock: Clock) -> Ints:
+    """Of rows that don't beat each other, those that no rival beats. No rival equals a row."""
+    clock.check()
+    if not len(rows) or not len(rivals := rivals[(points[rivals] <= points[rows].max(axis=0)).all(axis=1)]):
+        return rows
+    if len(rivals) + len(rows) <= most:
+        return rows[moocore.is_nondominated(points[np.append(rivals, rows)])[len(rivals) :]]
+    # Halves along a column in which the two overlap: the low rows then meet few of the high rivals.
+    overlaps = (points[rivals] > points[rows].mean(axis=0)).mean(axis=0)
+    larger = max(rivals, rows, key=len)
+    halves = np.array_split(larger[np.argpartition(points[larger, overlaps.argmax()], len(larger) // 2)], 2)
+    if larger is rows:
+        return np.concatenate([_unbeaten_by(points, rivals, half, most, clock) for half in halves])
+    return _unbeaten_by(points, halves[1], _unbeaten_by(points, halves[0], rows, most, clock), most, clock)
 
 
 def ramps(lengths: Ints) -> tuple[Ints, Ints]:

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 from rapopt.errors import InputError
 
+now = time.perf_counter  # tests put a clock of their own here
+
 
 class OutOfTime(Exception):
     """Ends work that has nothing to show until it is whole."""
@@ -18,14 +20,14 @@ class Clock:
     def __init__(self, limit: float | None = None, parent: "Clock | None" = None) -> None:
         if limit is not None and not limit >= 0:
             raise InputError(f"the time limit must be 0 seconds or more, not {limit}")
-        self._start = time.perf_counter()
+        self._start = now()
         self._limit = math.inf if limit is None else limit
         self._parent = parent
         self._interrupted = self._outlasts = False
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        return now() - self._start
 
     @property
     def interrupted(self) -> bool:

@@ -1,12 +1,14 @@
 import dataclasses
 import importlib
 import json
+import math
 import signal
 from collections import namedtuple
 
 import matplotlib
 import pytest
 
+from rapopt import clock, compiled
 from rapopt.cli.main import main
 
 matplotlib.use("Agg")
@@ -30,6 +32,33 @@ def cli(capfd, tmp_path, monkeypatch):
         return Ran(ended.value.code, *capfd.readouterr())
 
     return run
+
+
+class Ticks:
+    """A time that passes only when it is looked at."""
+
+    def __init__(self, step):
+        self.step, self.seconds = step, 0.0
+
+    def __call__(self):
+        self.seconds += self.step
+        return self.seconds
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """`ticking(step)` makes each look at any `Clock` of this process take `step` seconds, and nothing else take any.
+
+    A time limit is then a number of looks, the same on every machine. It returns the `Ticks`.
+    """
+    for kernels in compiled.ALL_KERNELS:  # whether they were ready would depend on the machine
+        kernels.prepare(math.inf, clock.Clock())
+
+    def start(step):
+        monkeypatch.setattr(clock, "now", ticks := Ticks(step))
+        return ticks
+
+    return start
 
 
 @pytest.fixture

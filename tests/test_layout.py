@@ -7,9 +7,9 @@ import rapopt
 ROOT = Path(__file__).parent.parent
 # From the bottom up. A layer imports only from itself and from those before it.
 LAYERS = [
-    "errors version clock parallel arrays tolerances arguments formulations", "problem", "reliability", "structure",
-    "evaluator", "menus", "exact", "heuristics", "solvers", "simulation", "methods", "io", "results", "fronts", "api",
-    "lab", "report", "cli",
+    "errors version clock parallel arrays tolerances arguments compiled formulations", "problem", "reliability",
+    "structure", "evaluator strategies", "menus", "exact", "rules", "heuristics", "solvers", "simulation", "methods",
+    "io", "results", "fronts", "api", "lab", "report", "cli",
 ]  # fmt: skip
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 IMPORTS = {

@@ -26,7 +26,7 @@ from rapopt.exact.pricing.mixes import Mixes
 from rapopt.exact.pricing.pool import Pool, mixes_to_price
 from rapopt.exact.pricing.search import least_total, limits_of, objective_of
 from rapopt.menus.stand_ins import optimistic_rows
-from rapopt.menus.table import MenuCache, NoTimeToList, OptionFigures
+from rapopt.menus.table import LISTING_SECONDS, LISTING_SHARE, MenuCache, NoTimeToList, OptionFigures
 from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
 REFERENCE_STEPS = 80  # of a plane towards the relaxed optimum, each shorter than the last
@@ -65,7 +65,7 @@ def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     except NoTimeToList as cut_short:
         rows = cut_short.stand_ins
     except TooLargeError:
-        rows = optimistic_rows(system, goal.limits)
+        rows = optimistic_rows(system, goal.limits, clock=clock.at_least(LISTING_SECONDS, LISTING_SHARE))
     return bounds_of_rows(system, rows, goal, clock)
 
 
@@ -75,7 +75,7 @@ def _priced_bounds(cache: MenuCache, mixes: Mapping[int, Mixes], goal: Goal, clo
     except NoTimeToList:
         raise
     except TooLargeError:
-        rows = optimistic_rows(cache.system, goal.limits, mixes)
+        rows = optimistic_rows(cache.system, goal.limits, mixes, clock.at_least(LISTING_SECONDS, LISTING_SHARE))
     pool, clock = Pool(rows, mixes), clock.at_least(pricing.SETTINGS.pricing_seconds)
     if goal.failure_cost:
         bound, prices = least_total(pool, goal, clock)

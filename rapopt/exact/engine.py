@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from rapopt.clock import Clock
+from rapopt.compiled import noting_compilation
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
@@ -35,16 +36,17 @@ def solve_exact(
     """`effort` is a number of rounds, or of nodes with continuous parameters, after which to settle."""
     system = cache.system
     known = system.score(start, goal)
-    try:
-        if system.continuous:
-            search = BoxSearch(system, cache.menus(goal.limits), goal, clock, gap)
-            search.offer(start)
-            outcome = search.run(effort, watch)
-        else:
-            outcome = _discrete(cache, goal, clock, gap, start, effort, watch)
-    except NoTimeToList as cut_short:
-        outcome = _in_a_hurry(cut_short, system, goal, clock, start)
-    outcome.method = "exact"
+    with noting_compilation(notes := list[str]()):
+        try:
+            if system.continuous:
+                search = BoxSearch(system, cache.menus(goal.limits), goal, clock, gap)
+                search.offer(start)
+                outcome = search.run(effort, watch)
+            else:
+                outcome = _discrete(cache, goal, clock, gap, start, effort, watch)
+        except NoTimeToList as cut_short:
+            outcome = _in_a_hurry(cut_short, system, goal, clock, start)
+    outcome.method, outcome.notes = "exact", outcome.notes + notes
     outcome.start_accepted = None if start is None else known is not None
     return outcome
 

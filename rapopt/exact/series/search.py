@@ -75,6 +75,9 @@ class _Search:
         cutoff = best.value - self.slack(best.value)
         slack = min(self.slack(floor), self.slack(best.value))  # no more than that of any design that it finds
         allowed = self.reduced < min(reach, cutoff - floor)
+        if not allowed.any():  # the slack has grown, and the bound is already within it
+            best.bound = max(best.bound, floor)
+            return
         core = Core(self.knapsack, self.relaxation.prices, self.reduced, allowed, self.fits)
         if core.rows:
             width = min(width, self.tuning.longest_trail // (len(core.rows) + 1))
