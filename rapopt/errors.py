@@ -2,7 +2,9 @@
 
 import difflib
 import re
+import traceback
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 MAX_DEPTH = 200  # of lists and tables within each other
 LARGEST_INTEGER = 10**308  # the largest that is also a float
@@ -38,6 +40,14 @@ class Doubt(str):
 
 class DoubtWarning(InputWarning):
     """A `Doubt`, raised as a warning."""
+
+
+def internal_error_text(error: BaseException) -> str:
+    """One line on an exception that rapopt did not mean to raise, with its last place in rapopt's code."""
+    home, cause = Path(__file__).parent, f"{type(error).__name__}: {' '.join(str(error).split()):.200}".rstrip(": ")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename).is_relative_to(home)]
+    place = f", in {Path(frames[-1].filename).relative_to(home)}, line {frames[-1].lineno}" if frames else ""
+    return f"rapopt met an internal error ({cause}{place}); please report it, with the input"
 
 
 def writable(text: str) -> str:

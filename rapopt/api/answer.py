@@ -2,12 +2,17 @@
 
 import dataclasses
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import cast
 
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
 from rapopt.api.goals import asked, goal_doubts
+from rapopt.api.notes import free_decisions, independence_notes
 from rapopt.clock import Clock
-from rapopt.errors import InputError
+from rapopt.compiled import noting_compilation
+from rapopt.errors import Doubt, InputError, RapoptError, internal_error_text
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, relative_gap, unwatched
 from rapopt.evaluator.lifetime import mean_time_to_failure
@@ -18,11 +23,14 @@ from rapopt.io.problems import warn_of
 from rapopt.menus.naming import describe, read_design
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
+from rapopt.methods.recovery import recovered
 from rapopt.methods.run import run_plan
 from rapopt.methods.shortfall import Shortfall, explain
 from rapopt.problem import Problem
+from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.allocation import Allocation
-from rapopt.results.solved import Result, Status
+from rapopt.results.solved import STOPPED_BY_A_FAULT, Result, Status
+from rapopt.results.standing import Watcher
 from rapopt.tolerances import SMALLEST_GAP, tidy
 
 REPORTING_SECONDS = 8e-5  # for each subsystem, kept back from a time limit to make the result
@@ -41,15 +49,46 @@ def answer(
     limit = plan.time_limit
     reporting = REPORTING_SECONDS * len(problem.subsystems)
     clock = Clock(limit and limit - min(MOST_REPORTING_SHARE * limit, reporting), parent)
-    with clock.catching_interrupts():
+    compiling: list[str] = []
+    with clock.catching_interrupts(), accuracy_misses() as misses, noting_compilation(compiling):
         cache = cache or MenuCache(System(problem))
         cache.keep_to(clock)
         plan.check(also=("race",) * cache.system.simulated)
-        start, notes = _start(plan, cache, goal, clock)
-        problem = problem.with_notes(notes) if notes else problem
-        outcome = run_plan(plan, cache, goal, clock, start)
-        outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)
-        return _result(problem, cache, goal, plan, outcome, clock)
+        faults, start, outcome = _Faults(plan), None, None
+        with faults.noted():
+            start, notes = _start(plan, cache, goal, clock)
+            problem = problem.with_notes(notes) if notes else problem
+        with faults.noted():
+            outcome = run_plan(plan, cache, goal, clock, start)
+            outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)
+        outcome = outcome or recovered(plan, cache, goal, clock, start)
+        result = _result(problem, cache, goal, plan, outcome, clock, faults)
+    stopped = STOPPED_BY_A_FAULT if faults.notes else result.stopped
+    return dataclasses.replace(
+        result, notes=list(dict.fromkeys([*result.notes, *misses, *compiling, *faults.notes])), stopped=stopped
+    )
+
+
+class _Faults:
+    """The internal errors of one solve, which goes on without the steps that raised them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.notes: list[str] = []
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except (RapoptError, MemoryError, Warning):
+            raise
+        except Exception as error:
+            plan = self._plan
+            # A user's own code may be the cause; and a campaign must not credit its method with another's design.
+            if callable(plan.method) or (isinstance(plan.watch, Watcher) and plan.watch.raised) or not plan.bounded:
+                raise
+            self.notes.append(Doubt(f"{internal_error_text(error)}. This is what could be found in spite of it"))
+            warnings.warn(str(self.notes[-1]), RuntimeWarning, stacklevel=1)
 
 
 def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> tuple[Design | None, list[str]]:
@@ -115,20 +154,29 @@ def _verdict(outcome: Outcome, value: float | None, tolerance: float) -> tuple[S
     return "feasible", bound, relative_gap(value, bound)
 
 
-def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome: Outcome, clock: Clock) -> Result:
+def _result(
+    problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome: Outcome, clock: Clock, faults: _Faults
+) -> Result:
     system = cache.system
     figures, value = _measured(system, goal, plan, outcome, clock)
     status, bound, gap = _verdict(outcome, value, plan.tolerance(system.continuous))
     plan.watch(math.inf if value is None else value, bound or 0.0)
     stopped = clock.reason if clock.interrupted or status in ("feasible", "unknown") else None
-    shortfall = explain(problem, cache, goal, clock) if status == "infeasible" else Shortfall()
+    shortfall = Shortfall()
+    if status == "infeasible":
+        shortfall = Shortfall(f"No design meets the limits{' and the target' * bool(goal.target)}.")
+        with faults.noted():
+            shortfall = explain(problem, cache, goal, clock)
     opening = "No design that meets the limits was found." if status == "unknown" else shortfall.message
     notes = list(dict.fromkeys(outcome.notes))
     shown_bound, unreliability_bound = (None, None) if bound is None else goal.shown(bound)
+    question = asked(problem, goal)
+    remarks = [*free_decisions(problem, [question["minimize"]] if question["minimize"] else [])]
+    remarks += independence_notes(problem, outcome.design) if value is not None else ()
     rivals = outcome.sampling.rivals if outcome.sampling else []
     return Result(
         problem=problem,
-        notes=list(dict.fromkeys([*problem.notes, *system.notes, *goal_doubts(problem, goal), *notes])),
+        notes=list(dict.fromkeys([*problem.notes, *system.notes, *goal_doubts(problem, goal), *remarks, *notes])),
         **figures,
         status=status,
         bound=shown_bound,
@@ -138,7 +186,7 @@ def _result(problem: Problem, cache: MenuCache, goal: Goal, plan: Plan, outcome:
         solver=outcome.solver,
         seed=plan.seed,
         seconds=clock.elapsed,
-        **asked(problem, goal),
+        **question,
         total_cost=None if goal.failure_cost is None or value is None else tidy(value),
         own_model=plan.model is not None,
         stopped=stopped,

@@ -3,12 +3,14 @@
 from rapopt.api.goals import asked, goal_doubts, goal_of
 from rapopt.arguments import number
 from rapopt.clock import Clock
+from rapopt.compiled import noting_compilation
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import Bounding, find_bounds
 from rapopt.exact.longest_life import longest_life
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
+from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Bound
 from rapopt.simulation.search import free_repair_bound
 
@@ -29,14 +31,15 @@ def bound(
     """
     problem, clock = load(problem), Clock(number("time_limit", time_limit, 0))
     goal = goal_of(problem, minimize, target, failure_cost, downtime_cost)
-    with clock.catching_interrupts():
+    compiling: list[str] = []
+    with clock.catching_interrupts(), accuracy_misses() as misses, noting_compilation(compiling):
         found = _bounding(system := System(problem), goal, clock)
     tightest, unreliability = (None, None) if found.infeasible else goal.shown(found.best)
     bounds = {} if found.infeasible else found.bounds
     prices = {} if found.infeasible or found.prices is None else dict(zip(problem.resources, found.prices, strict=True))
     return Bound(
         problem=problem,
-        notes=[*problem.notes, *system.notes, *goal_doubts(problem, goal)],
+        notes=[*problem.notes, *system.notes, *goal_doubts(problem, goal), *misses, *compiling],
         infeasible=found.infeasible,
         bound=tightest,
         unreliability_bound=unreliability,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Unpack
 
+from rapopt.api.notes import free_decisions, independence_notes
 from rapopt.errors import Doubt, InputError, TooLargeError, unknown
 from rapopt.evaluator.system import System
 from rapopt.io.options import LoadKeywords, Options
@@ -35,7 +36,7 @@ def check(problem: ProblemSource, **options: Unpack[LoadKeywords]) -> Check:
             raise error from None
         missing = Doubt("mission_time is missing, and a solve needs it; give one, such as --mission-time 1y")
         read, mission_time = reading.problem.with_notes([missing]), None
-    read = read.with_notes(_structure_notes(read))
+    read = read.with_notes([*_structure_notes(read), *free_decisions(read, read.resources), *independence_notes(read)])
     if options.get("strict"):
         refuse_doubts(doubts_of(read))
     return Check(

@@ -1,12 +1,14 @@
 """`evaluate`: the figures of a given design."""
 
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
+from rapopt.api.notes import independence_notes
 from rapopt.arguments import seed_of, whole
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.problems import ProblemSource, load, warn_of
 from rapopt.menus.naming import read_design
+from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Evaluation
 from rapopt.simulation.montecarlo import simulate_design
 from rapopt.tolerances import tidy, with_tolerance
@@ -35,7 +37,9 @@ def evaluate(
         lifetimes = whole("simulate", simulate or LIFETIMES, 2, MAX_LIFETIMES // 10)
         figures = estimated_figures(system, choices, problem.limits["cost"], seed, lifetimes, jobs)
     else:
-        figures = exact_figures(system, choices) | Figures(mttf=mean_time_to_failure(system, choices))
+        with accuracy_misses() as misses:
+            figures = exact_figures(system, choices) | Figures(mttf=mean_time_to_failure(system, choices))
+        notes = [*notes, *misses]
         if simulate:
             estimate = simulate_design(system, choices, simulate, seed)
             simulation = {
@@ -52,6 +56,6 @@ def evaluate(
         feasible=not violations,
         violations=violations,
         simulation=simulation,
-        notes=list(dict.fromkeys([*problem.notes, *system.notes, *notes])),
+        notes=list(dict.fromkeys([*problem.notes, *system.notes, *independence_notes(problem, choices), *notes])),
         **figures,
     )

@@ -6,9 +6,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from rapopt.api.notes import free_decisions, independence_notes
 from rapopt.arguments import check_progress, number, seed_of, whole
 from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock, OutOfTime
+from rapopt.compiled import noting_compilation
 from rapopt.errors import InputError, TooLargeError, unknown
 from rapopt.evaluator.system import System
 from rapopt.exact.series.frontier import best_points, ranks
@@ -21,6 +23,7 @@ from rapopt.menus.table import MenuCache, NoTimeToList
 from rapopt.methods.plan import Model, Plan
 from rapopt.parallel import ProgressHook
 from rapopt.problem import Problem
+from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.front import Found, Front
 from rapopt.tolerances import TIE
 
@@ -111,7 +114,8 @@ def front(
             progress=progress,
         )
 
-    with clock.catching_interrupts():
+    compiling: list[str] = []
+    with clock.catching_interrupts(), accuracy_misses() as misses, noting_compilation(compiling):
         cache.keep_to(clock)
         if heuristic:
             found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
@@ -141,6 +145,14 @@ def front(
         by_loss = np.argsort(found.loss[rows], kind="stable")
         rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
         found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
+    found.notes = [
+        *found.notes,
+        *system.notes,
+        *free_decisions(problem, names),
+        *independence_notes(problem),
+        *misses,
+        *compiling,
+    ]
     return Front.of(problem, system, names, found, rows, seed, clock.elapsed)
 
 

@@ -13,13 +13,14 @@ from rapopt.cli import terminal
 from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, solving, working
+from rapopt.cli.statuses import NO_DESIGN, status_of
 from rapopt.cli.values import pairs, read_params
 from rapopt.errors import InputError
 from rapopt.io.points import read_points
 from rapopt.io.problems import refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
+from rapopt.results.solved import STOPPED_BY_A_FAULT
 
-NO_DESIGN = 1
 KEEPS = "Ctrl-C keeps what is found"
 
 
@@ -57,8 +58,10 @@ def solve(
         asked = goal.keywords(loaded)
     with solving(loaded, asked) as progress:
         result = rapopt.solve(loaded, **asked, **options, seed=run.seed, jobs=run.jobs, progress=progress)
+    if result.stopped != STOPPED_BY_A_FAULT:  # which is no fault of the input's
+        given.refuse_doubts_in(result.notes)
     deliver(result, terminal.show_result, out)
-    raise Exit(0 if result.design else NO_DESIGN)
+    raise Exit(status_of([result]))
 
 
 def evaluate(
@@ -78,6 +81,7 @@ def evaluate(
     with working("evaluating"):
         loaded, entries = given.load_with_design(problem, design)
         evaluation = rapopt.evaluate(loaded, entries, simulate=simulate, seed=run.seed, jobs=run.jobs)
+    given.refuse_doubts_in(evaluation.notes)
     deliver(evaluation, terminal.show_evaluation, out)
 
 
@@ -119,7 +123,7 @@ def sweep(
         options = {**goal.keywords(loaded), **searching, "seed": run.seed}
         results = rapopt.sweep(loaded, values, jobs=run.jobs, executor=executor, progress=progress, **options)
     deliver(results, terminal.show_sweep, out)
-    raise Exit(0 if any(result.design for result in results) else NO_DESIGN)
+    raise Exit(status_of(results))
 
 
 def front(

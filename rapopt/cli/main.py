@@ -1,8 +1,9 @@
-"""The entry point. Exit status: 0 with an answer, 1 with no design, 2 for bad input or a missing solver."""
+"""The entry point."""
 
 import gc
 import os
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -10,11 +11,10 @@ import typer
 from rapopt.cli import designing, research, starting
 from rapopt.cli.groups import with_groups
 from rapopt.cli.notes import tell, warnings_as_notes
-from rapopt.errors import RapoptError
+from rapopt.cli.statuses import BAD_INPUT, INTERNAL_ERROR
+from rapopt.errors import RapoptError, internal_error_text
 from rapopt.io.ledger import inputs_protected
 from rapopt.version import VERSION
-
-BAD_INPUT = 2
 
 app = typer.Typer(
     add_completion=False,
@@ -66,3 +66,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        tell("error", internal_error_text(error))
+        sys.exit(INTERNAL_ERROR)

@@ -104,10 +104,13 @@ class ProblemFlags:
             warnings.simplefilter("error", DoubtWarning)
         return problem
 
-    def noted(self, problem: Problem, notes: list[str]) -> Problem:
-        """With the notes on another input of the command."""
+    def refuse_doubts_in(self, notes: Iterable[str]) -> None:
         if self.strict:
             refuse_doubts([note for note in notes if isinstance(note, Doubt)])
+
+    def noted(self, problem: Problem, notes: list[str]) -> Problem:
+        """With the notes on another input of the command."""
+        self.refuse_doubts_in(notes)
         tell_notes(notes)
         return problem.with_notes(notes)
 

@@ -6,11 +6,11 @@ from typer import Exit
 
 import rapopt
 from rapopt.cli import options as o
-from rapopt.cli.designing import NO_DESIGN
 from rapopt.cli.lab_terminal import show_campaign, show_tuning
 from rapopt.cli.notes import tell, tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
+from rapopt.cli.statuses import NO_DESIGN
 from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import InputError
 from rapopt.lab.campaign import Campaign

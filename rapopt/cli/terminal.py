@@ -134,7 +134,7 @@ def _sweep_row(result: Result, varied: Sequence[str]) -> list[tuple[str, str | N
     return [
         *((wording.setting_name(name, problem), amount(result.setting(name))) for name in varied),
         *((name, facts.get(name)) for name in ["status", *total, figure]),
-        *wording.beside_the_figure(problem, result.unreliability).items(),
+        *wording.beside_the_figure(problem, result.unreliability, result.design).items(),
         ("gap", facts.get("gap")),
         *((with_unit(name, problem), amount(result.uses[name]) if result.uses else "") for name in problem.resources),
     ]

@@ -1,6 +1,8 @@
 """A design's reliability at other times than the mission's, and its mean time to failure."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +11,13 @@ from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
+from rapopt.reliability.accuracy import report_miss
+from rapopt.reliability.laws import law_of
 
 _NEGLIGIBLE_LOSS = 32.0
 _AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is about the square of it
 _WIDEST_STEP = 0.5  # in ln t, of the first rule
+_MOST_STEPS = 4096
 _SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
 
 
@@ -40,15 +45,44 @@ def loss_over_time(system: System, design: Design, missions: Floats) -> Floats:
 
 
 def mean_time_to_failure(system: System, design: Design) -> float | None:
-    """The integral of the reliability, or None where there is none. Exact for one subsystem of like mended units."""
+    """The integral of the reliability, or None where there is none. A closed form is used where there is one."""
     if not all(map(has_lifetime, system.models, design)):
         return None
     first = system.models[0]
-    if len(design) == 1 and np.count_nonzero(design[0].counts) == 1 and first.repairable @ design[0].counts:
-        return first.workshop(design[0]).mttf()
+    if len(design) == 1 and np.count_nonzero(design[0].counts) == 1:
+        if first.repairable @ design[0].counts:
+            return first.workshop(design[0]).mttf()
+        if (mean := _mean_of_lives_in_turn(first, design[0])) is not None:
+            return mean
+    return _mean_life(partial(loss_over_time, system, design)) * first.mission_time
+
+
+def _mean_of_lives_in_turn(model: SubsystemModel, choice: Choice) -> float | None:
+    """Of one running unit and its cold spares: the mean of a life, times the mean number that are begun."""
+    kind, units, switch = int(np.argmax(choice.counts)), sum(choice.counts), model.spec.switch
+    law = law_of(model.components[kind])
+    if law is None or model.sizes.required[kind] != 1:
+        return None
+    if choice.strategy not in ("active", "cold") or (units > 1 and (not choice.cold or model.common_causes[kind])):
+        return None
+    stretch = float(model.stretch(Choices.of([choice]))[0, kind])
+    mean = law.mean / stretch if stretch else math.inf
+    if math.isinf(mean):
+        return None
+    chance, switchovers = switch.reliability if choice.cold else 1.0, np.arange(units)
+    if switch.model != "continuous":
+        switchovers += switch.at_start
+    elif 0 < chance < 1:  # its life has no memory, so it outlasts each unit with the same chance
+        decay, hours = -math.log(chance), stretch * model.mission_time
+        chance = max(1 - decay * _mean_life(lambda missions: law.hazard(missions * hours) + decay * missions), 0.0)
+    return mean * float((chance ** (np.minimum(switchovers, 1) if switch.model == "bound" else switchovers)).sum())
+
+
+def _mean_life(loss_after: Callable[[Floats], Floats]) -> float:
+    """In missions, from the loss after any numbers of them."""
 
     def loss_at(missions: float) -> float:
-        return float(loss_over_time(system, design, np.array([missions]))[0])
+        return float(loss_after(np.array([missions]))[0])
 
     at_start = loss_at(0.0)
     if at_start > 700:
@@ -66,21 +100,24 @@ def mean_time_to_failure(system: System, design: Design) -> float | None:
         # A light tail ends abruptly, and a heavy one takes many powers of ten.
         end *= max(1.3 if loss > 4 else 2, (end / typical) ** 0.1)
         if end > _LONGEST:
+            report_miss(f"an MTTF is given as infinite because its tail reaches past {_LONGEST:g} mission times")
             return math.inf
 
     def area(steps: Floats) -> float:
         # Time falls away doubly exponentially to the left, so the trapezoid rule converges geometrically.
         missions = typical * np.exp(steps - np.exp(-steps) + 1)
-        return float((np.exp(-loss_over_time(system, design, missions)) * missions * (1 + np.exp(-steps))).sum())
+        return float((np.exp(-loss_after(missions)) * missions * (1 + np.exp(-steps))).sum())
 
     low, high, count = -3.5, math.log(end / typical), 16
     while (high - low) / count > _WIDEST_STEP:
         count *= 2
     total = area(np.linspace(low, high, count + 1))
-    while count < 4096:
+    while count < _MOST_STEPS:
         finer = area(low + (high - low) * (np.arange(count) + 0.5) / count)
         settled = abs(finer - total) <= _AGREEMENT * total
         total, count = total + finer, count * 2
         if settled:
             break
-    return total * (high - low) / count * first.mission_time
+    else:
+        report_miss(f"the integral for an MTTF did not settle to {_AGREEMENT:g}, so it is less exact than its digits")
+    return total * (high - low) / count

@@ -180,11 +180,15 @@ def _with_keys(subsystem: Data, added: Mapping[str, Data]) -> Data:
     return subsystem | keys
 
 
+def names_a_fault_tree(data: Data) -> bool:
+    return bool(_key(data.get("structure"), "fault_tree"))
+
+
 def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, Path | None]:
     """A problem's data with any `structure.fault_tree` written out as blocks; and the file that was read."""
-    given = data.get("structure")
-    if not (given.get("fault_tree") if isinstance(given, Mapping) else getattr(given, "fault_tree", None)):
+    if not names_a_fault_tree(data):
         return data, None
+    given = data["structure"]
     if isinstance(given, Mapping) and isinstance(given["fault_tree"], Path):
         given = {**given, "fault_tree": str(given["fault_tree"])}
     structure, subsystems, blocks = Structure.parse(given), data.get("subsystems", []), data.get("blocks", [])
@@ -199,6 +203,7 @@ def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, P
     subsystems = [entry for entry in subsystems if added.get(str(_key(entry, "name"))) is not entry]
     own = {str(_key(entry, "name")) for entry in (*subsystems, *blocks)}
     made = [_with_keys(entry, added) for entry in _event_subsystems(translation, data, own, notes)]
+    notes += tree.doubts
     names = [*translation.events, *dict.fromkeys(map(shock_name, tree.groups.values()))]
     held = {str(name) for block in blocks if isinstance(m := _key(block, "members"), list | tuple) for name in m}
     for name in sorted(own.difference(names, held)):

@@ -7,8 +7,9 @@ import re
 import tomllib
 import unicodedata
 import uuid
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Protocol
 
@@ -28,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_KEPT: ContextVar[dict[Path, bytes]] = ContextVar("kept")
 _TWICE = "is there twice"
 _SYNTAX_CAUSES = {
     "overwrite|twice|Duplicate|redefine|immutable": "a key or a table is given twice",
@@ -52,7 +54,23 @@ def is_table(source: object) -> bool:
     return source.suffix.lower() in TABLE_SUFFIXES if isinstance(source, Path) else hasattr(source, "iloc")
 
 
+@contextmanager
+def keeping_files(kept: dict[Path, bytes]) -> Iterator[None]:
+    """Within it, a file is taken from `kept` if it is there, and is put there if not."""
+    token = _KEPT.set(kept)
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+
+
 def read_bytes(path: Path) -> bytes:
+    if path not in (kept := _KEPT.get({})):
+        kept[path] = _from_disk(path)
+    return kept[path]
+
+
+def _from_disk(path: Path) -> bytes:
     enter_input(path)
     try:
         with path.open("rb") as stream:

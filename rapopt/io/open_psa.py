@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from rapopt.errors import InputError, unknown
+from rapopt.errors import Doubt, InputError, unknown
 from rapopt.io.files import read_bytes
 from rapopt.problem.structure import MAX_DEPTH
 
@@ -63,12 +63,13 @@ def _parse(path: Path) -> Element:
 
 
 class OpenPsa:
-    """A file's definitions. A name is looked up in its own container first, and then outwards."""
+    """A file's definitions. A name is looked up in its own container, then among public names and full paths."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.definitions: list[Definition] = []
         self.groups: dict[str, Definition] = {}  # each common-cause group, by the names of its members
+        self.doubts: list[str] = []
         self._known: dict[tuple[bool, str], Definition] = {}  # parameters have names of their own
         self._collect(_parse(path), (), private=False)
 
@@ -112,10 +113,15 @@ class OpenPsa:
 
     def find(self, reference: Element, user: Definition) -> Definition:
         name, kind = self._name(reference), reference.get("type", reference.tag)
-        for depth in range(len(user.scope), -1, -1):
+        own = len(user.scope)
+        for depth in (own, 0, *range(own - 1, 0, -1)):  # the format looks in the first two alone
             if found := self._known.get((kind == "parameter", ".".join((*user.scope[:depth], name)))):
                 if kind not in ("event", found.kind):
                     raise self.error(user, f"{name!r} is used as a {kind}, but is defined as a {found.kind}")
+                if 0 < depth < own:
+                    cause = f"{name!r} is not known in its container, and was taken as {found.name!r}"
+                    doubt = Doubt(self.error(user, f"{cause}; write that in full, as other programs need it"))
+                    self.doubts += [doubt] * (doubt not in self.doubts)
                 return found
         if kind in ("basic-event", "event"):  # a problem file may supply it
             return self._define("basic-event", reference, (), private=False)

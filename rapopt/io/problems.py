@@ -1,19 +1,24 @@
 """`load`: a problem from a built-in name, a file, a dict or a DataFrame."""
 
+import copy
 import os
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
+from typing import cast
 
 from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, listed, unknown, writable
-from rapopt.io.fault_trees import with_fault_tree
-from rapopt.io.files import DataFrame, is_table, read_data
+from rapopt.io.fault_trees import names_a_fault_tree, with_fault_tree
+from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
+from rapopt.io.origins import Origin, origin_of
 from rapopt.problem import Problem
+from rapopt.problem.idle import idle_doubts
 from rapopt.problem.memory import no_collection
 from rapopt.problem.quantities import read_amount, read_quantity, read_typed
 from rapopt.problem.units import measure_of, multiplier
@@ -98,8 +103,9 @@ def read_problem(source: ProblemSource, options: Options) -> Reading:
     else:
         with no_collection():
             reading = _read_anew(source, options)
-    notes = list(map(writable, reading.notes))
-    problem = reading.problem.with_notes(notes) if notes else reading.problem
+    notes, idle = list(map(writable, reading.notes)), idle_doubts(reading.problem)
+    problem = reading.problem.with_notes([*notes, *idle]) if notes or idle else reading.problem
+    notes += [doubt for doubt in idle if not (isinstance(source, Problem) and doubt in source.notes)]
     if options.strict:
         refuse_doubts(doubts_of(problem))
     if problem.subsystems is not getattr(source, "subsystems", None):
@@ -114,8 +120,41 @@ def _idle(options: Options) -> list[str]:
 
 def _read_anew(source: ProblemSource, options: Options) -> Reading:
     notes: list[str] = []
+    if isinstance(source, Problem):
+        return _changed(source, options)
     data, path = _read(source, notes, options.encoding)
-    own_time = None if isinstance(source, Problem) else data.get("mission_time")
+    if "table" not in data and not names_a_fault_tree(data):
+        return _parsed(data, path, options, notes, data.get("mission_time"))
+    origin = Origin(copy.deepcopy(data), path, replace(options, strict=False), {}, [])
+    with keeping_files(origin.files):
+        reading = _parsed(data, path, options, notes, data.get("mission_time"))
+    origin._replace(notes=list(reading.notes)).give_to(reading.problem)
+    return reading
+
+
+def _changed(source: Problem, options: Options) -> Reading:
+    """At another mission time, its components are those that its table or fault tree gives for that time."""
+    data, origin = source.to_dict(), origin_of(source)
+    derived = {*source.doubts, *source.remarks, *idle_doubts(source)}
+    notes = [note for note in source.notes if note not in derived]
+    if origin and options.mission_time is not None:
+        timed = replace(origin.options, mission_time=options.mission_time)
+        with keeping_files(origin.files):
+            again = _parsed(copy.deepcopy(origin.data), origin.path, timed, [], origin.data.get("mission_time"))
+        for entry, subsystem in zip(cast(list[Data], data["subsystems"]), again.problem.subsystems, strict=True):
+            if "components" in entry:
+                entry["components"] = subsystem.components
+        stale, origin = set(map(writable, origin.notes)), origin._replace(notes=again.notes)
+        notes = [*map(writable, again.notes), *(note for note in notes if note not in stale)]
+    reading = _parsed(data, None, options, [], None)
+    problem = reading.problem.with_notes(notes)
+    if origin:
+        origin.give_to(problem)
+    return reading._replace(problem=problem)
+
+
+def _parsed(data: Data, path: Path | None, options: Options, notes: list[str], own_time: object) -> Reading:
+    """`own_time` is the mission time for which the source's reliabilities were given."""
     later = _apply(options, data)
 
     def parsed(whole: Data, own_notes: list[str]) -> Problem:
@@ -138,8 +177,6 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
     problem = _limited(reading.problem, later, options.decimal, notes)
     if own_time is not None and options.mission_time is not None:
         notes += _untimed(problem, own_time, options.decimal)
-    if isinstance(source, Problem):
-        problem = problem.with_notes(note for note in source.notes if note not in (*source.doubts, *source.remarks))
     return reading._replace(problem=problem)
 
 
@@ -228,8 +265,6 @@ def _limited(problem: Problem, limits: Limits, decimal: str | None, notes: list[
 
 
 def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tuple[Data, Path | None]:
-    if isinstance(source, Problem):
-        return source.to_dict(), None
     if isinstance(source, Mapping):
         return dict(source), None
     if not isinstance(source, str | os.PathLike):

@@ -11,6 +11,7 @@ from rapopt.menus.table import MenuCache
 from rapopt.methods.native import with_enumeration, with_exact, with_heuristic
 from rapopt.methods.plan import Plan
 from rapopt.methods.with_solver import with_solver
+from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.simulation.search import choose_by_simulation
 
 SIMULATED_METHODS = ("auto", "race", "enumerate", "ga")
@@ -44,4 +45,8 @@ def _one_subsystem(plan: Plan, system: System, goal: Goal, clock: Clock) -> Outc
         raise InputError(f"the method {method!r} can't take {what}; use {', '.join(map(repr, methods))}")
     if system.simulated:
         return choose_by_simulation(system, goal, method, plan.params, plan.seed, plan.jobs, clock)
-    return longest_life(system, goal, clock)
+    with accuracy_misses() as misses:
+        outcome = longest_life(system, goal, clock)
+    if misses:  # an option that was passed over may last longer than it seemed to
+        outcome.bound = 0.0
+    return outcome

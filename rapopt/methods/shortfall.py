@@ -13,7 +13,7 @@ from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
 from rapopt.problem import Problem
-from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, tidy
+from rapopt.tolerances import DISCRETE_GAP, tidy
 
 MOST_SECONDS = 20  # for an explanation, however much time is left
 LEAST_SECONDS = 0.3  # even past the time limit, which may be overrun by half a second
@@ -73,9 +73,10 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
         outcome = Outcome() if clock.expired else run_plan(Plan(), cache, plain, clock)
         loss = cache.system.score(outcome.design, plain)
         if loss is not None and loss > goal.most_loss:
-            how = "reachable" if relative_gap(loss, outcome.bound) <= CONTINUOUS_GAP else "found"
+            proved = relative_gap(loss, outcome.bound) <= Plan().tolerance(cache.system.continuous)
+            how = "reachable" if proved else "found"
             message = f"The target is out of reach: the best {how} within the limits is {math.exp(-loss):.10g}."
-            return Shortfall(message, best_reachable=math.exp(-loss))
+            return Shortfall(message, best_reachable=math.exp(-loss) if proved else None)
         if loss is None and not outcome.infeasible and goal.target:
             return Shortfall("No design meets both the limits and the target.")
     least = _least_amounts(problem, clock, together=True)

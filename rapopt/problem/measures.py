@@ -66,20 +66,20 @@ class Survey(NamedTuple):
     def doubts(self, measure: Measure | None) -> Iterator[str]:
         if measure is None and self.implied_measure == "point_availability":
             yield (
-                f"units are repaired in {_listed(self.repaired)}, so the figure is the point availability, the chance "
+                f"units are repaired in {named(self.repaired)}, so the figure is the point availability, the chance "
                 f"of being up at the mission time, and not the reliability; {_CHOICE}"
             )
         if measure is None and self.implied_measure == "mixed":
             yield (
-                f"the figure mixes two measures: reliability with a crew ({_listed(self.crewed)}), and point "
-                f"availability with repair and no crew ({_listed(self.repaired)}); {_CHOICE}"
+                f"the figure mixes two measures: reliability with a crew ({named(self.crewed)}), and point "
+                f"availability with repair and no crew ({named(self.repaired)}); {_CHOICE}"
             )
         if self.idle_dormancy:
-            yield f"dormancy is ignored in {_listed(self.idle_dormancy)}, since it is for the strategy 'warm'"
+            yield f"dormancy is ignored in {named(self.idle_dormancy)}, since it is for the strategy 'warm'"
         if self.idle_switch:
-            yield f"the switch is ignored in {_listed(self.idle_switch)}, since it is for cold and warm spares"
+            yield f"the switch is ignored in {named(self.idle_switch)}, since it is for cold and warm spares"
         if self.idle_reserve:
-            yield f"reserve_percent is ignored in {_listed(self.idle_reserve)}, since it is for crew.hourly_cost"
+            yield f"reserve_percent is ignored in {named(self.idle_reserve)}, since it is for crew.hourly_cost"
 
     def remarks(self, measured: Measured, backed_up: Collection[str], copied: Collection[str]) -> Iterator[str]:
         """`backed_up` can fail while the system carries on, and `copied` are in blocks with spare copies."""
@@ -87,21 +87,22 @@ class Survey(NamedTuple):
         if names := [name for name in mended if name in backed_up]:
             yield (
                 "the reliability is a lower bound: a subsystem that has failed is taken to stay failed, though "
-                f"{_listed(names)} could be repaired while a parallel branch carries on"
+                f"{named(names)} could be repaired while a parallel branch carries on"
             )
         names = [name for name in self.tested if name in backed_up]
         if len(names) > 1 or any(name in copied for name in names):
             yield (
-                f"proof tests are taken to be at unrelated times, which flatters the redundant {_listed(names)}: "
+                f"proof tests are taken to be at unrelated times, which flatters the redundant {named(names)}: "
                 "if they are tested together, they are down together more often"
             )
         if names := [name for name in self.stocked if name in copied]:
-            yield f"the stock of {_listed(names)} is for one copy of its block, so all the copies together may use more"
+            yield f"the stock of {named(names)} is for one copy of its block, so all the copies together may use more"
         if measured == "point_availability" and self.bare_availability:
-            yield f"in {_listed(self.bare_availability)}, a long-run availability stands for that at the mission time"
+            yield f"in {named(self.bare_availability)}, a long-run availability stands for that at the mission time"
 
 
-def _listed(names: Sequence[str]) -> str:
+def named(names: Sequence[str]) -> str:
+    """Such as "subsystems 'a', 'b'"."""
     shown = ", ".join(map(repr, names[:SHOWN_NAMES]))
     more = f" and {len(names) - SHOWN_NAMES:,} more" if len(names) > SHOWN_NAMES else ""
     return f"subsystem{'s' * (len(names) > 1)} {shown}{more}"

@@ -18,6 +18,15 @@ def redundant_names(blocks: Sequence[Block], structure: Structure | None) -> tup
     return backed_up, copied
 
 
+def under_a_common_cause(blocks: Sequence[Block]) -> set[str]:
+    """What lies, however deep, in a block whose copies have one."""
+    names: set[str] = set()
+    for block in outermost_first(blocks):
+        if block.common_cause or block.name in names:
+            names.update(block.members)
+    return names
+
+
 def _on_every_path(structure: Structure) -> set[str]:
     if structure.paths:
         return set(structure.paths[0]).intersection(*structure.paths)

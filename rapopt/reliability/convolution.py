@@ -16,10 +16,12 @@ from scipy.sparse import csr_array
 
 from rapopt.arrays import Floats
 from rapopt.errors import InputError
+from rapopt.reliability.accuracy import report_miss
 from rapopt.reliability.probability import CERTAIN, SWITCH_QUADRATURE, unit_quadrature
 from rapopt.reliability.stages import Shape
 
 TOLERANCE = 1e-8  # relative, between two successive grids
+NOTED_ERROR = 1e-6  # between the two finest grids; it is the coarser one's, so less leaves the printed digits alone
 WORST_TOLERANCE = 1e-5
 DENSITIES = (12, 24, 48, 96, 192)
 SHARED_FROM, SHARED_SPAN = 8, 4.0  # times in one call; the range of ln t that one grid then serves
@@ -65,11 +67,22 @@ class SmoothLaw(ABC):
 
     def sums(self, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int]:
         """ln P(the sum of j lives <= t) for j = 1..count up to these x, and the quadrature that resolved it."""
-        return _converged_sums(self, ends, count)
+        sums, density, error = _converged_sums(self, ends, count)
+        self._report(error)
+        return sums, density
 
     def lasting_sums(self, ends: tuple[float, ...], count: int) -> list[LogChance]:
         """ln P(the sum of j lives > t), likewise."""
-        return _converged_tails(self, ends, count)
+        tails, error = _converged_tails(self, ends, count)
+        self._report(error)
+        return tails
+
+    def _report(self, error: float) -> None:
+        if not error < NOTED_ERROR:
+            report_miss(
+                f"sums of {type(self).__name__} lives of shape {self.shape:g} could not be convolved to "
+                f"{NOTED_ERROR:g}, so figures with such cold spares are less exact than their digits"
+            )
 
     def renewals(self, times: Floats, most: int) -> Floats:
         rows = np.zeros((len(times), most + 2))
@@ -85,18 +98,30 @@ class SmoothLaw(ABC):
 
     def _failures(self, ends: Floats, count: int) -> Floats:
         """By end, the chance of 1, ..., count - 1 failures, and then of more."""
-        reached = np.column_stack([cdf(ends) for cdf in self.sums(tuple(ends.tolist()), count)[0]])
-        reached = np.maximum(np.minimum.accumulate(reached, axis=1), -CERTAIN)
-        masses = np.exp(reached) * -np.expm1(np.diff(reached, append=-np.inf))
-        lasts = self.log_survival(ends)
+        # For j lives to last to t, one of them must last to t / j.
+        lives = np.arange(1, count + 1)
+        ceilings = np.minimum(np.log(lives) + self.log_survival(ends[:, None] - np.log(lives)), 0)
+        lasts = ceilings[:, 0]
         heavy = (lasts + ends > HEAVY_TAIL) & (ends > 2)
         far = (lasts < FAR_TAIL) & (heavy | (len(ends) == 1))  # on a curve, a light tail's digits don't matter
+        reached = np.zeros((len(ends), count))
+        # Where even all the lives together are in the far tail, either it is convolved or it is too light to count.
+        beyond = (ceilings[:, -1] < FAR_TAIL) & (far | (ceilings[:, -1] + np.maximum(ends, 0) < HEAVY_TAIL))
+        if (near := ~beyond).any():
+            sums = self.sums(tuple(ends[near].tolist()), count)[0]
+            reached[near] = np.column_stack([cdf(ends[near]) for cdf in sums])
+        with np.errstate(divide="ignore"):  # far out, 1 - F is only rounding, which a mean would multiply by t
+            reached = np.maximum(reached, np.log1p(-np.exp(ceilings)))
+        reached[:, 0] = self.log_cdf(ends)
+        reached = np.maximum(np.minimum.accumulate(reached, axis=1), -CERTAIN)
+        masses = np.exp(reached) * -np.expm1(np.diff(reached, append=-np.inf))
         # Where j + 1 lives are likely to be over, the chance of j failures is a difference of upper tails.
         likely = far[:, None] & (reached > -0.1)
-        if (lives := int(likely.sum(axis=1).max())) > 1:
-            tails = self.lasting_sums(tuple(ends[far].tolist()), lives)
-            lasting = np.maximum.accumulate(np.exp(np.column_stack([tail(ends) for tail in tails])), axis=1)
-            masses[:, : lives - 1] = np.where(likely[:, 1:lives], np.diff(lasting), masses[:, : lives - 1])
+        if (most := int(likely.sum(axis=1).max())) > 1:
+            tails = self.lasting_sums(tuple(ends[far].tolist()), most)
+            lasting = np.maximum.accumulate(np.exp(np.column_stack([tail(ends[far]) for tail in tails])), axis=1)
+            masses[far, : most - 1] = np.where(likely[far, 1:most], np.diff(lasting), masses[far, : most - 1])
+            masses[far, -1] = np.where(likely[far, -1], 1 - lasting[:, -1], masses[far, -1])
         return masses
 
     def settled(self, time: float, most: int) -> Floats:
@@ -186,7 +211,7 @@ def _never(x: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int]:
+def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int, float]:
     previous, end = np.full((count, len(ends)), np.inf), max(ends)
     for density in DENSITIES:
         sums = _Grid(law, end, density).extend([law.log_cdf], count, NEGLIGIBLE)
@@ -203,17 +228,18 @@ def _converged_sums(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tupl
         )
     if len(sums) < count:
         sums = _Grid(law, end, DENSITIES[1]).extend(sums, count, UNDERFLOW)
-    return sums + [_never] * (count - len(sums)), density
+    return sums + [_never] * (count - len(sums)), density, error
 
 
 @lru_cache(maxsize=256)
-def _converged_tails(law: SmoothLaw, ends: tuple[float, ...], count: int) -> list[LogChance]:
+def _converged_tails(law: SmoothLaw, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], float]:
     """A tail's error counts in proportion to the time, as it does in a mean."""
     previous, x = np.full((count, len(ends)), np.inf), np.array(ends)
     for density in DENSITIES:
         tails = _Grid(law, max(ends), density).tails(count)
         values = np.exp([tail(x) for tail in tails])
-        if (np.abs(values - previous) <= TOLERANCE * (values + np.exp(-x))).all():
+        error = float((np.abs(values - previous) / (values + np.exp(-np.minimum(x, 700)))).max())
+        if error < TOLERANCE:
             break
         previous = values
-    return tails
+    return tails, error

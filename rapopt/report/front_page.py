@@ -13,7 +13,7 @@ from rapopt.report.pages import Section, page
 from rapopt.results.blocks import with_copies
 from rapopt.results.front import Front, Point
 from rapopt.results.plot import ORANGE, nines, nines_title, ticks_in_nines
-from rapopt.results.terms import terms_of, with_unit
+from rapopt.results.terms import has_band, terms_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +58,7 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
     return {
         "figure": terms.figure,
         "complement": terms.complement,
-        "tested": terms.tested,
+        "banded": has_band(front.problem),
         "longRun": problem.measured == "availability",
         "axis": {"title": nines_title(terms), "low": low, "high": high, "ticks": ticks_in_nines(low, high, terms)},
         "knee": points.index(knee),

@@ -101,10 +101,12 @@ def units_text(entry: Allocation) -> str:
     return ", ".join(words)
 
 
-def figure_columns(problem: Problem, reliability: float | None, unreliability: float | None) -> dict[str, str]:
+def figure_columns(
+    problem: Problem, reliability: float | None, unreliability: float | None, design: Sequence[Allocation] = ()
+) -> dict[str, str]:
     """A design's figures in a table of designs, by header. Neighbours there may differ only in the fourth digit."""
     terms, failure = terms_of(problem), unreliability or 0.0
-    columns = {"PFDavg": rounded(failure, 4), "band": band(failure)} if terms.tested else {}
+    columns = {"PFDavg": rounded(failure, 4), "band": band(problem, failure, design)} if terms.tested else {}
     columns[terms.figure] = near_one(reliability or 0.0, failure, 4)
     if problem.measured == "availability":
         columns["hours down a year"] = rounded(HOURS_A_YEAR * failure, 4)

@@ -17,7 +17,7 @@ from rapopt.report import tables, wording
 from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
-from rapopt.results.terms import HOURS_A_YEAR, in_own_words, sil_of, terms_of
+from rapopt.results.terms import HOURS_A_YEAR, has_band, in_own_words, sil_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ def _table(item: Result | Evaluation | Bound | Sweep | Front) -> "pd.DataFrame":
         frame["unit"] = [item.problem.resource_units.get(name) for name in frame["resource"]]
     if isinstance(item, Front) and item.measure == "availability":
         frame.insert(2, "downtime_hours_per_year", HOURS_A_YEAR * frame["unreliability"])
-        if terms_of(item.problem).tested:
+        if has_band(item.problem):
             frame.insert(3, "sil", frame["unreliability"].map(sil_of))
     return frame
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from rapopt.problem import Problem, Subsystem
 from rapopt.problem.component import Range
+from rapopt.problem.idle import common_cause_of, lost_common_causes, unjoined_branches
 from rapopt.report import bill, wording
 from rapopt.report.numbers import counted, joined, near_one, near_one_at_most, number, quantity, rounded, towards
 from rapopt.report.pages import Card
 from rapopt.results.solved import Evaluation, Result
-from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, terms_of
+from rapopt.results.terms import HOURS_A_YEAR, band_remark, terms_of
 
 MOST_LIMITS_NAMED = 4
 RARE = 0.2  # from here down, a chance is also said as "1 in so many"
@@ -183,7 +184,7 @@ def _measure_cards(scored: Result | Evaluation) -> Iterator[Card]:
         error = scored.standard_errors.get("mttf")
         yield Card("MTTF", f"{rounded(scored.mttf, 4)} h", f"standard error {rounded(error, 2)} h" if error else "")
     if terms.tested:
-        yield Card("PFDavg", rounded(failure), f"{band(failure)} band of IEC 61508; {NO_CERTIFICATION}")
+        yield Card("PFDavg", rounded(failure), band_remark(scored.problem, failure, scored.design))
     if scored.standard_errors:
         yield Card(terms.figure, _figure(scored), "an estimate, ± its standard error")
         return
@@ -221,9 +222,11 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
     problem = scored.problem
     pairs = list(zip(problem.subsystems, scored.design, strict=True))
     used = [(spec, part) for spec, entry in pairs for part in spec.components if part.name in entry.units]
-    common = any(wording.common_cause(*pair) for pair in used) or any(block.common_cause for block in problem.blocks)
+    common = any(common_cause_of(*pair) for pair in used) or any(block.common_cause for block in problem.blocks)
     yield "Every unit starts new, and either works or has failed. The inputs are taken as exact."
-    if common:
+    if lost_common_causes(problem) or unjoined_branches(problem):
+        yield "A beta factor joins only the like units of one subsystem, so parallel branches fail independently."
+    elif common:
         yield "Units fail independently, apart from the common causes in the inputs."
     else:
         yield "Units fail independently. A common cause that the inputs lack would make redundancy worth less."

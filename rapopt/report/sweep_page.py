@@ -31,7 +31,7 @@ def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
         error = result.standard_errors.get("mttf")
         shown = "" if result.mttf is None else rounded(result.mttf, 4) + (f" ± {rounded(error, 2)}" if error else "")
         cells.append(("MTTF (hours)", shown))
-    cells += figure_columns(problem, result.reliability, result.unreliability).items()
+    cells += figure_columns(problem, result.reliability, result.unreliability, result.design).items()
     if problem.subsystems[0].paid_by_the_hour:
         cells.append(("its standard error", rounded(result.standard_errors["reliability"], 2) if result.design else ""))
     cells += [

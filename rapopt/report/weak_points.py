@@ -10,6 +10,7 @@ from rapopt.errors import TooLargeError
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.system import System
 from rapopt.problem import Subsystem
+from rapopt.problem.idle import common_cause_of, lost_common_causes, unjoined_branches
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 from rapopt.reliability.probability import loss_of
 from rapopt.report import bill, wording
@@ -50,7 +51,7 @@ def _single_cause(spec: Subsystem, entry: Allocation) -> SinglePoint | None:
     shocks = [
         f"every {part.name} ({number(100 * beta)}% of its failures)"
         for part in parts
-        if (beta := wording.common_cause(spec, part)) and not _is_enough(spec, units | {part.name: 0})
+        if (beta := common_cause_of(spec, part)) and not _is_enough(spec, units | {part.name: 0})
     ]
     return SinglePoint(spec.name, f"a common cause that takes {joined(shocks, 'or')}", False) if shocks else None
 
@@ -97,6 +98,9 @@ class WeakPoints:
 
     def single_section(self) -> Section:
         title, points = "Single points of failure", sorted(self.single_points, key=lambda point: not point.is_unit)
+        problem = self._scored.problem
+        if not points and (lost_common_causes(problem) or unjoined_branches(problem)):
+            return Section(title, "No one unit stops the system. The beta factor does not join its parallel branches.")
         if not points:
             return Section(title, "None: no one unit, and no common cause in the inputs, stops the system by failing.")
         units = sum(point.is_unit for point in points)

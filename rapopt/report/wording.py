@@ -1,12 +1,23 @@
 """Figures and verdicts in words, the same on the terminal and on the page."""
 
 import math
+from collections.abc import Sequence
 
-from rapopt.problem import Component, Problem, Subsystem
+from rapopt.problem import Component, Problem
 from rapopt.report.numbers import rounded, towards
+from rapopt.results.allocation import Allocation
 from rapopt.results.front import Front, Point
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
-from rapopt.results.terms import HOURS_A_YEAR, NO_CERTIFICATION, band, bound_text, chance, terms_of, with_unit
+from rapopt.results.terms import (
+    BAND_WITHHELD,
+    HOURS_A_YEAR,
+    NO_CERTIFICATION,
+    band,
+    bound_text,
+    chance,
+    terms_of,
+    with_unit,
+)
 
 Fact = tuple[str, str]
 SMALL_CHANCE = 0.01  # up to here, -ln R is the chance of failure to two digits
@@ -66,10 +77,6 @@ def estimate(value: float, error: float) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}{STANDARD_ERROR}"
 
 
-def common_cause(spec: Subsystem, part: Component) -> float:
-    return spec.common_cause if part.common_cause is None else part.common_cause
-
-
 def never_fails(part: Component) -> bool:
     return 1 in (part.reliability, part.availability) or 0 in (
         part.failure_rate,
@@ -119,7 +126,8 @@ def figures(scored: Result | Evaluation) -> list[Fact]:
             (terms.complement, f"{scored.unreliability:.5g}"),
         ]
     if terms.tested:
-        facts.append(("IEC 61508 band", f"{band(scored.unreliability)}, in low-demand mode; {NO_CERTIFICATION}"))
+        graded = f"{band(scored.problem, scored.unreliability, scored.design)}, in low-demand mode; {NO_CERTIFICATION}"
+        facts.append(("IEC 61508 band", BAND_WITHHELD if scored.sil is None else graded))
     if scored.downtime_hours_per_year is not None:
         facts.append(("downtime", f"{scored.downtime_hours_per_year:.4g} hours a year"))
     if scored.mttf is not None:
@@ -277,14 +285,16 @@ def landmark_points(front: Front, count: int) -> list[tuple[Point, bool]]:
     return [(point, point is knee) for point in sorted([*points, knee], key=lambda point: -point.unreliability)]
 
 
-def beside_the_figure(problem: Problem, unreliability: float | None) -> dict[str, str]:
+def beside_the_figure(
+    problem: Problem, unreliability: float | None, design: Sequence[Allocation] = ()
+) -> dict[str, str]:
     """The columns that a table of availabilities has too, by header."""
     if problem.measured != "availability":
         return {}
     failure = unreliability or 0.0
     columns = {"hours down a year": f"{HOURS_A_YEAR * failure:.4g}"}
     if terms_of(problem).tested:
-        columns = {"PFDavg": f"{failure:.3e}", "band": band(failure)} | columns
+        columns = {"PFDavg": f"{failure:.3e}", "band": band(problem, failure, design)} | columns
     return dict.fromkeys(columns, "") if unreliability is None else columns
 
 

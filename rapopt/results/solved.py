@@ -12,10 +12,10 @@ from rapopt.results.terms import (
     HOURS_A_YEAR,
     NO_CERTIFICATION,
     bound_text,
+    has_band,
     headline,
     in_own_words,
     sil_of,
-    terms_of,
     with_measure,
 )
 from rapopt.version import RESULT_FORMAT, VERSION
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+STOPPED_BY_A_FAULT = "internal error"
 SETTINGS = ("mission_time", "target", "failure_cost", "downtime_cost")  # what a sweep can vary, beside limits
 _OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
@@ -90,8 +91,11 @@ class _Scored(_Reported):
 
     @property
     def sil(self) -> int | None:
-        """With proof tests, the band of IEC 61508 in which this PFDavg lies; 0 for none. It is no certification."""
-        if self.unreliability is None or not terms_of(self.problem).tested:
+        """With proof tests, the band of IEC 61508 in which this PFDavg lies; 0 for none. It is no certification.
+
+        It is None where a beta factor between parallel branches acts on nothing.
+        """
+        if self.unreliability is None or not has_band(self.problem, self.design):
             return None
         return sil_of(self.unreliability)
 
@@ -105,7 +109,7 @@ class _Scored(_Reported):
     def _view(self, verdict: str, *more: str) -> str:
         figures = []
         if self.reliability is not None and self.unreliability is not None:
-            figures.append(headline(self.problem, self.reliability, self.unreliability))
+            figures.append(headline(self.problem, self.reliability, self.unreliability, self.design))
         if error := self.standard_errors.get("reliability"):
             figures.append(f"an estimate with standard error {error:.2g}")
         caption = ", ".join([f"{self.problem.name}: {verdict}", *figures, *more])

@@ -25,6 +25,7 @@ class Watcher:
     def __init__(self, goal: Goal, progress: Callable[[Standing], object]) -> None:
         self.goal, self.progress, self.clock = goal, progress, Clock()
         self.value, self.bound = math.inf, 0.0
+        self.raised = False  # whether the user's function did, which is no fault of rapopt's
 
     def __call__(self, value: float, bound: float) -> None:
         value = min(value, self.value)
@@ -35,4 +36,8 @@ class Watcher:
         best, unreliability = self.goal.shown(value) if value < math.inf else (None, None)
         shown, unreliability_bound = self.goal.shown(bound)
         gap = None if best is None else relative_gap(value, bound)
-        self.progress(Standing(self.clock.elapsed, best, shown, gap, unreliability, unreliability_bound))
+        try:
+            self.progress(Standing(self.clock.elapsed, best, shown, gap, unreliability, unreliability_bound))
+        except Exception:
+            self.raised = True
+            raise

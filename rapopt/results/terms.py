@@ -1,8 +1,11 @@
 """What a problem's figures are called. The keys `reliability` and `unreliability` hold whatever it measures."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from rapopt.problem import Problem
+from rapopt.problem.idle import loses_a_common_cause
+from rapopt.results.allocation import Allocation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -10,6 +13,7 @@ if TYPE_CHECKING:
 HOURS_A_YEAR = 8760
 SIL_CEILINGS = (1e-1, 1e-2, 1e-3, 1e-4)  # of PFDavg in low-demand mode, for levels 1 to 4
 NO_CERTIFICATION = "this is not a certification"
+BAND_WITHHELD = "withheld, since a beta factor acts on nothing"
 
 
 class Terms(NamedTuple):
@@ -53,19 +57,36 @@ def sil_of(unreliability: float) -> int:
     return sum(unreliability < ceiling for ceiling in SIL_CEILINGS)
 
 
-def band(unreliability: float) -> str:
+def has_band(problem: Problem, design: Sequence[Allocation] = ()) -> bool:
+    """A PFDavg that leaves out a common cause which the inputs tried to give is not to be graded.
+
+    Without a design, it is whether every design has one.
+    """
+    units = {entry.subsystem: sum(entry.units.values()) for entry in design}
+    return terms_of(problem).tested and not loses_a_common_cause(problem, units or None)
+
+
+def band(problem: Problem, unreliability: float, design: Sequence[Allocation] = ()) -> str:
+    if not has_band(problem, design):
+        return "withheld"
     level = sil_of(unreliability)
     return f"SIL {level}" if level else "no SIL"
 
 
-def headline(problem: Problem, reliability: float, unreliability: float) -> str:
+def band_remark(problem: Problem, unreliability: float, design: Sequence[Allocation] = ()) -> str:
+    if not has_band(problem, design):
+        return f"its band is {BAND_WITHHELD}"
+    return f"{band(problem, unreliability, design)} band of IEC 61508; {NO_CERTIFICATION}"
+
+
+def headline(problem: Problem, reliability: float, unreliability: float, design: Sequence[Allocation] = ()) -> str:
     """A design's figure in one phrase."""
     terms = terms_of(problem)
     text = f"{terms.figure} {chance(reliability, unreliability)}"
     if problem.measured == "availability":
         text += f", down {HOURS_A_YEAR * unreliability:.4g} hours a year"
     if terms.tested:
-        text += f", PFDavg {unreliability:.3g} ({band(unreliability)} band of IEC 61508; {NO_CERTIFICATION})"
+        text += f", PFDavg {unreliability:.3g} ({band_remark(problem, unreliability, design)})"
     return text
 
 

@@ -90,7 +90,8 @@ def test_no_time_still_gives_a_true_bound(method):
     assert result.design or method in ("ga", "sa", "memetic")
 
 
-def test_a_time_limit_keeps_the_best_so_far():
+def test_a_time_limit_keeps_the_best_so_far(ticking):
+    ticking(0.01)
     result = rapopt.solve(hard(), time_limit=0.5)
     assert (result.status, result.stopped) == ("feasible", "time limit")
     assert 1e-6 < result.gap < 1
@@ -100,8 +101,17 @@ def test_a_time_limit_keeps_the_best_so_far():
 def test_ctrl_c_keeps_the_best_so_far(method):
     problem = hard()
     rapopt.solve("fyffe", method)
-    threading.Timer(1.0, os.kill, [os.getpid(), signal.SIGINT]).start()
-    result = rapopt.solve(problem, method, time_limit=100)
+    pressed = []
+
+    def press_at_the_first_design(standing):
+        if standing.best is not None and not pressed:
+            pressed.append(os.kill(os.getpid(), signal.SIGINT))
+
+    if method == "milp":  # an outside solver tells of no design until it ends
+        threading.Timer(1.0, os.kill, [os.getpid(), signal.SIGINT]).start()
+    result = rapopt.solve(
+        problem, method, time_limit=100, progress=press_at_the_first_design if method == "auto" else None
+    )
     assert (result.status, result.stopped) == ("feasible", "interrupted")
     assert result.bound > result.reliability
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -103,7 +103,8 @@ def test_what_the_cells_say_reaches_the_fronts_notes_once(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["exact", "epsilon"])
-def test_a_front_out_of_time_says_so(method):
+def test_a_front_out_of_time_says_so(method, ticking):
+    ticking(0.01)
     front = rapopt.front(rapopt.generate(60), method=method, time_limit=0.5)
     assert not front.complete
     assert "time limit" in front.reason

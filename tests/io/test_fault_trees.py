@@ -136,3 +136,15 @@ def test_bad_trees(tree, gates, data, words):
 def test_entities_are_never_expanded(tree, entity):
     with pytest.raises(rapopt.InputError, match="entities"):
         rapopt.load(tree(gate("top", f"<label>&x;</label>{A}"), head=f"<!DOCTYPE opsa-mef [<!ENTITY x {entity}>]>"))
+
+
+def test_a_private_name_belongs_to_its_innermost_container_alone(tree):
+    private = '<define-basic-event name="{}" role="private"><float value="0.5"/></define-basic-event>'
+    inner = '<define-component name="in">{}</define-component>'
+    top = gate("top", f'<and>{A}<gate name="g"/></and>') + private.format("a")
+    path = tree(top + inner.format(gate("g", f"<or>{A}{B}{C}</or>")))
+    assert rapopt.solve(path).unreliability == pytest.approx(0.5 * (1 - 0.9**3))
+    # With no public event of the name, the outer one is all that can be meant.
+    path = tree(top + inner.format(gate("g", f"<or>{A}{B}{C}</or>")), EVENTS.replace(EVENTS[: len(EVENTS) // 3], ""))
+    with pytest.warns(rapopt.InputWarning, match=r"'a' is not known in its container, and was taken as 't\.a'"):
+        assert rapopt.solve(path).unreliability == pytest.approx(0.5)

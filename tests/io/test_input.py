@@ -256,3 +256,14 @@ def test_bad_problems_exit_with_2_and_name_the_place(cli, tmp_path, data, words)
 def test_bad_designs(design, words):
     with pytest.raises(rapopt.InputError, match=words):
         rapopt.evaluate(spoiled(), design)
+
+
+def test_too_many_subsystems_are_refused_before_their_rows_are_read(tmp_path, monkeypatch):
+    monkeypatch.setattr("rapopt.io.parts.table.MAX_SUBSYSTEMS", 3)
+    path, header = tmp_path / "parts.csv", "subsystem,part,reliability,cost\n"
+    path.write_text(header + "".join(f"s{row % 3},p{row},0.9,1\n" for row in range(6)) + "a caption,,,\n")
+    with warnings.catch_warnings(action="ignore"):
+        assert len(rapopt.load(path).subsystems) == 3
+    path.write_text(header + "".join(f"s{row},p,unreadable,1\n" for row in range(4)))
+    with pytest.raises(rapopt.TooLargeError, match="has 4 subsystems; rapopt takes 3"):
+        rapopt.load(path)

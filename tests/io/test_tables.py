@@ -374,7 +374,7 @@ def test_copies_test_intervals_and_warm_spares_are_read_back(tmp_path):
     for suffix in ("csv", "xlsx"):
         rapopt.save(result, tmp_path / f"d.{suffix}")
         scored = rapopt.evaluate(problem, tmp_path / f"d.{suffix}")
-        assert (scored.unreliability, scored.notes) == (result.unreliability, result.notes)
+        assert (scored.unreliability, scored.notes) == (result.unreliability, list(result.problem.notes))
     (tmp_path / "d.csv").write_text("subsystem,units,test interval (months),copies\na,1,12,\nb,2,,\nline,,,2\n")
     scored = rapopt.evaluate(problem, tmp_path / "d.csv")
     assert (scored.uses, scored.design[0].test_interval, scored.design[1].strategy) == ({"cost": 12}, 8760, "warm")

@@ -65,7 +65,8 @@ def test_holm():
     assert holm(np.array([0.04, np.nan, 0.01])) == pytest.approx([0.04, np.nan, 0.02], nan_ok=True)
 
 
-def test_an_unproved_reference_is_marked():
+def test_an_unproved_reference_is_marked(ticking):
+    ticking(0.01)
     campaign = rapopt.bench(rapopt.generate(200, resources=8), "local", runs=1, evaluations=2, reference_time_limit=0.1)
     assert campaign.runs.against[0] == "bound"
     assert "not proved" in campaign.notes[0]

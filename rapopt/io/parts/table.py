@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
-from rapopt.errors import Doubt, InputError
+from rapopt.errors import Doubt, InputError, TooLargeError
+from rapopt.io.cells import text_of
 from rapopt.io.headings import LAW_KEYS, LIFE_KEYS, SUPPLY_KEYS, squeezed, unit_factor
 from rapopt.io.options import Column
 from rapopt.io.parts import doubts, hints, repeats
@@ -19,6 +20,7 @@ from rapopt.io.sheets import CellError, Sheet
 from rapopt.io.tidying import drop_struck
 from rapopt.io.totals import drop_totals
 from rapopt.problem import Component, Problem
+from rapopt.problem.problem import MAX_SUBSYSTEMS
 from rapopt.problem.quantities import KINDS
 
 _OWN_UNITS = {"time": "hours", "rate": "per hour"}
@@ -57,7 +59,18 @@ class PartsTable:
         drop_struck(self.sheet, columns.label, columns.name, used, shared, self.notes)
         drop_totals(self.sheet, columns.label, columns.name, summed, columns.keys.get("quantity"), self.notes)
 
+    def _refuse_too_many(self) -> None:
+        """Before the slow work of reading each row. A row without a life may be a caption."""
+        columns, rows = self.columns, self.sheet.rows
+        if len(rows) <= MAX_SUBSYSTEMS:
+            return
+        lives = [*columns.lives, *(columns.keys[key] for key in LAW_KEYS if key in columns.keys)]
+        names = {text_of(cells[columns.label]).casefold() for _, cells in rows if any(cells[own] for own in lives)}
+        if (count := sum(bool(name) and "total" not in name for name in names)) > MAX_SUBSYSTEMS:
+            raise TooLargeError(f"{self.sheet.source}: has {count:,} subsystems; rapopt takes {MAX_SUBSYSTEMS:,}")
+
     def read(self) -> Parts:
+        self._refuse_too_many()
         self._drop_rows()
         repeats.fill_modes(self.columns)
         repeats.name_offers(self.columns)
@@ -176,6 +189,8 @@ def read_parts(
         try:
             problem = build(table.read(), table.notes)
             break
+        except TooLargeError:
+            raise
         except InputError as raised:
             error = raised if isinstance(raised, CellError) else table.located(raised)
         first_error = first_error or error
