@@ -12,7 +12,7 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import cast
 
-from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, listed, unknown, writable
+from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLargeError, listed, unknown, writable
 from rapopt.io.fault_trees import names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
@@ -20,6 +20,7 @@ from rapopt.io.origins import Origin, origin_of
 from rapopt.problem import Problem
 from rapopt.problem.idle import idle_doubts
 from rapopt.problem.memory import no_collection
+from rapopt.problem.problem import MAX_SUBSYSTEMS
 from rapopt.problem.quantities import read_amount, read_quantity, read_typed
 from rapopt.problem.units import measure_of, multiplier
 
@@ -123,6 +124,9 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
     if isinstance(source, Problem):
         return _changed(source, options)
     data, path = _read(source, notes, options.encoding)
+    for key in ("subsystems", "blocks"):  # the data model would check each one first
+        if isinstance(entries := data.get(key), list | tuple) and len(entries) > MAX_SUBSYSTEMS:
+            raise TooLargeError(f"{path or 'problem'}: has {len(entries):,} {key}; rapopt takes {MAX_SUBSYSTEMS:,}")
     if "table" not in data and not names_a_fault_tree(data):
         return _parsed(data, path, options, notes, data.get("mission_time"))
     origin = Origin(copy.deepcopy(data), path, replace(options, strict=False), {}, [])
