@@ -24,6 +24,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FunctionType
 from typing import TYPE_CHECKING, Annotated, TypeVar, cast, get_args
 
 import numpy as np
@@ -44,7 +45,7 @@ IntMatrix = Annotated[NDArray[np.integer], "int64", 2]
 INTERPRETED_STEPS = 30_000  # of an inner loop: Python runs them in about the time that linking the machine code takes
 POLL_SECONDS = 0.01
 COMPILED_NOTE = "The search's inner loops were compiled, which takes some seconds once on a machine."
-UNCOMPILED_NOTE = "The search's inner loops could not be compiled, and ran slowly: {}."
+UNCACHED_NOTE = "The search's inner loops were compiled for this run alone, which may pass a time limit: {}."
 
 Function = TypeVar("Function", bound=Callable[..., object])
 _SCALARS = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
@@ -62,12 +63,12 @@ def noting_compilation(notes: list[str]) -> Iterator[None]:
 
 
 class Kernels:
-    """The kernels of one module, which are compiled together. An instance is their decorator."""
+    """The kernels of one module, which are compiled together. The module names it KERNELS, and decorates them."""
 
     def __init__(self, module: str) -> None:
         self.module, self.sources = module, dict[str, Callable[..., object]]()
         self._linked: dict[str, Callable[..., object]] = {}
-        self._steps, self._failed, self._lock = 0.0, False, threading.Lock()
+        self._steps, self._lock = 0.0, threading.Lock()
         self._compiler: subprocess.Popen[bytes] | None = None
         ALL_KERNELS.append(self)
 
@@ -85,7 +86,7 @@ class Kernels:
 
     def ready(self, steps: float) -> bool:
         """Whether calls now run as machine code. It is fetched or begun once the steps so far would have repaid it."""
-        if not self._linked and not self._failed:
+        if steps and not self._linked:
             self._steps += steps
             if self._steps > INTERPRETED_STEPS:
                 with self._lock:
@@ -95,7 +96,7 @@ class Kernels:
     def prepare(self, steps: float, clock: Clock) -> None:
         """Before a call of about that many steps. One too long for Python waits for the compiler. Raises OutOfTime."""
         clock.check()
-        while not self.ready(steps) and steps > INTERPRETED_STEPS and not self._failed:
+        while not self.ready(steps) and steps > INTERPRETED_STEPS:
             time.sleep(POLL_SECONDS)
             clock.check()
 
@@ -126,9 +127,9 @@ class Kernels:
                     command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment, start_new_session=True
                 )
                 _notes.append(COMPILED_NOTE)
-        except (OSError, ImportError) as error:
-            self._failed = True
-            _notes.append(UNCOMPILED_NOTE.format(error))
+        except OSError as error:  # as plain Python, a hard solve would take a hundred times as long
+            self._linked = {name: own for name, own in _jitted(self.module).items() if name in self.sources}
+            _notes.append(UNCACHED_NOTE.format(error))
 
     def _link(self, code: bytes) -> None:
         import llvmlite.binding as llvm
@@ -205,18 +206,25 @@ def _caller(source: Callable[..., object], address: int) -> Callable[..., object
     return call
 
 
+def _jitted(name: str, **options: bool) -> dict[str, Callable[..., object]]:
+    """A module's functions in Numba's hands, where they call each other."""
+    import numba
+
+    scope, jit = dict(vars(importlib.import_module(name))), cast(Callable[..., object], numba.njit)
+    for key, own in scope.items():
+        if inspect.isfunction(own) and own.__module__ == name:
+            source = FunctionType(inspect.unwrap(own).__code__, scope)
+            scope[key] = jit(source, error_model="numpy", forceinline=True, **options)
+    return scope
+
+
 def _compile(name: str, path: Path) -> None:
     """Write the machine code of a module's kernels, each behind a C function of its own name."""
     import llvmlite.binding as llvm
     import numba
 
-    scope, jit = vars(importlib.import_module(name)), cast(Callable[..., object], numba.njit)
-    (sources,) = (own.sources for own in scope.values() if getattr(own, "module", None) == name)
-    for key, own in scope.items():
-        if inspect.isfunction(own) and own.__module__ == name:
-            scope[key] = jit(
-                inspect.unwrap(own), error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False
-            )
+    scope = _jitted(name, no_cpython_wrapper=True, _nrt=False)
+    sources = importlib.import_module(name).KERNELS.sources
     (whole := llvm.parse_assembly("")).triple = llvm.get_process_triple()
     for key, source in sources.items():
         types, names, arguments = [], [], []

@@ -13,13 +13,13 @@ from rapopt.evaluator.goal import Goal, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.blocks import settings as blocks
 from rapopt.exact.blocks.passes import series_parts
-from rapopt.exact.blocks.search import pack_blocks
+from rapopt.exact.blocks.search import solve_blocks
 from rapopt.exact.blocks.steps import Dead
 from rapopt.exact.designs import Budget, make_budget, picks_in_series
+from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
 from rapopt.exact.network.search import is_small, pack_network
-from rapopt.exact.packing import Packing
-from rapopt.exact.series.search import pack
+from rapopt.exact.series.search import solve_knapsack
 from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import certain_failure
@@ -38,12 +38,12 @@ def solve_rows(
     known: float = math.inf,
     rounds: float = math.inf,
     watch: Watch = unwatched,
-) -> Packing:
+) -> Incumbent:
     """The best row for each subsystem, if it beats `known`. No picks and an infinite bound mean infeasible.
 
     `rounds` cuts the effort short, for a quick design with a weaker bound.
     """
-    best = Packing(None, known, watch=watch)
+    best = Incumbent(None, known, watch=watch)
     if goal.failure_cost:
         if not system.nested:
             return by_slopes(rows, goal, best, clock, gap, rounds)
@@ -55,12 +55,12 @@ def solve_rows(
     return _nested(system, rows, goal, best, clock, gap, rounds)
 
 
-def _in_series(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
+def _in_series(rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float) -> Incumbent:
     knapsack = knapsack_for(goal, *rows)
     if knapsack is None:
-        return Packing(None, best.value, math.inf)
+        return Incumbent(None, best.value, math.inf)
     step = 0.0 if goal.minimize is None else common_step(knapsack.values) or 0.0
-    best = pack(knapsack, clock, gap, best.value, step, rounds, watch=best.watch)
+    best = solve_knapsack(knapsack, clock, gap, best.value, step, rounds, watch=best.watch)
     if best.picks is not None:
         best.picks = knapsack.rows[best.picks]
         if goal.minimize is None and best.bound > certain_failure(rows.loss, len(knapsack.starts)) * 0.9:
@@ -68,7 +68,7 @@ def _in_series(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap
     return best
 
 
-def _first_design(budget: Budget, clock: Clock, rounds: float) -> Packing:
+def _first_design(budget: Budget, clock: Clock, rounds: float) -> Incumbent:
     """What fits does not depend on the structure: solve as if it were a series, with the fewest copies."""
     tree, leaves = budget.tree, list(budget.leaves)
     for leaf in tree.counts:
@@ -79,25 +79,25 @@ def _first_design(budget: Budget, clock: Clock, rounds: float) -> Packing:
     loss = np.minimum(np.concatenate([options.loss for options in leaves]), WORST_FIRST_LOSS)
     knapsack = make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
     if knapsack is None:
-        return Packing(bound=math.inf)
-    first = pack(knapsack, clock, 0.0, rounds=rounds + 1, any_will_do=True)
+        return Incumbent(bound=math.inf)
+    first = solve_knapsack(knapsack, clock, 0.0, rounds=rounds + 1, any_will_do=True)
     if first.picks is not None:
         first.picks = np.concatenate([options.trace.entries[0] for options in leaves])[knapsack.rows[first.picks]]
     return first
 
 
-def _lightest(budget: Budget) -> Packing | None:
+def _lightest(budget: Budget) -> Incumbent | None:
     """Each subsystem's option of least share of the limits, if those fit together. The tree must have no copies."""
     shares = 1 / np.maximum(budget.capacity, 1e-300)
     chosen = [(options, (shares @ options.weights).argmin()) for options in budget.leaves]
     if (sum(options.weights[:, place] for options, place in chosen) > budget.capacity).any():
         return None
-    return Packing(np.array([options.trace.entries[0][place] for options, place in chosen]))
+    return Incumbent(np.array([options.trace.entries[0][place] for options, place in chosen]))
 
 
 def _nested(
-    system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
-) -> Packing:
+    system: System, rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float
+) -> Incumbent:
     tree, budget = system.tree, make_budget(system.tree, rows, goal.limits)
     if budget is None:
         best.bound = math.inf
@@ -115,15 +115,15 @@ def _nested(
         pack_network(budget, best, clock, gap, rounds)
         return best
     try:
-        pack_blocks(budget, best, clock, gap, rounds)
+        solve_blocks(budget, best, clock, gap, rounds)
     except TooLargeError:
         pack_network(budget, best, clock, gap, rounds)
     return best
 
 
 def _bisect(
-    system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
-) -> Packing:
+    system: System, rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float
+) -> Incumbent:
     """The least of a resource in any structure: halve the range of budgets at which the target may be met."""
     resource = goal.minimize
     assert resource is not None
@@ -135,7 +135,7 @@ def _bisect(
         budget = min((best.bound + high) / 2, goal.limits[resource])
         if step and math.isfinite(high):
             budget = math.floor(budget / step + 1e-6) * step
-        question = Packing(None, goal.most_loss * (1 + VALUE_TOLERANCE) + 1e-300, any_will_do=True)
+        question = Incumbent(None, goal.most_loss * (1 + VALUE_TOLERANCE) + 1e-300, any_will_do=True)
         found = _nested(system, rows, Goal(goal.limits).with_limit(resource, budget), question, clock, 0.0, rounds)
         if found.picks is not None:
             best.picks = found.picks
@@ -151,16 +151,16 @@ def _bisect(
 
 
 def _least_total(
-    system: System, rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float
-) -> Packing:
+    system: System, rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float
+) -> Incumbent:
     """Modules that can be listed whole make a series system. Otherwise budgets are tried one by one."""
     resource = goal.minimize
     assert resource is not None
     if (budget := make_budget(system.tree, rows, goal.limits, kept=[resource])) is None:
-        return Packing(None, best.value, math.inf)
+        return Incumbent(None, best.value, math.inf)
 
     def best_within(amount: float, useless: float) -> Reply[Ints]:
-        question = Packing(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300)
+        question = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300)
         plain = Goal(goal.limits).with_limit(resource, amount)
         found = _nested(system, rows, plain, question, clock, INNER_SHARE * gap, rounds)
         if found.picks is None or found.value > goal.most_loss:
@@ -173,16 +173,16 @@ def _least_total(
         return _least_total_of_modules(budget, goal, best, clock, gap, rounds, most)
     least = float(budget.least[-1, 0] * budget.steps[0]) * (1 - VALUE_TOLERANCE)
     cheapest = by_budgets(best_within, goal, least, Cheapest[Ints](None, best.value), clock, gap, best.watch)
-    return Packing(cheapest.design, cheapest.total, cheapest.bound)
+    return Incumbent(cheapest.design, cheapest.total, cheapest.bound)
 
 
 def _least_total_of_modules(
-    budget: Budget, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float, most_products: float
-) -> Packing:
+    budget: Budget, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float, most_products: float
+) -> Incumbent:
     try:
         parts = series_parts(budget, clock.share(0.5), most_products)
     except Dead:
-        return Packing(None, best.value, math.inf)
+        return Incumbent(None, best.value, math.inf)
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     uses = np.hstack([part.weights for part in parts]).T * budget.steps
     modules = OptionFigures(owners, np.concatenate([part.loss for part in parts]), uses)

@@ -14,7 +14,7 @@ from rapopt.evaluator.system import System
 from rapopt.exact.bounds import bounds_of_rows
 from rapopt.exact.continuous.search import BoxSearch
 from rapopt.exact.discrete import solve_rows
-from rapopt.exact.packing import Packing
+from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.pricing.pool import NoPrices, Pool, mixes_to_price
 from rapopt.exact.pricing.search import design_of, solve_priced
 from rapopt.menus.table import MenuCache, Menus, NoTimeToList
@@ -81,7 +81,7 @@ def _by_prices(
         return None
     system = cache.system
     known = system.score(start, goal)
-    best = Packing(None, math.inf if known is None else known, watch=watch)
+    best = Incumbent(None, math.inf if known is None else known, watch=watch)
     try:
         table = cache.without_mixes(frozenset(mixes)).table(goal.limits)
         solve_priced(pool := Pool(table.rows, mixes), goal, best, clock, gap, rounds)

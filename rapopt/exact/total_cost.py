@@ -10,9 +10,9 @@ import numpy as np
 
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal, Watch, unwatched
+from rapopt.exact.incumbent import Incumbent, cutoff_for
 from rapopt.exact.knapsack import make_knapsack
-from rapopt.exact.packing import Packing
-from rapopt.exact.series.search import pack
+from rapopt.exact.series.search import solve_knapsack
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import failure_of
 from rapopt.tolerances import SMALLEST_GAP, TIE, with_tolerance
@@ -45,7 +45,7 @@ class Lines:
         totals = costs + self.failure_cost * failure_of(losses)
         return float(losses[totals.argmin()]), float(totals.min())
 
-    def lift(self, least: Callable[[float], float], best: Packing, clock: Clock, gap: float) -> Iterator[float]:
+    def lift(self, least: Callable[[float], float], best: Incumbent, clock: Clock, gap: float) -> Iterator[float]:
         """`least` bounds the knapsack of a slope, and offers its designs. After each line, yields the bound before."""
         weakest = 0.0
         while (
@@ -63,19 +63,19 @@ class Lines:
             yield before
 
 
-def by_slopes(rows: OptionFigures, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> Packing:
+def by_slopes(rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float) -> Incumbent:
     """In series, with listed options."""
     assert goal.minimize is not None and goal.failure_cost is not None
     costs, loss = rows.uses[:, goal.minimize], np.minimum(rows.loss, SURE_LOSS)
     usable = np.where(np.isfinite(rows.uses).all(axis=1), costs, np.inf)
     limits = np.append(with_tolerance(goal.limits), goal.most_loss)
     if (knapsack := make_knapsack(rows.owners, usable, np.column_stack([rows.uses, rows.loss]), limits)) is None:
-        return Packing(None, best.value, math.inf)
+        return Incumbent(None, best.value, math.inf)
     most_loss = min(goal.most_loss, float(-knapsack.least(-loss[knapsack.rows]).sum()))
 
     def least(slope: float) -> float:
         priced = knapsack.with_values(knapsack.values + slope * loss[knapsack.rows])
-        found = pack(priced, clock, INNER_SHARE * gap, rounds=rounds)
+        found = solve_knapsack(priced, clock, INNER_SHARE * gap, rounds=rounds)
         if found.picks is not None:
             picks = knapsack.rows[found.picks]
             best.offer(picks, float(goal.values(rows.loss[picks].sum(), rows.uses[picks].sum(axis=0))))
@@ -121,7 +121,7 @@ def by_budgets(
     assert goal.minimize is not None and goal.failure_cost is not None
     price, gap, given_up = goal.failure_cost, max(gap, 4 * SMALLEST_GAP), math.inf
     waiting = [(least, least, float(goal.limits[goal.minimize]), 0.0, True)]  # the bound, range, and cost of failure
-    while waiting and waiting[0][0] < (wanted := Packing(value=best.total).wanted(gap)):
+    while waiting and waiting[0][0] < (wanted := cutoff_for(best.total, gap)):
         watch(best.total, min(waiting[0][0], given_up))
         _, low, high, failure, at_top = heapq.heappop(waiting)
         high = min(high, wanted - failure)
@@ -134,11 +134,11 @@ def by_budgets(
             heapq.heappush(waiting, (budget + failure, budget, high, failure, True))
         if not (reply.infeasible or reply.least_loss > goal.most_loss):
             failure = max(failure, price * float(failure_of(reply.least_loss)))
-            if budget < high or Packing(value=best.total).wanted(gap) - failure < high * (1 - SMALLEST_GAP):
+            if budget < high or cutoff_for(best.total, gap) - failure < high * (1 - SMALLEST_GAP):
                 heapq.heappush(waiting, (low + failure, low, budget, failure, budget < high))
             else:  # the solve proved too little to narrow the range
                 given_up = min(given_up, low + failure)
         if clock.expired:
             break
-    best.bound = min(Packing(value=best.total).wanted(gap), given_up, *(bound for bound, *_ in waiting[:1]))
+    best.bound = min(cutoff_for(best.total, gap), given_up, *(bound for bound, *_ in waiting[:1]))
     return best

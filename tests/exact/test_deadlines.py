@@ -1,15 +1,14 @@
 """Wherever the clock stops, the answer is partial and true. It stops after so many looks, so nothing is timed."""
 
 import itertools
-import math
-import threading
 
+import numpy as np
 import pytest
 import samples
 
 import rapopt
+from rapopt import arrays
 from rapopt.clock import Clock, OutOfTime
-from rapopt.exact.series.waiting import wait_for
 
 LOOKS = [0, 6, 40]
 PROBLEMS = {
@@ -91,11 +90,15 @@ def test_a_long_menu_of_spares_gives_a_design_in_no_time():
     assert 0 < hurried.reliability <= rapopt.solve(problem).reliability <= hurried.bound + 1e-12
 
 
-def test_a_call_that_never_looks_at_the_clock_is_left_behind():
-    released = threading.Event()
+@pytest.mark.parametrize("columns", [2, 3, 5, 9])
+def test_many_rows_are_filtered_in_pieces_between_looks_at_the_clock(columns, monkeypatch, ticking):
+    rng = np.random.default_rng(columns)
+    points = rng.random((600, columns))
+    points = np.round(40 * points / points.sum(axis=1, keepdims=True))
+    beaten = (points[:, None] <= points).all(axis=2) & (points[:, None] < points).any(axis=2)
+    monkeypatch.setattr(arrays, "FILTERED_AT_ONCE", (4,))
+    kept = points[arrays.undominated(points)]
+    assert sorted(kept.tolist()) == np.unique(points[~beaten.any(axis=0)], axis=0).tolist()
+    ticking(0.1)
     with pytest.raises(OutOfTime):
-        wait_for(released.wait, Clock(0))
-    released.set()
-    assert wait_for(lambda: 3, Clock()) == 3
-    with pytest.raises(ValueError, match="domain"):
-        wait_for(lambda: math.sqrt(-1), Clock())
+        arrays.undominated(points, Clock(1))

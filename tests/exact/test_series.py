@@ -16,13 +16,13 @@ from rapopt.exact import lagrange
 from rapopt.exact.blas import one_blas_thread
 from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.series import search as series
-from rapopt.exact.series.grid import Grid
-from rapopt.exact.series.prices import best_prices
+from rapopt.exact.series.bidirectional import EndingGrid
+from rapopt.exact.series.stages import best_prices
 
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))  # raise it for a longer hunt
-EAGER = {"first_width": 2, "first_core": 3, "fit_every": 20, "fit_from": 2, "fitted_sample": 4, "fitted_options": 14}
-MEETING = {"meet_after": 0, "meet_from": 1, "fewest_met": 1, "endings_share": 2, "pairs_at_once": 8, "most_pairs": 12}
-ATTEMPT = {"attempt_from": 2, "attempt_resources": 1, "attempt_within": 1e100, "attempt_width": 3}
+EAGER = {"first_width": 2, "first_core": 3, "fit_every": 20, "fit_from": 2, "fitted_sample": 4, "meet_after": 0}
+MEETING = {"meet_from": 1, "endings_share": 2}
+ATTEMPT = {"attempt_from": 2, "attempt_within": 1e100, "depth_first_width": 3}
 STRATEGIES = {
     "fitted prices": EAGER,
     "meeting": EAGER | MEETING,
@@ -61,7 +61,11 @@ def enumerated(values, uses, limits):
 
 
 @seeds(40)
-def test_every_strategy_finds_what_enumeration_finds(seed, tune):
+def test_every_strategy_finds_what_enumeration_finds(seed, tune, monkeypatch):
+    monkeypatch.setattr("rapopt.exact.series.stages.FITTED_OPTIONS", 14)
+    monkeypatch.setattr("rapopt.exact.series.bidirectional.PAIRS_AT_ONCE", 8)
+    monkeypatch.setattr("rapopt.exact.labels.ENTRIES_AT_ONCE", 200)
+    monkeypatch.setattr("rapopt.exact.labels.PILE", 10)
     choices = random_choices(seed)
     best, knapsack = enumerated(*choices), knapsack_of(*choices)
     if knapsack is None:
@@ -70,12 +74,15 @@ def test_every_strategy_finds_what_enumeration_finds(seed, tune):
     usual = vars(series.settings.SETTINGS)
     for name, changes in STRATEGIES.items():
         tune("series", **usual | changes)
-        found = series.pack(knapsack, Clock(), 0.0)
+        found = series.solve_knapsack(knapsack, Clock(), 0.0)
         assert (found.value, found.bound) == pytest.approx((best, best), rel=1e-11, abs=0), name
         if found.picks is not None:
             assert knapsack.fits(found.picks)
             assert knapsack.values[found.picks].sum() == pytest.approx(best, rel=1e-11, abs=0)
-        for short in series.pack(knapsack, Clock(), 0.0, rounds=2), series.pack(knapsack, Clock(), 0.02):
+        for short in (
+            series.solve_knapsack(knapsack, Clock(), 0.0, rounds=2),
+            series.solve_knapsack(knapsack, Clock(), 0.02),
+        ):
             assert short.bound <= best * (1 + 1e-11), name
 
 
@@ -90,24 +97,20 @@ def test_the_grid_misses_no_pair(seed):
     sums = states[:, :, None] + endings[:, None, :]
     values = np.where((sums[:-1] <= 30).all(axis=0), sums[-1], np.inf)
     cutoff = np.sort(values.ravel())[50]
-    grid = Grid(endings, capacity, prices, rng.uniform(0.5, 10))
-    runs = grid.runs(states, cutoff, math.inf)
-    met = np.zeros(values.shape, bool)
-    for asker, first, length in zip(*runs, strict=True):
-        met[asker, grid.order[first : first + length]] = True
-    assert met[values < cutoff].all()
-    pair = grid.best(states, runs, cutoff)
-    assert pair.value == values[pair.state, pair.ending] == values.min()
+    grid = EndingGrid(endings, capacity, prices, rng.uniform(0.5, 10))
+    for state, own in enumerate(values):
+        done, (_, ending), value = grid.best(states[:, [state]], cutoff, 10**9)
+        assert (done, value) == (1, min(own.min(), cutoff))
+        assert value == cutoff or value == own[ending]
 
 
 @seeds(8)
-def test_fitted_prices_give_the_linear_relaxation(seed, tune):
-    tune("series", more_pivots=100)
+def test_fitted_prices_give_the_linear_relaxation(seed):
     rng, resources = np.random.default_rng(seed), 2 + seed % 8
     points, prices = rng.uniform(0, 10, (12, 4, resources + 1)), rng.uniform(0, 0.3, resources)
     points = np.take_along_axis(points, (points @ np.append(prices, 1)).argsort(axis=1)[:, :, None], axis=1)
     flat, rooms = points.reshape(48, -1).T, rng.uniform(52, 64, (5, resources))
-    for room, own in zip(rooms, best_prices(flat, np.repeat(np.arange(12), 4), rooms, prices), strict=True):
+    for room, own in zip(rooms, best_prices(flat, np.repeat(np.arange(12), 4), rooms, prices, 100), strict=True):
         relaxed = linprog(flat[-1], flat[:-1], room, np.eye(12).repeat(4, axis=1), np.ones(12))
         assert (points @ np.append(own, 1)).min(axis=1).sum() - own @ room == pytest.approx(relaxed.fun)
 
@@ -143,7 +146,7 @@ def test_whole_values_of_any_size_are_proved_depth_first(seed, tune):
     values, uses, limits = random_choices(seed)
     values = np.rint(values / values.max() * 10 ** (2 + seed % 8))
     if (knapsack := knapsack_of(values, uses, limits)) is not None:
-        found = series.pack(knapsack, clock := Clock(10), 0.0, step=1.0)
+        found = series.solve_knapsack(knapsack, clock := Clock(10), 0.0, step=1.0)
         assert found.value == found.bound == enumerated(values, uses, limits)
         assert not clock.expired
 
@@ -184,7 +187,7 @@ def test_the_last_search_to_end_gives_blas_its_threads_back():
         assert threads() == 2
 
 
-def test_a_hard_solve_needs_no_compiler_and_is_the_same_on_any_number_of_threads():
+def test_a_hard_solve_loads_no_numba_and_is_the_same_on_any_number_of_threads():
     code = "import rapopt, sys; r = rapopt.solve(rapopt.generate(30, resources=8)); assert 'numba' not in sys.modules"
     command = [sys.executable, "-c", f"{code}; print(r.status, r.bound, r.design)"]
     one, two = (subprocess.check_output(command, env=os.environ | {"OPENBLAS_NUM_THREADS": n}) for n in "12")

@@ -20,9 +20,9 @@ from rapopt.exact.blocks.passes import Folding, every_design, make_steps
 from rapopt.exact.blocks.sieve import Sieve
 from rapopt.exact.blocks.steps import Dead, Lens, Step
 from rapopt.exact.designs import CERTAIN, Budget, Designs, picks_in_series
+from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import make_knapsack
-from rapopt.exact.packing import Packing
-from rapopt.exact.series.search import pack
+from rapopt.exact.series.search import solve_knapsack
 from rapopt.tolerances import VALUE_TOLERANCE
 
 FIRST_STEP = 0.7  # of a weight's log; it halves whenever the limit goes from passed to spare, or back
@@ -62,7 +62,7 @@ def _tilted(best: Folding, budget: Budget, tilt: float, clock: Clock) -> list[Fo
 
 
 def _offer_best(
-    parts: Sequence[Designs], budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float
+    parts: Sequence[Designs], budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float
 ) -> float:
     """Offer the best design with one of each of these parts in series, and return a bound on all such designs."""
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
@@ -70,14 +70,14 @@ def _offer_best(
     knapsack = make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
     if knapsack is None:
         return math.inf
-    found = pack(knapsack, clock, gap, best.value, rounds=rounds)
+    found = solve_knapsack(knapsack, clock, gap, best.value, rounds=rounds)
     if found.picks is not None:
         picks = picks_in_series(budget, parts, knapsack.rows[found.picks])
         best.offer(picks, float(budget.loss_of(picks)))
     return found.bound if found.bound < CERTAIN / 2 else math.inf
 
 
-def _list_plainly(root: Step, budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float) -> bool:
+def _list_plainly(root: Step, budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float) -> bool:
     """Small modules are quicker listed whole than bounded. False if these are not small."""
     most = settings.SETTINGS.plain_products if len(budget.capacity) else math.inf
     try:
@@ -92,7 +92,7 @@ def _list_plainly(root: Step, budget: Budget, best: Packing, clock: Clock, gap: 
 
 class _Rounds:
     def __init__(
-        self, folding: Folding, budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float
+        self, folding: Folding, budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float
     ) -> None:
         self.budget, self.best, self.clock, self.gap, self.rounds = budget, best, clock, gap, rounds
         self.tuning, self.root = settings.SETTINGS, folding.root
@@ -102,7 +102,7 @@ class _Rounds:
     @property
     def wanted(self) -> float:
         """The first rounds are cheap, and spend none of the gap."""
-        return min(self.best.wanted(self.gap if self.width > self.tuning.first_width else 0), CERTAIN / 2)
+        return min(self.best.cutoff(self.gap if self.width > self.tuning.first_width else 0), CERTAIN / 2)
 
     @property
     def distance(self) -> float:
@@ -176,7 +176,7 @@ def _steps(budget: Budget, clock: Clock) -> Step:
     return make_steps(budget, clock)
 
 
-def pack_blocks(budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float = math.inf) -> None:
+def solve_blocks(budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float = math.inf) -> None:
     """Improve `best`, given that some design fits. Raises TooLargeError where a wide network can't be listed.
 
     `rounds` counts the widths tried; with 0, there is only the bound.

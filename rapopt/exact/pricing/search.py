@@ -9,18 +9,18 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.goal import Goal
+from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import make_knapsack
-from rapopt.exact.packing import Packing
 from rapopt.exact.pricing import settings
 from rapopt.exact.pricing.pool import Pool, Priced
-from rapopt.exact.series.search import pack
+from rapopt.exact.series.search import solve_knapsack
 from rapopt.exact.total_cost import INNER_SHARE, Lines
 from rapopt.menus.listing import options_of
 from rapopt.menus.table import Menus
 from rapopt.reliability.probability import CERTAIN
 from rapopt.tolerances import common_step, with_tolerance
 
-STEP_ROUNDING = 5e-7  # of the step of which all values are multiples; under the slack that `pack` leaves
+STEP_ROUNDING = 5e-7  # of the step of which all values are multiples; under the slack that `solve_knapsack` leaves
 
 
 def limits_of(goal: Goal) -> Floats:
@@ -40,7 +40,7 @@ def objective_of(goal: Goal, slope: float = 0.0) -> Floats:
 class _Search:
     """For the least of one linear objective. The picks of `best` are rows of the pool."""
 
-    def __init__(self, pool: Pool, objective: Floats, limits: Floats, best: Packing, gap: float) -> None:
+    def __init__(self, pool: Pool, objective: Floats, limits: Floats, best: Incumbent, gap: float) -> None:
         self.pool, self.objective, self.limits, self.best, self.gap = pool, objective, limits, best, gap
         self.step = 0.0
         if not objective[-1]:
@@ -59,7 +59,7 @@ class _Search:
         knapsack = make_knapsack(pool.owners[rows], figures @ self.objective, figures, self.limits)
         if knapsack is None:
             return math.inf
-        found = pack(knapsack, clock, self.gap, self.best.value, self.step, rounds)
+        found = solve_knapsack(knapsack, clock, self.gap, self.best.value, self.step, rounds)
         if found.picks is not None:
             self.best.offer(rows[knapsack.rows[found.picks]], found.value)
         return found.bound
@@ -89,7 +89,7 @@ class _Search:
 
 
 def _by_slopes(
-    pool: Pool, goal: Goal, best: Packing, gap: float, clock: Clock, least: Callable[[Floats], float]
+    pool: Pool, goal: Goal, best: Incumbent, gap: float, clock: Clock, least: Callable[[Floats], float]
 ) -> None:
     """`least` bounds a linear objective and offers the designs that it meets."""
     assert goal.failure_cost is not None
@@ -100,7 +100,7 @@ def _by_slopes(
             break
 
 
-def solve_priced(pool: Pool, goal: Goal, best: Packing, clock: Clock, gap: float, rounds: float) -> None:
+def solve_priced(pool: Pool, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float) -> None:
     """Improves `best`, whose picks are rows of the pool. No picks and an infinite bound mean infeasible."""
     tuning, limits = settings.SETTINGS, limits_of(goal)
     pricing = clock.at_least(tuning.pricing_seconds, tuning.pricing_share)
@@ -110,7 +110,7 @@ def solve_priced(pool: Pool, goal: Goal, best: Packing, clock: Clock, gap: float
         return
 
     def least(objective: Floats) -> float:
-        found = Packing()
+        found = Incumbent()
         priced = pool.price(objective, limits, clock.share(tuning.pricing_share) if best.bound else pricing)
         _Search(pool, objective, limits, found, INNER_SHARE * gap).run(priced, clock, rounds)
         if found.picks is not None:
@@ -123,7 +123,7 @@ def solve_priced(pool: Pool, goal: Goal, best: Packing, clock: Clock, gap: float
 
 def least_total(pool: Pool, goal: Goal, clock: Clock) -> tuple[float, Floats]:
     """With a cost of failure: a bound from prices alone, and the last of those prices."""
-    best, priced = Packing(), []
+    best, priced = Incumbent(), []
 
     def least(objective: Floats) -> float:
         priced.append(pool.price(objective, limits_of(goal), clock))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from rapopt.arrays import Floats, Ints, undominated
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.exact.designs import Designs
-from rapopt.exact.series.waiting import wait_for
+from rapopt.exact.labels import Labels, next_labels
 from rapopt.tolerances import TIE
 
 MAX_GRID_CELLS = 16_000_000
@@ -20,10 +19,7 @@ MAX_STATES = 2_000_000
 MAX_STORED_STATES = 90_000_000  # five bytes each
 HURRIED_STATES = 100_000  # for all the stages that are left when the time is up, with one resource
 FEWEST_STATES = 20
-BRIEF_SECONDS = 0.05  # after a batch that took longer, the next may be too long to keep Ctrl-C waiting
 LOSS_TIE = 2 * TIE  # losses that went through logs and back
-# By number of resources, the sums that are filtered between two looks at the clock: some hundredths of a second.
-SUMS_AT_ONCE = (400_000, 400_000, 200_000, 30_000, 8000)
 
 
 def ranks(values: Floats, tolerance: float) -> Floats:
@@ -35,10 +31,10 @@ def ranks(values: Floats, tolerance: float) -> Floats:
     return result
 
 
-def best_points(weights: Floats, loss: Floats, tolerance: float = 0.0) -> Ints:
+def best_points(weights: Floats, loss: Floats, tolerance: float = 0.0, clock: Clock | None = None) -> Ints:
     """The undominated columns. Losses that differ only by rounding are equal, and so are weights within `tolerance`."""
     rows = [ranks(row, tolerance) if tolerance else row for row in weights]
-    return np.flatnonzero(undominated(np.column_stack([*rows, ranks(loss, LOSS_TIE)])))
+    return np.flatnonzero(undominated(np.column_stack([*rows, ranks(loss, LOSS_TIE)]), clock))
 
 
 def _sums_on_grid(
@@ -72,23 +68,20 @@ def _sums_on_grid(
     return np.concatenate(parents)[order], np.concatenate(options)[order]
 
 
-def _sums_by_sorting(
+def _sums_by_labels(
     weights: Floats, loss: Floats, added: Floats, extra: Floats, room: Floats, tolerance: float, clock: Clock
 ) -> tuple[Ints, Ints]:
-    """Each batch is as large as what has been kept, so the work stays near linear, and its time can be foreseen."""
-    kept, done, total, seconds = np.zeros(0, np.intp), 0, len(loss) * len(extra), 0.0
-    while done < total:
-        began, count = clock.elapsed, max(SUMS_AT_ONCE[min(len(room), len(SUMS_AT_ONCE) - 1)], len(kept))
-        if clock.remaining <= 4 * seconds:  # twice the points can take four times as long
-            raise OutOfTime
-        sums = np.append(kept, np.arange(done, min(done + count, total)))
-        parents, options = np.divmod(sums, len(extra))
-        totals = weights.take(parents, axis=1) + added.take(options, axis=1)
-        fits = np.flatnonzero((totals <= room[:, None]).all(axis=0))
-        sift = partial(best_points, totals[:, fits], loss[parents[fits]] + extra[options[fits]], tolerance)
-        kept = sums[fits[wait_for(sift, clock) if seconds > BRIEF_SECONDS else sift()]]
-        done, seconds = done + count, clock.elapsed - began
-    return np.divmod(kept, len(extra))
+    points = np.vstack([added, extra])
+
+    def extend(states: Floats) -> Labels:
+        sums = (states[:, :, None] + points[:, None]).reshape(len(points), -1)
+        fits = np.flatnonzero((sums[:-1] <= room[:, None]).all(axis=0))
+        return Labels(sums.take(fits, axis=1), sums[-1, fits], *np.divmod(fits, len(extra)))
+
+    def keep(labels: Labels) -> Labels:
+        return labels.take(best_points(labels.states[:-1], labels.bounds, tolerance, clock))
+
+    return next_labels(np.vstack([weights, loss]), len(extra), extend, clock, keep)[2:]
 
 
 def undominated_sums(
@@ -99,7 +92,7 @@ def undominated_sums(
         return undominated_sums(added, extra, weights, loss, room, whole, clock)[::-1]
     shape = np.ptp(weights, axis=1) + np.ptp(added, axis=1) + 1
     if not (whole and len(shape) and shape.prod() <= min(MAX_GRID_CELLS, CELLS_PER_SUM * len(loss) * len(extra))):
-        return _sums_by_sorting(weights, loss, added, extra, room, 0.0 if whole else TIE / 10, clock)
+        return _sums_by_labels(weights, loss, added, extra, room, 0.0 if whole else TIE / 10, clock)
     parents, options = _sums_on_grid(weights, loss, added, extra, shape.astype(np.intp), clock)
     fits = (weights.take(parents, axis=1) + added.take(options, axis=1) <= room[:, None]).all(axis=0)
     return parents[fits], options[fits]
@@ -133,6 +126,8 @@ def _hurried(designs: Designs, most: int, rest: float) -> tuple[Designs, float]:
 
 @dataclass
 class Frontier:
+    """The undominated designs of a series, or a thinned set of them."""
+
     designs: Designs
     stretch: float  # every design is matched by one here with no more use, and at most this times its loss
     hurried: bool

@@ -4,20 +4,21 @@ import numpy as np
 
 from rapopt.arrays import Floats, Ints
 from rapopt.exact.knapsack import Knapsack
-from rapopt.exact.series import settings
 
+CANDIDATES = 3000  # the cheapest alternatives, from which the changes are taken
+MOST_CHANGES = 500
 FREE = 1e-200  # stands for the cost of a change that has none
 
 
 def repaired(knapsack: Knapsack, reduced: Floats) -> Ints | None:
     """Each change is the one that removes most overrun for its reduced cost. None if that gets stuck."""
-    tuning, picks, capacity = settings.SETTINGS, knapsack.cheapest(reduced), knapsack.capacity[:, None]
-    costs, count = reduced.copy(), min(tuning.repair_candidates, len(reduced) - len(picks))
+    picks, capacity = knapsack.cheapest(reduced), knapsack.capacity[:, None]
+    costs, count = reduced.copy(), min(CANDIDATES, len(reduced) - len(picks))
     costs[picks] = np.inf
     others = np.sort(np.argpartition(costs, count)[:count])
     groups, shares = knapsack.owners[others], knapsack.weights.take(others, axis=1) / capacity
     excess = knapsack.weights.take(picks, axis=1).sum(axis=1, keepdims=True) / capacity - 1
-    for _ in range(tuning.repair_changes if count else 0):
+    for _ in range(MOST_CHANGES if count else 0):
         overrun = np.maximum(excess, 0).sum()
         if overrun <= 0:
             break

@@ -1,157 +1,160 @@
-"""The exact engine for series systems: price, fix by reduced cost, and search the core that is left."""
+"""The exact engine for series systems: price the limits, fix by reduced cost, and label the core that is left."""
 
 import math
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Ints
+from rapopt.arrays import Floats, Ints, group_starts, undominated
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.exact.blas import one_blas_thread
+from rapopt.exact.incumbent import WIDTH_GROWTH, Incumbent, Widening, cutoff_for
 from rapopt.exact.knapsack import Knapsack
+from rapopt.exact.labels import label_setting
 from rapopt.exact.lagrange import Relaxation, relax
-from rapopt.exact.packing import Packing
 from rapopt.exact.series import settings
-from rapopt.exact.series.core import Core
-from rapopt.exact.series.meeting import Meeting
+from rapopt.exact.series.bidirectional import BackwardLabels
 from rapopt.exact.series.repair import repaired
-from rapopt.exact.series.sweep import Fit
+from rapopt.exact.series.stages import Effort, KnapsackStages
 from rapopt.exact.series.symmetry import bundle
-from rapopt.exact.stages import search
-from rapopt.tolerances import VALUE_TOLERANCE
 
-STEP_ROUNDING = 1e-6  # of the step of which all values are multiples
+PRICE_TOLERANCE = 1e-7  # the Lagrangian bound is this near its best, which is a tenth of the usual gap
+LEADING_SHARE = 0.8  # of the time left, for a step that others may have to follow
+FIRST_SECONDS = 0.3  # that the first round gets whatever the limit, so that there is a design
+LONGEST_TRAIL = 30_000_000  # stages times width: the entries, of eight bytes, that lead back to a design
+TIED = 1e-5  # a reduced cost under this share of the step's priced weight is rounding
+FEWEST_FILTERED = 7  # options of a group, under which looking for dominated ones costs more than it saves
+BUNDLED_ROUNDS = 3  # on all the bundles of identical subsystems, whose design then rules out most of them
+UNTHREADED_ENTRIES = 600  # a knapsack with no more weights is over before BLAS's threads are worth stopping
 
 
-class _Search:
-    def __init__(self, knapsack: Knapsack, relaxation: Relaxation, best: Packing, gap: float, step: float) -> None:
-        self.knapsack, self.relaxation, self.best, self.gap, self.step = knapsack, relaxation, best, gap, step
+class Core:
+    """The core problem: the groups that still have a choice among the rows whose reduced cost is within reach.
+
+    Groups whose alternatives cost most come first, so that the labels multiply as late as possible.
+    """
+
+    def __init__(self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort) -> None:
+        rows = np.flatnonzero((reduced < reach) | (reduced == 0))
+        rows = rows[np.lexsort((reduced[rows], knapsack.owners[rows]))]
+        firsts = group_starts(knapsack.owners[rows])
+        counts, self.base = np.diff(firsts, append=len(rows)), rows[firsts]
+        open_groups = np.flatnonzero(counts > 1)
+        # Ties, which rounding would otherwise order, go from the largest step in weight to the smallest.
+        seconds, bases = rows[firsts[open_groups] + 1], self.base[open_groups]
+        tied = reduced[seconds] < TIED * (prices @ np.abs(knapsack.weights[:, seconds] - knapsack.weights[:, bases]))
+        spans = np.maximum.reduceat(prices @ knapsack.weights[:, rows], firsts)[open_groups]
+        self.groups = open_groups[np.lexsort((-spans, -np.where(tied, 0, reduced[seconds])))]
+        points = np.vstack([knapsack.weights.take(rows, axis=1), knapsack.values[rows]])
+        self.rows, options = [], []
+        for first, count in zip(firsts[self.groups].tolist(), counts[self.groups].tolist(), strict=True):
+            kept = slice(first, first + count)
+            useful = undominated(points[:, kept].T) if count >= FEWEST_FILTERED else slice(None)
+            self.rows.append(rows[kept][useful])
+            options.append(points[:, kept][:, useful])
+        root = points[:, firsts[counts == 1]].sum(axis=1, keepdims=True)
+        self.stages = KnapsackStages(root, options, knapsack.capacity, prices, effort)
+
+    def picks(self, path: list[int]) -> Ints:
+        picks = self.base.copy()
+        picks[self.groups] = [rows[option] for rows, option in zip(self.rows, path, strict=True)]
+        return picks
+
+
+class _CoreSearch:
+    """The rounds of label setting on one knapsack, at the prices of its relaxation."""
+
+    def __init__(self, knapsack: Knapsack, relaxation: Relaxation, rounds: Widening) -> None:
+        self.knapsack, self.prices, self.floor = knapsack, relaxation.prices, relaxation.bound
+        self.rounds, self.best, self.effort = rounds, rounds.best, Effort(rounds.clock)
         self.reduced = knapsack.reduced_costs(relaxation.prices)
-        self.tuning = settings.SETTINGS
-        self.size, self.width = self.tuning.first_core, self.tuning.first_width
-        self.fits: dict[int, Fit] = {}
-        self.attempted = False
-        self.exact = len(knapsack.starts) <= self.tuning.exact_groups  # while it is, none of the gap is spent
 
     def offer(self, picks: Ints | None) -> None:
         if picks is not None:
             self.best.offer(picks, float(self.knapsack.values[picks].sum()))
 
-    def _rounding(self, value: float) -> float:
-        """How far a sum of this size may lie from the multiple of the step that it stands for."""
-        return max(STEP_ROUNDING * self.step, VALUE_TOLERANCE * abs(value))
+    def beam(self, alternatives: int, width: int, clock: Clock) -> None:
+        """Over that many of the cheapest alternatives."""
+        costs = self.reduced[(self.reduced > 0) & (self.reduced < self.best.value - self.floor)]
+        reach = float(np.partition(costs, alternatives)[alternatives]) if alternatives < len(costs) else math.inf
+        self._label(reach, width, clock, False, math.inf)
 
-    def round_up(self) -> None:
-        bound, step = self.best.bound, self.step
-        whole = step and math.isfinite(bound)
-        self.best.prove(math.ceil((bound - self._rounding(bound)) / step) * step if whole else bound)
+    def depth_first(self, width: int, clock: Clock, most_children: float = math.inf) -> None:
+        """Over all the alternatives. It repeats nothing, as wider beams would, but proves little until it ends."""
+        self.rounds.exact_width = 0
+        self._label(math.inf, width, clock, True, most_children)
 
-    def slack(self, value: float) -> float:
-        """By how much a design must beat one of this value to be worth finding."""
-        if math.isinf(value):
-            return 0.0
-        wanted = Packing(value=value).wanted(0.0 if self.exact else self.gap)
-        # The bound that this leaves must be clear of the next value down, or it would not round up to the best.
-        return max(value - wanted, self.step - 2 * self._rounding(value), 0.0)
-
-    @property
-    def settled(self) -> bool:
-        best = self.best
-        return best.bound >= best.value - self.slack(best.value) or (best.any_will_do and best.picks is not None)
-
-    @property
-    def proof_in_sight(self) -> bool:
-        """The log of the width that a proof needs grows about as the square root of the gap that it has to close."""
-        tuning, floor, width = self.tuning, self.relaxation.bound, self.width / self.tuning.width_growth
-        if self.attempted or width < tuning.attempt_from or len(self.knapsack.capacity) < tuning.attempt_resources:
-            return False
-        closed = (self.best.bound - floor) / (self.best.value - floor)
-        return math.log(width) < math.sqrt(closed) * math.log(tuning.attempt_within)
-
-    def _look(self, reach: float, width: int, clock: Clock, exhaustive: bool = False, work: float = math.inf) -> None:
-        """Search the alternatives whose reduced cost is within reach, and raise the bound."""
-        best, floor, unseen = self.best, self.relaxation.bound, math.inf
-        cutoff = best.value - self.slack(best.value)
-        slack = min(self.slack(floor), self.slack(best.value))  # no more than that of any design that it finds
-        allowed = self.reduced < min(reach, cutoff - floor)
-        if not allowed.any():  # the slack has grown, and the bound is already within it
-            best.bound = max(best.bound, floor)
-            return
-        core = Core(self.knapsack, self.relaxation.prices, self.reduced, allowed, self.fits)
+    def _label(self, reach: float, width: int, clock: Clock, exhaustive: bool, most_children: float) -> None:
+        bound = cutoff = self.rounds.cutoff
+        core = Core(self.knapsack, self.prices, self.reduced, min(reach, cutoff - self.floor), self.effort)
         if core.rows:
-            width = min(width, self.tuning.longest_trail // (len(core.rows) + 1))
-            found = search(core.sweep, cutoff, width, clock, exhaustive, slack, Meeting(core.sweep, work))
+            width, after = min(width, LONGEST_TRAIL // (len(core.rows) + 1)), partial(cutoff_for, step=self.best.step)
+            complete = BackwardLabels(core.stages, clock, most_children).complete
+            found = label_setting(
+                core.stages, cutoff, width, clock, exhaustive, partial(after, gap=self.rounds.gap), complete
+            )
             self.offer(None if found.path is None else core.picks(found.path))
-            unseen = found.unseen
+            bound = found.bound
         elif self.knapsack.fits(core.base):
             self.offer(core.base)
-        best.bound = max(best.bound, min(unseen, floor + reach, cutoff, best.value - slack * exhaustive))
+        self.best.prove(min(bound, self.floor + reach))
 
-    def widen(self, clock: Clock) -> None:
-        """A beam over the core; the next will have a larger core and be wider."""
-        costs = self.reduced[(self.reduced > 0) & (self.reduced < self.best.value - self.relaxation.bound)]
-        reach = float(np.partition(costs, self.size)[self.size]) if self.size < len(costs) else math.inf
-        self._look(reach, self.width, clock)
-        self.size, self.width = self.size * self.tuning.core_growth, self.width * self.tuning.width_growth
-        self.exact &= self.width <= self.tuning.exact_width
+    def proof_in_sight(self, width: float) -> bool:
+        """After a beam of this width. The log of the width that a proof needs grows about as the root of its gap.
 
-    def attempt(self, clock: Clock) -> None:
-        """Depth first, which repeats nothing as wider beams would. If that is too much work after all, they go on."""
-        self.attempted, self.exact = True, False
-        tuning, timer = self.tuning, clock.share(self.tuning.attempt_share)
-        self._look(math.inf, tuning.attempt_width, timer, exhaustive=True, work=tuning.attempt_work)
-
-    def exhaust(self, clock: Clock) -> None:
-        self._look(math.inf, self.tuning.depth_first_width, clock, exhaustive=True)
+        With one or two limits it never is: dominance drops most labels there, and needs the whole layers of a beam.
+        """
+        tuning, best = settings.SETTINGS, self.best
+        if width < tuning.attempt_from or len(self.prices) < 3 or best.value <= self.floor:
+            return False
+        closed = max(best.bound - self.floor, 0) / (best.value - self.floor)
+        return math.log(width) < math.sqrt(closed) * math.log(tuning.attempt_within)
 
 
-def _solve(knapsack: Knapsack, best: Packing, clock: Clock, gap: float, step: float, rounds: float) -> Packing:
-    tuning = settings.SETTINGS
-    relaxation = relax(knapsack, clock.share(tuning.pricing_share), tolerance=tuning.price_tolerance)
-    best.bound = relaxation.bound
+def _solve(knapsack: Knapsack, best: Incumbent, clock: Clock, gap: float, most_rounds: float) -> None:
+    tuning, groups = settings.SETTINGS, len(knapsack.starts)
+    relaxation = relax(knapsack, clock.share(LEADING_SHARE), tolerance=PRICE_TOLERANCE)
+    best.prove(relaxation.bound)
     if math.isinf(relaxation.bound):
-        return best
-    run, done = _Search(knapsack, relaxation, best, gap, step), 0
-    run.offer(relaxation.fitting)
-    if len(knapsack.starts) > tuning.first_core:  # with many limits, a narrow beam may find nothing that fits
-        run.offer(repaired(knapsack, run.reduced))
-    while done < rounds and not run.settled and not (done and clock.expired):
-        if not done:
-            run.widen(Clock(tuning.first_seconds))
-        elif math.isinf(rounds) and run.proof_in_sight:
-            run.attempt(clock)
-        elif run.width <= tuning.widest:
-            run.widen(clock)
+        return
+    exact_width = tuning.exact_width if groups <= tuning.exact_width else 0
+    rounds = Widening(best, clock, gap, most_rounds, tuning.first_width, exact_width)
+    search, may_attempt = _CoreSearch(knapsack, relaxation, rounds), math.isinf(most_rounds)
+    search.offer(relaxation.fitting)
+    if groups > tuning.first_core:  # with many limits, a narrow beam may find nothing that fits
+        search.offer(repaired(knapsack, search.reduced))
+    for width in rounds:
+        if may_attempt and rounds.done and search.proof_in_sight(width / WIDTH_GROWTH):
+            search.depth_first(tuning.depth_first_width, clock.share(LEADING_SHARE), tuning.attempt_work)
+            may_attempt = False
+        if rounds.settled:
+            break
+        if width > tuning.widest and rounds.done:
+            search.depth_first(WIDTH_GROWTH * tuning.depth_first_width, clock)
         else:
-            run.exhaust(clock)
-        done += 1
-        best.watch(best.value, best.bound)
-    run.round_up()
-    return best
+            search.beam(tuning.first_core << rounds.done, width, clock if rounds.done else Clock(FIRST_SECONDS))
 
 
-def _solve_bundled(knapsack: Knapsack, best: Packing, clock: Clock, gap: float, step: float, rounds: float) -> Packing:
-    first_rounds = settings.SETTINGS.bundled_rounds
+def _solve_bundled(knapsack: Knapsack, best: Incumbent, clock: Clock, gap: float, rounds: float) -> None:
     if (bundled := bundle(knapsack)) is None:
-        return _solve(knapsack, best, clock, gap, step, rounds)
-    _solve(bundled.knapsack, best, clock, gap, step, min(rounds, first_rounds))
+        return _solve(knapsack, best, clock, gap, rounds)
+    _solve(bundled.knapsack, best, clock, gap, min(rounds, BUNDLED_ROUNDS))
     best.picks = None if best.picks is None else bundled.unpack(best.picks, knapsack)
-    if best.settled(gap) or rounds <= first_rounds or clock.expired:
-        return best
+    if best.settled(gap) or rounds <= BUNDLED_ROUNDS or clock.expired:
+        return
     # An incumbent rules out most options, and fewer options make far fewer bundles.
-    relaxation = relax(knapsack, clock)
+    relaxation, picks = relax(knapsack, clock), best.picks
     kept = np.flatnonzero(knapsack.reduced_costs(relaxation.prices) <= max(best.value - relaxation.bound, 0))
-    narrowed, better = knapsack.only(kept), Packing(None, best.value, any_will_do=best.any_will_do)
-    better.watch = lambda value, bound: best.watch(value, max(best.bound, min(bound, value)))
-    bundled = bundle(narrowed)
-    _solve(bundled.knapsack if bundled else narrowed, better, clock, gap, step, rounds)
-    if better.picks is not None:
-        best.picks = kept[bundled.unpack(better.picks, narrowed) if bundled else better.picks]
-    return Packing(best.picks, better.value, max(best.bound, min(better.bound, better.value)))
+    bundled, best.picks = bundle(narrowed := knapsack.only(kept)), None
+    _solve(bundled.knapsack if bundled else narrowed, best, clock, gap, rounds)
+    if best.picks is not None:
+        picks = kept[bundled.unpack(best.picks, narrowed) if bundled else best.picks]
+    best.picks = picks
 
 
-def pack(
+def solve_knapsack(
     knapsack: Knapsack,
     clock: Clock,
     gap: float,
@@ -160,11 +163,11 @@ def pack(
     rounds: float = math.inf,
     any_will_do: bool = False,
     watch: Watch = unwatched,
-) -> Packing:
+) -> Incumbent:
     """Look for a value under `known`, in rounds, until the gap closes.
 
     `step` is a number of which every value is a multiple, if there is one.
     """
-    with one_blas_thread() if knapsack.weights.size > settings.SETTINGS.unthreaded_entries else nullcontext():
-        best = Packing(None, known, any_will_do=any_will_do, watch=watch)
-        return _solve_bundled(knapsack, best, clock, gap, step, rounds)
+    with one_blas_thread() if knapsack.weights.size > UNTHREADED_ENTRIES else nullcontext():
+        _solve_bundled(knapsack, best := Incumbent(None, known, 0.0, any_will_do, watch, step), clock, gap, rounds)
+    return best

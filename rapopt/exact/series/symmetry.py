@@ -17,6 +17,8 @@ from rapopt.exact.series import settings
 
 @dataclass(frozen=True)
 class Bundled:
+    """A knapsack whose groups are bundles of another's."""
+
     knapsack: Knapsack
     members: list[Ints]  # the original groups in each bundle
     offsets: Ints  # each row's place within an original group

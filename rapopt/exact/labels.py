@@ -1,0 +1,192 @@
+"""Label setting: a dynamic programme over stages that extends, bounds and filters whole arrays of labels at a time.
+
+A *label* is a partial design: its state, a lower bound on the value of its completions, and where it came from.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rapopt.arrays import Floats, Ints, undominated
+from rapopt.clock import Clock, OutOfTime
+
+ENTRIES_AT_ONCE = 400_000  # of the children's states: few enough to stay in the processor's cache
+PILE = 200_000  # children that may wait for the filter, beyond as many as it has kept
+WORTH_FILTERING = 0.93  # the dominance filter rests while it keeps more than this share
+ALWAYS_FILTERED = range(9, 300)  # fewer labels hide no dominated ones, and these take no time
+SHORT_STATE, LONG_STATE = 4, 8  # rows, up to which the filter is tried again now and then, and goes on while it pays
+RETRY_CALLS = 6
+PROBE = 1000  # neighbouring labels, which show whether many are worth filtering
+
+
+class Labels(NamedTuple):
+    """States are columns, and less is better in every row. Each label is a parent's, extended by an option."""
+
+    states: Floats
+    bounds: Floats
+    parents: NDArray[np.signedinteger]
+    options: NDArray[np.signedinteger]
+
+    def take(self, kept: Ints) -> "Labels":
+        return Labels(self.states.take(kept, axis=1), self.bounds[kept], self.parents[kept], self.options[kept])
+
+
+Filter = Callable[[Labels], Labels]
+
+
+def next_labels(
+    states: Floats, options: int, extend: Callable[[Floats], Labels], clock: Clock, keep: Filter | None = None
+) -> Labels:
+    """Extend, bound and filter, in pieces of bounded time and memory. Raises OutOfTime.
+
+    `extend` gives the children of some of the states, by that many options, that their bounds don't rule out.
+    """
+
+    def joined() -> Labels:
+        whole = parts[0] if len(parts) == 1 else Labels(*(np.hstack(own) for own in zip(*parts, strict=True)))
+        return whole if keep is None else keep(whole)
+
+    parts, waiting, count = list[Labels](), 0, states.shape[1]
+    step = max(ENTRIES_AT_ONCE // (max(len(states), LONG_STATE) * max(options, 1)), 1)
+    for first in range(0, max(count, 1), step):
+        clock.check()
+        if keep is not None and waiting > PILE:
+            parts = [joined()]
+            waiting = -len(parts[0].bounds)
+        part = extend(states[:, first : first + step])
+        parts.append(Labels(*part[:2], (part.parents + first).astype(np.int32), part.options.astype(np.int32)))
+        waiting += len(part.bounds)
+    return joined()
+
+
+class DominanceFilter:
+    """Drops the labels that another is no worse than in every row, for as long as that pays."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock, self.paying, self.calls = clock, True, 0
+
+    def __call__(self, labels: Labels) -> Labels:
+        (rows, count), self.calls = labels.states.shape, self.calls + 1
+        retry = rows <= SHORT_STATE and self.calls % RETRY_CALLS == 0
+        if count < ALWAYS_FILTERED.start or not (self.paying or retry or count in ALWAYS_FILTERED):
+            return labels
+        if rows >= SHORT_STATE and count > 4 * PROBE and not _crowded(labels.states):
+            self.paying = False
+            return labels
+        labels = labels.take(np.flatnonzero(undominated(labels.states.T, self.clock)))
+        self.paying = len(labels.bounds) < WORTH_FILTERING * count and rows <= LONG_STATE
+        return labels
+
+
+def _crowded(states: Floats) -> bool:
+    """Whether many are dominated among the states nearest to the middle. A state that beats another lies near it."""
+    offsets = np.abs(states - states.mean(axis=1, keepdims=True))
+    distances = (offsets / np.maximum(offsets.mean(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
+    return bool(undominated(states[:, np.argpartition(distances, PROBE)[:PROBE]].T).mean() < WORTH_FILTERING)
+
+
+class Stages(Protocol):
+    """What an engine supplies: its stages, and the completion bounds of their labels."""
+
+    sizes: list[int]  # the number of options at each stage
+    root: Floats
+    comparable: bool  # whether a state with no more in any row is sure to end no worse
+
+    def expand(self, stage: int, states: Floats, cutoff: float) -> Labels:
+        """The children whose bound is under the cutoff. After the last stage a bound is the value itself."""
+
+
+class Completion(NamedTuple):
+    """The best way to finish any of some labels."""
+
+    label: int
+    path: list[int]  # an option for each stage that is left
+    value: float  # infinite if none can end under the cutoff
+
+
+# Sees a stage's states and the cutoff first, and may finish them by other means. It may raise OutOfTime.
+Completer = Callable[[int, Floats, float], Completion | None]
+
+
+class _Trail(NamedTuple):
+    """The way back from a stage's labels to the root."""
+
+    parents: Ints
+    options: Ints
+    earlier: "_Trail | None"
+
+    def path(self, label: int) -> list[int]:
+        path, trail = [], self
+        while trail.earlier is not None:
+            path.append(int(trail.options[label]))
+            label, trail = int(trail.parents[label]), trail.earlier
+        return path[::-1]
+
+
+@dataclass
+class BestPath:
+    """What label setting found, and what it left open."""
+
+    path: list[int] | None  # an option for each stage
+    value: float
+    unseen: float  # the least bound of any label that was not followed
+    cutoff: float  # the last at which labels were ruled out
+
+    @property
+    def bound(self) -> float:
+        """On the value of every path."""
+        return min(self.value, self.unseen, self.cutoff)
+
+
+def label_setting(
+    stages: Stages,
+    cutoff: float,
+    width: int,
+    clock: Clock,
+    exhaustive: bool = False,
+    cutoff_after: Callable[[float], float] = float,
+    complete: Completer | None = None,
+) -> BestPath:
+    """The best path of value under `cutoff`, by a beam of that width.
+
+    If it is `exhaustive`, it comes back depth first for the labels beyond the width: a proof in bounded memory.
+    """
+    best, origin = BestPath(None, math.inf, math.inf, cutoff), np.zeros(1, np.int32)
+    keep = DominanceFilter(clock) if stages.comparable else None
+    waiting: list[tuple[int, Labels, _Trail | None]] = [
+        (0, Labels(stages.root, np.full(1, -np.inf), origin, origin), None)
+    ]
+    while waiting:
+        stage, labels, earlier = waiting.pop()
+        best.cutoff = cutoff
+        if labels.bounds.min(initial=math.inf) >= cutoff:
+            continue
+        if (count := len(labels.bounds)) > width and exhaustive:
+            pieces = np.array_split(np.argsort(labels.bounds), -(-count // width))
+            waiting += [(stage, labels.take(piece), earlier) for piece in pieces[::-1]]
+            continue
+        if count > width:
+            order = np.argpartition(labels.bounds, width)
+            best.unseen, labels = min(best.unseen, float(labels.bounds[order[width]])), labels.take(order[:width])
+        trail = _Trail(labels.parents, labels.options, earlier)
+        try:
+            if stage == len(stages.sizes):
+                ending = Completion(int(labels.bounds.argmin()), [], float(labels.bounds.min()))
+            elif (completed := complete(stage, labels.states, cutoff) if complete else None) is not None:
+                ending = completed
+            else:
+                extend = partial(stages.expand, stage, cutoff=cutoff)
+                waiting.append((stage + 1, next_labels(labels.states, stages.sizes[stage], extend, clock, keep), trail))
+                continue
+        except OutOfTime:
+            best.unseen = min(best.unseen, *(float(own.bounds.min()) for own in [labels, *(w[1] for w in waiting)]))
+            break
+        if ending.value < cutoff:
+            best.path, best.value = trail.path(ending.label) + ending.path, ending.value
+            cutoff = cutoff_after(ending.value)
+    return best
