@@ -1,130 +1,133 @@
-"""Reduced ordered binary decision diagrams of monotone functions (Bryant, 1986).
+"""Builds reduced ordered binary decision diagrams (Bryant, 1986) of monotone functions, with OxiDD."""
 
-A function is a node's number. Everything is a loop, because long chains outrun Python's stack.
-"""
-
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import contextlib
+import itertools
+import operator
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from rapopt.structure.diagram import FAILED, WORKS, Diagram
+from rapopt.arrays import Ints
+from rapopt.structure.diagram import FAILED, UNDECIDED, WORKS, Diagram
 
-LAST = 1 << 40  # the level of the two endings
+if TYPE_CHECKING:
+    from oxidd.bdd import BDDFunction
+
+MOST_VISITED = 10_000  # nodes that are read one by one; a file takes a quarter as long for each
+HEADROOM = 1.25  # of OxiDD's table over the nodes allowed, so that it never collects garbage among those
+NODES_PER_CACHED = 4  # the table's nodes for each entry of the cache of operations
+SHALLOW = 500  # variables for which any thread's stack will do, since OxiDD recurses once for each
+STACK_PER_VARIABLE = 2048  # bytes; several times what it was seen to take
+
+Value = TypeVar("Value")
 
 
-class TooManySteps(Exception):
-    pass
-
-
-class Part(NamedTuple):
-    """The function from `root` on, with two other nodes taken as its endings."""
-
-    root: int
-    works: int = WORKS
-    fails: int = FAILED
+class TooManyNodes(Exception):
+    """A diagram has outgrown its allowance."""
 
 
 class Builder:
-    """Level i asks about variable i. A node's number is higher than those of its two branches."""
+    """Boolean operations over ordered variables, which stop once they have made more nodes than are allowed."""
 
-    def __init__(self, steps: float) -> None:
-        self.steps = steps  # left to spend
-        self.level, self.up, self.down = [LAST, LAST], [FAILED, WORKS], [FAILED, WORKS]
-        self._unique: dict[tuple[int, int, int], int] = {}
-        self._combined: tuple[dict[tuple[int, int], int], ...] = ({}, {})
+    def __init__(self, variables: int, most_nodes: int) -> None:
+        from oxidd.bdd import BDDManager
 
-    def node(self, level: int, up: int = WORKS, down: int = FAILED) -> int:
-        if up == down:
-            return up
-        number = self._unique.setdefault((level, up, down), len(self.level))
-        if number == len(self.level):
-            self.level.append(level)
-            self.up.append(up)
-            self.down.append(down)
-        return number
+        self._manager = BDDManager(int(HEADROOM * most_nodes), most_nodes // NODES_PER_CACHED, 1)
+        self.variables = [self._manager.var(number) for number in self._manager.add_vars(variables)]
+        self.works, self.failed = self._manager.true(), self._manager.false()
+        self.allowed = most_nodes  # may be lowered, and raised again to go on
+        self.full = False
 
-    def combine(self, decisive: int, first: int, second: int) -> int:
-        """'Or' where WORKS is decisive, 'and' where FAILED is."""
-        level, up, down, known = self.level, self.up, self.down, self._combined[decisive]
-        waiting, results, before = [(first, second, -1)], list[int](), len(known)
-        while waiting:
-            one, other, top = waiting.pop()
-            if one > other:
-                one, other = other, one
-            if top >= 0:
-                known[one, other] = result = self.node(top, results.pop(), results.pop())
-                if len(known) - before > self.steps:
-                    raise TooManySteps
-            elif one == decisive:
-                result = decisive
-            elif one <= WORKS or one == other:
-                result = other
-            elif (result := known.get((one, other), -1)) < 0:
-                if (top := level[one]) == level[other]:
-                    waiting += (one, other, top), (up[one], up[other], -1), (down[one], down[other], -1)
-                elif top < level[other]:
-                    waiting += (one, other, top), (up[one], other, -1), (down[one], other, -1)
-                else:
-                    waiting += (one, other, level[other]), (one, up[other], -1), (one, down[other], -1)
-                continue
-            results.append(result)
-        self.steps -= len(known) - before
-        return results[0]
+    def _apply(self, operation: Callable[..., "BDDFunction"], *operands: "BDDFunction") -> "BDDFunction":
+        try:
+            result = operation(*operands)
+        except MemoryError:
+            self.full = True
+        if self.full or self._manager.approx_num_inner_nodes() > self.allowed or self._manager.gc_count():
+            raise TooManyNodes
+        return result
 
-    def joined(self, decisive: int, nodes: Sequence[int]) -> int:
+    def both(self, first: "BDDFunction", second: "BDDFunction") -> "BDDFunction":
+        return self._apply(operator.and_, first, second)
+
+    def any_of(self, functions: Iterable["BDDFunction"]) -> "BDDFunction":
         """In pairs, and then pairs of those, which keeps the functions on the way small."""
-        nodes = list(nodes)
-        while len(nodes) > 1:
-            pairs = range(0, len(nodes) - 1, 2)
-            nodes = [self.combine(decisive, nodes[i], nodes[i + 1]) for i in pairs] + nodes[2 * len(pairs) :]
-        return nodes[0] if nodes else FAILED + WORKS - decisive
+        left = list(functions) or [self.failed]
+        while len(left) > 1:
+            pairs = zip(left[::2], left[1::2], strict=False)
+            left = [self._apply(operator.or_, *pair) for pair in pairs] + left[len(left) // 2 * 2 :]
+        return left[0]
 
-    def at_least(self, required: int, nodes: Sequence[int]) -> int:
-        if required in (1, len(nodes)):
-            return self.joined(WORKS if required == 1 else FAILED, sorted(nodes, key=self.level.__getitem__))
-        enough = [WORKS] + [FAILED] * required  # by how many must work of the nodes taken so far
-        for taken, node in enumerate(sorted(nodes, key=self.level.__getitem__, reverse=True), 1):
-            for count in range(min(taken, required), max(required - len(nodes) + taken, 1) - 1, -1):
-                if self.up[node] == WORKS and self.down[node] == FAILED and self._before(node, enough, count):
-                    enough[count] = self.node(self.level[node], enough[count - 1], enough[count])
-                else:
-                    enough[count] = self.combine(WORKS, self.combine(FAILED, node, enough[count - 1]), enough[count])
+    def at_least(self, required: int, functions: Sequence["BDDFunction"]) -> "BDDFunction":
+        enough = [self.works] + [self.failed] * required  # by how many must work of those taken so far
+        for taken, function in enumerate(sorted(functions, key=lambda own: -(own.node_level() or 0)), 1):
+            for count in range(min(taken, required), max(required - len(functions) + taken, 1) - 1, -1):
+                enough[count] = self._apply(function.ite, enough[count - 1], enough[count])
         return enough[required]
 
-    def _before(self, node: int, enough: Sequence[int], count: int) -> bool:
-        return self.level[node] < min(self.level[enough[count - 1]], self.level[enough[count]])
+    def diagram(self, functions: Sequence["BDDFunction"]) -> tuple[Diagram, Ints]:
+        """All the nodes of these functions, and the root of each among them."""
+        table = None
+        if self._manager.approx_num_inner_nodes() > MOST_VISITED:
+            with contextlib.suppress(OSError):  # with nowhere to write, visiting is only slower
+                table = self._exported(functions)
+        rows, roots = table or self._visited(functions)
+        nodes = np.append([FAILED, WORKS], np.argsort(rows[:, 0], kind="stable") + UNDECIDED)
+        places = np.empty_like(nodes)
+        places[nodes] = np.arange(len(nodes))
+        level, up, down = rows[nodes[UNDECIDED:] - UNDECIDED].T
+        starts = level.searchsorted(np.arange(len(self.variables) + 1)) + UNDECIDED
+        return Diagram(starts, *(np.append([FAILED, WORKS], places[to]) for to in (up, down))), places[roots]
 
-    def nodes_of(self, part: Part) -> list[int]:
-        """Level by level."""
-        seen, found, up, down = {part.works, part.fails, part.root}, [part.root], self.up, self.down
-        for node in found:
-            for branch in (up[node], down[node]):
-                if branch not in seen:
-                    seen.add(branch)
+    def _visited(self, functions: Sequence["BDDFunction"]) -> tuple[Ints, list[int]]:
+        """For each node after the endings, its level and its two branches; and the roots."""
+        numbers = {self.failed: FAILED, self.works: WORKS}
+        roots = [numbers.setdefault(function, len(numbers)) for function in functions]
+        found, rows = list(numbers), []
+        for function in itertools.islice(found, UNDECIDED, None):
+            rows.append(function.node_level())
+            for branch in function.cofactors() or ():
+                rows.append(numbers.setdefault(branch, len(found)))
+                if len(numbers) > len(found):
                     found.append(branch)
-        return sorted(found, key=self.level.__getitem__)
+        return np.array(rows).reshape(-1, 3), roots
 
-    def restricted(self, part: Part, fixed: Mapping[int, int]) -> Part:
-        """With these variables held at FAILED or WORKS."""
-        copies = {part.works: WORKS, part.fails: FAILED}
-        for node in reversed(self.nodes_of(part)):
-            branches = copies[self.down[node]], copies[self.up[node]]
-            state = fixed.get(self.level[node])
-            copies[node] = self.node(self.level[node], *branches[::-1]) if state is None else branches[state]
-        return Part(copies[part.root])
+    def _exported(self, functions: Sequence["BDDFunction"]) -> tuple[Ints, list[int]]:
+        """The same through a file in the DDDMP format, which is the only way to have OxiDD's nodes in bulk."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "nodes")
+            # The file numbers only the variables that occur, and the endings in the order in which it meets them.
+            self._manager.export_dddmp(path, [self.failed, self.works, *functions, *self.variables], ascii=True)
+            with path.open() as file:
+                header = dict(line.partition(" ")[::2] for line in iter(file.readline, ".nodes\n"))
+            rows = np.loadtxt(path, int, comments=".", skiprows=len(header) + 1 + UNDECIDED, usecols=(1, 2, 3))
+        failed, works, *roots = map(int, header[".rootids"].split())
+        numbers = np.arange(-1, len(rows) + UNDECIDED)
+        numbers[[failed, works]] = FAILED, WORKS
+        rows[:, 1:] = numbers[rows[:, 1:]]
+        return rows, numbers[roots[: len(functions)]].tolist()
 
-    def layered(self, part: Part) -> tuple[list[int], Diagram]:
-        """The variables that matter, and the diagram over them."""
-        nodes = [part.fails, part.works, *self.nodes_of(part)]
-        local = {node: place for place, node in enumerate(nodes)}
-        level = np.array([LAST, LAST, *(self.level[node] for node in nodes[2:])])
-        up, down = (np.array([FAILED, WORKS, *(local[to[node]] for node in nodes[2:])]) for to in (self.up, self.down))
-        variables, live, if_up, if_down = np.unique(level[2:]).tolist(), np.arange(3), [], []
-        for variable in variables:
-            asks = level[live] == variable
-            following = np.concatenate([np.where(asks, up[live], live), np.where(asks, down[live], live)])
-            live, slots = np.unique(following, return_inverse=True)
-            if_up.append(slots[: len(asks)])
-            if_down.append(slots[len(asks) :])
-        return variables, Diagram(if_up, if_down)
+
+def with_stack_for(variables: int, work: Callable[[], Value]) -> Value:
+    """Runs work on diagrams of so many variables, in a thread of its own if the usual stack might overflow."""
+    if variables <= SHALLOW:
+        return work()
+    outcome: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    usual = threading.stack_size((8 + (variables * STACK_PER_VARIABLE >> 20)) << 20)
+    try:
+        threading.Thread(target=run, daemon=True).start()
+    finally:
+        threading.stack_size(usual)
+    return outcome.result()

@@ -1,7 +1,7 @@
-"""A structure as a layered decision diagram, which gives probabilities as sums of positive terms."""
+"""A structure as an ordered binary decision diagram, which gives probabilities as sums of positive terms."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,61 +9,128 @@ from rapopt.arrays import Floats, Ints
 from rapopt.reliability.probability import failure_of, loss_of
 
 FAILED, WORKS, UNDECIDED = 0, 1, 2
-ENTRIES_AT_ONCE = 200_000  # slots times designs: few enough to stay in the processor's cache
+CACHED_ENTRIES = 200_000  # a level's nodes times designs: few enough to stay in the processor's cache
+MOST_ENTRIES = 4_000_000  # all the nodes times designs: 32 MB
 
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """Layer i asks whether member i works.
+    """The nodes of level i ask whether member i works, and lead to nodes of any later level.
 
-    Each layer has slots: FAILED, WORKS, and then its undecided states; the first layer has one of those.
-    `if_up[i]` and `if_down[i]` give, for each slot, the slot of the next layer that follows.
+    The nodes are the two endings, FAILED and WORKS, and then the others level by level, from the root, UNDECIDED.
     """
 
-    if_up: Sequence[Ints]
-    if_down: Sequence[Ints]
+    starts: Ints  # each level's first node, and then the number of nodes
+    up: Ints  # by node, the one that follows if its member works
+    down: Ints  # and if it has failed
 
-    @property
-    def width(self) -> int:
-        return max(map(len, self.if_up))
+    @cached_property
+    def levels(self) -> list[tuple[slice, Ints, Ints]]:
+        """Each level's nodes, and where they lead if the member is up, and if it is down."""
+        spans = map(slice, self.starts[:-1].tolist(), self.starts[1:].tolist())
+        return [(span, self.up[span], self.down[span]) for span in spans]
 
-    @property
-    def size(self) -> int:
-        return sum(map(len, self.if_up))
+    def chances(self, ups: Floats, downs: Floats, ending: int) -> Floats:
+        """The backward pass: by node, the chance of that ending, from the members' chances of being up and down.
 
-    def _outlooks(self, losses: Floats, ending: int) -> Iterator[Floats]:
-        """From the end back to the first layer: by slot and design, the chance of that ending."""
-        up, down = np.exp(-losses), failure_of(losses)
-        chances = np.eye(2)[ending, :, None]
-        yield chances
-        for layer in reversed(range(len(losses))):
-            if_up, if_down = chances.take(self.if_up[layer], axis=0), chances.take(self.if_down[layer], axis=0)
-            chances = up[layer] * if_up + down[layer] * if_down
-            yield chances
-
-    def _chance(self, losses: Floats, ending: int) -> Floats:
-        chances, at_once = np.empty(losses.shape[1]), max(ENTRIES_AT_ONCE // self.width, 1)
-        for first in range(0, len(chances), at_once):
-            for outlook in self._outlooks(losses[:, first : first + at_once], ending):
-                root = outlook
-            chances[first : first + at_once] = root[UNDECIDED]
+        Any axes after the first are designs.
+        """
+        chances = np.empty((len(self.up), *ups.shape[1:]))
+        chances[ending], chances[1 - ending] = 1, 0
+        for (nodes, up, down), works, fails in zip(self.levels[::-1], ups[::-1], downs[::-1], strict=True):
+            np.add(works * chances.take(up, axis=0), fails * chances.take(down, axis=0), out=chances[nodes])
         return chances
 
     def loss(self, losses: Floats) -> Floats:
         """`losses` is by member and design."""
-        failure = self._chance(losses, FAILED)
+        at_once = max(min(CACHED_ENTRIES // self.width, MOST_ENTRIES // len(self.up)), 1)
+        if losses.shape[1] > at_once:
+            pieces = np.array_split(losses, -(-losses.shape[1] // at_once), axis=1)
+            return np.concatenate([self.loss(piece) for piece in pieces])
+        ups, downs = np.exp(-losses), failure_of(losses)
+        failure = self.chances(ups, downs, FAILED)[UNDECIDED]
         survival = 1 - failure
         if (doomed := failure >= 0.5).any():
-            survival[doomed] = self._chance(losses[:, doomed], WORKS)
+            survival[doomed] = self.chances(ups[:, doomed], downs[:, doomed], WORKS)[UNDECIDED]
         return loss_of(failure, survival)
+
+    def reach(self, ups: Floats, downs: Floats) -> Floats:
+        """The forward pass, for one design: by node, the chance of coming to it."""
+        reach = np.zeros(len(self.up))
+        reach[UNDECIDED] = 1
+        for (nodes, up, down), works, fails in zip(self.levels, ups.tolist(), downs.tolist(), strict=True):
+            np.add.at(reach, up, works * reach[nodes])
+            np.add.at(reach, down, fails * reach[nodes])
+        return reach
 
     def flows(self, losses: Floats, ending: int = FAILED) -> tuple[float, Floats, Floats]:
         """The chance of that ending; and by member, of being asked and then so ending: if it is up, and if down."""
-        outlooks = [outlook[:, 0] for outlook in self._outlooks(losses[:, None], ending)][::-1]
-        mass, flows = np.array([0.0, 0.0, 1.0]), np.empty((2, len(losses)))
-        for layer, (works, fails) in enumerate(zip(np.exp(-losses), failure_of(losses), strict=True)):
-            up, down, after = self.if_up[layer], self.if_down[layer], outlooks[layer + 1]
-            asked = mass * (up != down)
-            flows[:, layer] = asked @ after[up], asked @ after[down]
-            mass = np.bincount(up, mass * works, len(after)) + np.bincount(down, mass * fails, len(after))
-        return float(outlooks[0][UNDECIDED]), flows[0], flows[1]
+        ups, downs = np.exp(-losses), failure_of(losses)
+        chances, reach = self.chances(ups, downs, ending), self.reach(ups, downs)[UNDECIDED:]
+        if_up, if_down = (
+            np.asarray(np.bincount(self.members, reach * chances[to[UNDECIDED:]], len(losses)), float)
+            for to in (self.up, self.down)
+        )
+        return float(chances[UNDECIDED]), if_up, if_down
+
+    @cached_property
+    def members(self) -> Ints:
+        """The level of each node but the endings."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def under(self, root: int) -> tuple[list[int], "Diagram"]:
+        """The members that still matter from this node on, and the diagram over them."""
+        kept = np.zeros(len(self.up), bool)
+        kept[[FAILED, WORKS, root]] = True
+        for nodes, up, down in self.levels:
+            kept[up[kept[nodes]]] = kept[down[kept[nodes]]] = True
+        places = np.cumsum(kept) - 1
+        asked, firsts = np.unique(self.members[kept[UNDECIDED:]], return_index=True)
+        starts = np.append(firsts + UNDECIDED, places[-1] + 1)
+        return asked.tolist(), Diagram(starts, places[self.up[kept]], places[self.down[kept]])
+
+    # The layered form, in which no edge skips a level. A layer's slots are the two endings, and then the nodes at
+    # which a path can stand before that member is asked: its own, and the later ones that paths are on the way to.
+
+    @cached_property
+    def _entered(self) -> Ints:
+        """For each node but the endings, the first layer in which it has a slot."""
+        entered = np.full(len(self.up), len(self.starts))
+        entered[UNDECIDED] = 0
+        for to in self.up, self.down:
+            np.minimum.at(entered, to[UNDECIDED:], self.members + 1)
+        return entered[UNDECIDED:]
+
+    @cached_property
+    def widths(self) -> Ints:
+        """The slots of each layer, counted without making them."""
+        entering = np.bincount(self._entered, minlength=len(self.starts))[: len(self.starts) - 1]
+        return np.cumsum(entering) - self.starts[:-1] + 2 * UNDECIDED
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.widths.max())
+
+    @property
+    def size(self) -> int:
+        return int(self.widths.sum())
+
+    @cached_property
+    def _layers(self) -> tuple[list[Ints], list[Ints]]:
+        slots, if_up, if_down = np.arange(UNDECIDED + 1), list[Ints](), list[Ints]()
+        for end in self.starts[1:].tolist():
+            following = np.where(slots < end, [self.up[slots], self.down[slots]], slots)
+            slots, places = np.unique(following.ravel(), return_inverse=True)
+            if_up.append(places[: len(places) // 2])
+            if_down.append(places[len(places) // 2 :])
+        return if_up, if_down
+
+    @property
+    def if_up(self) -> list[Ints]:
+        """By layer and slot, the slot of the next layer that follows if the member works."""
+        return self._layers[0]
+
+    @property
+    def if_down(self) -> list[Ints]:
+        """Likewise if it has failed."""
+        return self._layers[1]

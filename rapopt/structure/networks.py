@@ -2,18 +2,23 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rapopt.arrays import Bools, Ints
 from rapopt.problem.structure import SINK, SOURCE, Structure
 from rapopt.structure.bdd import Builder
-from rapopt.structure.diagram import FAILED, WORKS
+
+if TYPE_CHECKING:
+    from oxidd.bdd import BDDFunction
 
 MAX_INCIDENCE, MAX_REORDERED = 2_000_000, 1000  # paths times members, and members, for which modules are sought
 
 
 class Paths:
+    """A structure that works if all the members of any one path do."""
+
     def __init__(self, paths: Sequence[Sequence[str]], members: Sequence[str]) -> None:
         self.paths, self.members = paths, members
 
@@ -28,19 +33,21 @@ class Paths:
         columns = (np.array([index[member] for member in order]) for order in orders)
         return [[self.members[column] for column in _modules_together(incidence, order)] for order in columns]
 
-    def build(self, builder: Builder, members: Mapping[str, int]) -> int:
+    def build(self, builder: Builder, members: Mapping[str, "BDDFunction"]) -> "BDDFunction":
         """`members` has the function of each, in the order of the variables."""
         rank = {member: place for place, member in enumerate(members)}
         chains = []
         for path in sorted(self.paths, key=lambda path: sorted(map(rank.__getitem__, path))):
-            chain = WORKS
+            chain = builder.works
             for member in sorted(path, key=rank.__getitem__, reverse=True):
-                chain = builder.combine(FAILED, members[member], chain)
+                chain = builder.both(members[member], chain)
             chains.append(chain)
-        return builder.joined(WORKS, chains)
+        return builder.any_of(chains)
 
 
 class Edges:
+    """A structure that works if arrows lead from the source to the sink through working members."""
+
     def __init__(self, structure: Structure) -> None:
         self.junctions = set(structure.junctions)
         self.following: dict[str, list[str]] = {SOURCE: []}
@@ -93,17 +100,17 @@ class Edges:
             waiting += fresh
         return [name for name in seen if name not in self.junctions]
 
-    def build(self, builder: Builder, members: Mapping[str, int]) -> int:
+    def build(self, builder: Builder, members: Mapping[str, "BDDFunction"]) -> "BDDFunction":
         """Whether each member leads to the sink; those on loops are gone over until nothing changes."""
         onward = {name: self._onward(name) for name in (SOURCE, *members)}
-        leads, changed = dict.fromkeys(members, FAILED) | {SINK: WORKS}, True
+        leads, changed = dict.fromkeys(members, builder.failed) | {SINK: builder.works}, True
         while changed:
             changed = False
             for name in reversed(list(members)):
-                after = builder.joined(WORKS, [leads[head] for head in onward[name] if head != name])
-                updated = builder.combine(FAILED, members[name], after)
+                after = builder.any_of([leads[head] for head in onward[name] if head != name])
+                updated = builder.both(members[name], after)
                 changed, leads[name] = changed or updated != leads[name], updated
-        return builder.joined(WORKS, [leads[head] for head in onward[SOURCE]])
+        return builder.any_of([leads[head] for head in onward[SOURCE]])
 
 
 def _groups(linked: Bools) -> list[Ints]:

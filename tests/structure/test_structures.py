@@ -95,7 +95,8 @@ def test_bad_structures(structure, message):
         rapopt.load(blocks({"a": 0.9, "b": 0.9}, **structure))
 
 
-def test_a_tangle_is_refused():
+def test_a_tangle_is_refused(monkeypatch):
+    monkeypatch.setattr("rapopt.structure.circuit.MOST_NODES", 50_000)
     rng, names = random.Random(0), [f"s{place}" for place in range(90)]
     with pytest.raises(rapopt.TooLargeError, match="structure"):
         rapopt.solve(blocks(dict.fromkeys(names, 0.9), paths=[[name, *rng.sample(names, 3)] for name in names * 2]))
