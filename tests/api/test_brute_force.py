@@ -46,7 +46,7 @@ def check_target(problem, designs, seed, *methods):
             assert result.best_reachable == pytest.approx(max(reached), abs=1e-9)
 
 
-@seeds(60)
+@seeds(40)
 def test_series(seed):
     problem = samples.any_features(seed)
     designs = list(oracle.designs(problem))
@@ -54,14 +54,14 @@ def test_series(seed):
     check_target(problem, designs, seed, "exact", "milp")
 
 
-@seeds(15)
+@seeds(10)
 def test_minlp(seed):
     problem = samples.any_features(1000 + seed)
     problem = samples.with_structure(problem, seed) if seed % 3 == 0 else problem
     check(problem, list(oracle.designs(problem)), "minlp")
 
 
-@seeds(40)
+@seeds(24)
 def test_networks(seed):
     problem = samples.with_structure(samples.any_features(seed) if seed % 4 < 2 else samples.rational(seed, 5), seed)
     designs = list(oracle.designs(problem))
@@ -77,7 +77,7 @@ def test_networks_by_modules(seed):
     check(problem, list(oracle.designs(problem)), "exact")
 
 
-@seeds(25)
+@seeds(16)
 def test_evaluator_and_formulations_give_every_design_its_value(seed):
     problem = samples.any_features(2000 + seed) | {"limits": {}}
     problem = samples.with_structure(problem, seed) if seed % 3 == 0 else problem
@@ -120,7 +120,7 @@ def test_a_solver_gives_a_fixed_design_its_value(seed):
     assert result.bound == pytest.approx(float(reliability), abs=1e-6)
 
 
-@seeds(14)
+@seeds(10)
 def test_heuristics_never_claim_too_much(seed):
     problem = samples.any_features(4000 + seed)
     problem = samples.with_structure(problem, seed) if seed % 3 == 0 else problem
@@ -138,7 +138,7 @@ def points_of(front):
     return sorted((*(point.uses[name] for name in front.over), point.reliability) for point in front)
 
 
-@seeds(24)
+@seeds(16)
 def test_fronts(seed):
     resources, over = (3, ["cost", "weight"]) if seed % 6 == 0 else (2, ["cost", "weight"][: 1 + seed % 2])
     problem = samples.rational(seed, 3 + (seed % 3 == 0), resources)

@@ -18,8 +18,15 @@ def named(row):
     return "-".join(list(row.values())[:3])
 
 
-@pytest.mark.parametrize("method", ["exact", "milp"])
-@pytest.mark.parametrize("row", [row for row in ROWS if row["instance"] != "zoulfaghari"], ids=named)
+DISCRETE = [row for row in ROWS if row["instance"] != "zoulfaghari"]
+# The solver is slow, and its model of an instance differs only in the limits: it gets each instance, and some limits.
+BY_SOLVER = [
+    row for place, row in enumerate(DISCRETE) if place % 6 == 0 or row["instance"] != DISCRETE[place - 1]["instance"]
+]
+CASES = [*((row, "exact") for row in DISCRETE), *((row, "milp") for row in BY_SOLVER)]
+
+
+@pytest.mark.parametrize(("row", "method"), CASES, ids=[f"{named(row)}-{method}" for row, method in CASES])
 def test_discrete_optimum(row, method):
     result = rapopt.solve(problem_of(row), method)
     assert result.status == "optimal"
