@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+MET_A_FAULT = "rapopt met an internal error"
 MAX_DEPTH = 200  # of lists and tables within each other
 LARGEST_INTEGER = 10**308  # the largest that is also a float
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -47,7 +48,7 @@ def internal_error_text(error: BaseException) -> str:
     home, cause = Path(__file__).parent, f"{type(error).__name__}: {' '.join(str(error).split()):.200}".rstrip(": ")
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename).is_relative_to(home)]
     place = f", in {Path(frames[-1].filename).relative_to(home)}, line {frames[-1].lineno}" if frames else ""
-    return f"rapopt met an internal error ({cause}{place}); please report it, with the input"
+    return f"{MET_A_FAULT} ({cause}{place}); please report it, with the input"
 
 
 def writable(text: str) -> str:

@@ -84,9 +84,10 @@ class _Faults:
             raise
         except Exception as error:
             plan = self._plan
-            # A user's own code may be the cause; and a campaign must not credit its method with another's design.
-            if callable(plan.method) or (isinstance(plan.watch, Watcher) and plan.watch.raised) or not plan.bounded:
-                raise
+            if callable(plan.method) or (isinstance(plan.watch, Watcher) and plan.watch.raised):
+                raise  # the user's own code may be the cause
+            if not plan.bounded:  # a campaign must not credit its method with another's design
+                raise RuntimeError(internal_error_text(error)) from error
             self.notes.append(Doubt(f"{internal_error_text(error)}. This is what could be found in spite of it"))
             warnings.warn(str(self.notes[-1]), RuntimeWarning, stacklevel=1)
 

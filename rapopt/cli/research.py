@@ -10,9 +10,9 @@ from rapopt.cli.lab_terminal import show_campaign, show_tuning
 from rapopt.cli.notes import tell, tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, working
-from rapopt.cli.statuses import NO_DESIGN
+from rapopt.cli.statuses import INTERNAL_ERROR, NO_DESIGN
 from rapopt.cli.values import number_of, pairs, read_params
-from rapopt.errors import InputError
+from rapopt.errors import MET_A_FAULT, InputError
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.running import REFERENCE_SECONDS
 
@@ -24,7 +24,7 @@ def _hand_over(campaign: Campaign, out: o.OutputFlags) -> None:
         raise Exit(0 if campaign.complete else NO_DESIGN)
     if (campaign.runs["status"] == "failed").all():
         tell("error", f"every run failed, the first with: {campaign.runs['error'].iloc[0]}")
-        raise Exit(NO_DESIGN)
+        raise Exit(INTERNAL_ERROR if campaign.runs["error"].str.contains(MET_A_FAULT).any() else NO_DESIGN)
 
 
 def bench(

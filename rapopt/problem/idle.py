@@ -24,6 +24,7 @@ _WARNINGS = {
     "strategy": f"the standby strategy acts on nothing in {{}}, since there is no room for a spare; {_MORE_UNITS}",
     "switch": "the switch acts on nothing in {}, since it has no reliability and so never fails; give it one",
     "mixing": "mixing acts on nothing in {}, since it needs two components and room for two units; add what it lacks",
+    "activity": "an activity acts on nothing in {}, since its reduction is 0; give the share of failures that it saves",
     "crew": "the repair data act on nothing in {}, since crew.max is 0; allow a repairer",
     "repair": "the repair data act on nothing in {}, since a reliability ends at the first failure, and there is no "
     f"room for a spare; {_MORE_UNITS}, or choose --measure availability",
@@ -68,6 +69,9 @@ def _settings(subsystem: Subsystem, first_failure: bool) -> Iterator[_Setting]:
     for key in ("common_cause", "dormancy"):
         if value := getattr(subsystem, key):
             yield _Setting(f"own {key}", value, any(getattr(part, key) in (None, value) for part in parts))
+    for activity in (*subsystem.activities, *(activity for part in parts for activity in part.activities)):
+        if not activity.reduction:
+            yield _Setting("activity", activity.name, False)
     if subsystem.standby:
         starts = switch.at_start and switch.reliability < 1
         yield _Setting("strategy", subsystem.strategy, starts or _has_room_for_a_spare(subsystem))
@@ -84,11 +88,11 @@ def _idle_settings(subsystems: Sequence[Subsystem], first_failure: bool) -> dict
     """A value that acts in one subsystem may have reached the others through the defaults, or a filled column."""
     settings = [(subsystem.name, own) for subsystem in subsystems for own in _settings(subsystem, first_failure)]
     acting = {(kind, value) for _, (kind, value, acts) in settings if acts}
-    idle: dict[str, list[str]] = {}
+    idle: dict[str, dict[str, None]] = {}
     for name, (kind, value, _) in settings:
         if (kind, value) not in acting:
-            idle.setdefault(kind, []).append(name)
-    return idle
+            idle.setdefault(kind, {})[name] = None
+    return {kind: list(names) for kind, names in idle.items()}
 
 
 def _in_parallel(problem: Problem, names: Sequence[str]) -> list[str]:

@@ -57,6 +57,12 @@ IDLE = [
         plant(strategy="cold"),
         plant(strategy="cold", switch={"model": "continuous", "reliability": 0.9}),
     ),
+    (
+        "reduction is 0",
+        plant(activities=[{"name": "a", "reduction": 0}]),
+        plant(),
+        plant(activities=[{"name": "a", "reduction": 0.1}]),
+    ),
     ("mixing", plant(mixing=True), plant(), plant(mixing=True, components=TWO)),
     ("crew.max", plant({"mttr": 5}, crew={"max": 0}), plant(), plant({"mttr": 5}, crew={"max": 1})),
     ("repair.*--measure", plant({"mttr": 5}, MENDED, max_units=1), plant(max_units=1), plant({"mttr": 5}, MENDED)),

@@ -72,6 +72,13 @@ def test_without_a_design_the_status_is_still_3(broken, cli, monkeypatch):
     assert "Traceback" not in ran.err
 
 
+def test_a_campaign_credits_a_crashed_method_with_no_design(cli, monkeypatch):
+    monkeypatch.setattr(run, "with_heuristic", crash)
+    ran = cli("bench fyffe --methods ga --runs 1")
+    assert ran.status == 3
+    assert "every run failed" in ran.err
+
+
 def test_best_reachable_is_given_only_where_it_is_proved(monkeypatch):
     asked = {"minimize": "cost", "target": 0.999}
     assert rapopt.solve("fyffe", **asked).best_reachable == pytest.approx(OPTIMUM)
