@@ -10,6 +10,10 @@ PIVOT_FLOOR = 1e-9  # amounts are scaled to about one, and what is under this is
 ENDLESS = 1e3  # how far prices go, in the same scale, along a direction in which the bound rises for ever
 
 
+def _larger(first: float, second: float) -> float:
+    return first if first > second else second  # `max` minds NaN, which takes longer
+
+
 @KERNELS
 def extend(
     states: Matrix,
@@ -32,10 +36,12 @@ def extend(
         scratch[:] = -math.inf
         for option in range(points.shape[1]):
             bounds = scratch[option]
-            for price in range(len(priced)):
+            for price in range(0, len(priced), 2):  # one at a time, it would be compiled to slow masked stores
+                next_price = min(price + 1, len(priced) - 1)
                 own, offset = priced[price, first:], offsets[price, option]
+                other, next_offset = priced[next_price, first:], offsets[next_price, option]
                 for place in range(size):
-                    bounds[place] = max(bounds[place], own[place] + offset)
+                    bounds[place] = _larger(_larger(bounds[place], own[place] + offset), other[place] + next_offset)
         for place in range(size):
             for option in range(points.shape[1]):
                 origins[0, count], origins[1, count], found[count] = first + place, option, scratch[option, place]
