@@ -34,6 +34,14 @@ def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     return kept
 
 
+def undominated_in_groups(owners: Ints, points: Floats) -> Bools:
+    """As `undominated` for each owner's rows, in one call: one column rises with the owner, and another falls."""
+    points, shift = points[:, np.minimum(np.arange(max(points.shape[1], 2)), points.shape[1] - 1)], owners * len(owners)
+    for column, sign in enumerate((1, -1)):
+        points[:, column] = np.unique(points[:, column], return_inverse=True)[1] + sign * shift
+    return undominated(points)
+
+
 def _maxima(points: Floats | Ints, rows: Ints, most: float, clock: Clock) -> Ints:
     """The undominated of these rows, by divide and conquer (Kung, Luccio and Preparata, 1975)."""
     clock.check()

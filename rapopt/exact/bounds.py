@@ -12,8 +12,8 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
-from rapopt.exact.blocks.search import folded_bound
-from rapopt.exact.blocks.steps import Dead
+from rapopt.exact.blocks.search import surrogate_bound
+from rapopt.exact.blocks.staircase import NoDesign
 from rapopt.exact.continuous.search import BoxSearch
 from rapopt.exact.designs import CERTAIN, Budget, make_budget
 from rapopt.exact.discrete import solve_rows
@@ -150,12 +150,12 @@ def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock
         bounding.bounds["surrogate"] = solve_rows(system, rows, goal, clock, SURROGATE_GAP, rounds=0).bound
         return Bounding(infeasible=True) if math.isinf(bounding.best) else bounding
     try:
-        if folded := folded_bound(budget, clock):
+        if folded := surrogate_bound(budget, clock):
             if folded[0] > bounding.best:
                 bounding.prices = np.zeros(len(goal.limits))
                 bounding.prices[budget.resources] = folded[1] / budget.steps
             bounding.bounds["surrogate"] = min(folded[0], CERTAIN / 2)
-    except Dead:
+    except NoDesign:
         return Bounding(infeasible=True)
     bounding.bounds["relaxation"] = _relaxation_bound(budget, clock, bool(folded))
     return bounding

@@ -1,16 +1,16 @@
 """Lists of designs of a part of the system, each of which can be traced back to its subsystems' options."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints, group_starts, undominated
+from rapopt.arrays import Floats, Ints, group_starts, undominated, undominated_in_groups
+from rapopt.clock import Clock
 from rapopt.menus.table import OptionFigures
-from rapopt.structure.modules import Copied, Idle
-from rapopt.structure.tree import Tree, leaves_under
+from rapopt.structure.modules import Copied
+from rapopt.structure.tree import Tree
 from rapopt.tolerances import common_step, with_tolerance
 
 CERTAIN = 1e9  # stands for an infinite loss, so that differences stay numbers
@@ -36,6 +36,8 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True)
 class Designs:
+    """Some designs of a part: their figures, and the way back to their options."""
+
     weights: Floats  # by resource and design
     loss: Floats
     trace: Trace
@@ -52,8 +54,8 @@ class Designs:
         trace = Trace(self.trace.sources, [entries[kept] for entries in self.trace.entries])
         return Designs(self.weights.take(kept, axis=1), self.loss[kept], trace)
 
-    def undominated(self) -> "Designs":
-        return self.take(np.flatnonzero(undominated(np.vstack([self.weights, self.loss]).T)))
+    def undominated(self, clock: Clock | None = None) -> "Designs":
+        return self.take(np.flatnonzero(undominated(np.vstack([self.weights, self.loss]).T, clock)))
 
     def within(self, room: Floats) -> "Designs":
         fits = (self.weights <= room[:, None]).all(axis=0)
@@ -124,15 +126,19 @@ def make_budget(tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[
     weights, capacity = uses[:, resources] / steps, limits[resources] / steps
     weights, capacity = np.where(stepped, np.rint(weights), weights), np.where(stepped, np.floor(capacity), capacity)
     least = _totals(tree, np.minimum.reduceat(weights, starts), fewest_copies)
-    rooms, counts = _rooms(tree, least, capacity, fewest_copies), set(tree.counts)
-    idle = {leaf for module in tree.modules if isinstance(module, Idle) for leaf in leaves_under(module)} - counts
-    columns, loss, leaves = weights.T.copy(), np.minimum(loss, CERTAIN), []
-    for leaf, (first, end) in enumerate(itertools.pairwise([*starts.tolist(), len(usable)])):
-        own = loss[first:end] * (leaf not in idle)
-        options = Designs(columns[:, first:end], own, Trace([leaf], [usable[first:end]])).within(rooms[leaf])
-        if not len(options):
-            return None
-        leaves.append(options if leaf in counts else options.undominated())  # more copies multiply other uses
+    rooms, owners = _rooms(tree, least, capacity, fewest_copies), rows.owners[usable]
+    counts, idle = np.isin(owners, tree.counts), np.isin(owners, list(tree.idle_leaves()))
+    loss, kept_rows = (
+        np.minimum(loss, CERTAIN) * (counts | ~idle),
+        np.flatnonzero((weights <= rooms[owners]).all(axis=1)),
+    )
+    points = np.column_stack([weights, loss])[kept_rows]
+    kept_rows = kept_rows[counts[kept_rows] | undominated_in_groups(owners[kept_rows], points)]  # copies multiply uses
+    if len(starts := group_starts(owners[kept_rows])) < tree.leaves:
+        return None
+    columns, loss, usable = weights[kept_rows].T.copy(), loss[kept_rows], usable[kept_rows]
+    spans = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
+    leaves = [Designs(columns[:, own], loss[own], Trace([leaf], [usable[own]])) for leaf, own in enumerate(spans)]
     return Budget(tree, rows, resources, steps, bool(stepped.all()), least, rooms, leaves)
 
 

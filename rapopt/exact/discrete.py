@@ -14,7 +14,7 @@ from rapopt.evaluator.system import System
 from rapopt.exact.blocks import settings as blocks
 from rapopt.exact.blocks.passes import series_parts
 from rapopt.exact.blocks.search import solve_blocks
-from rapopt.exact.blocks.steps import Dead
+from rapopt.exact.blocks.staircase import NoDesign
 from rapopt.exact.designs import Budget, make_budget, picks_in_series
 from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
@@ -181,7 +181,7 @@ def _least_total_of_modules(
 ) -> Incumbent:
     try:
         parts = series_parts(budget, clock.share(0.5), most_products)
-    except Dead:
+    except NoDesign:
         return Incumbent(None, best.value, math.inf)
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     uses = np.hstack([part.weights for part in parts]).T * budget.steps

@@ -38,9 +38,9 @@ def first_reference(tree: Tree, best: Floats) -> Floats:
 
 
 def drawn_towards(tree: Tree, reference: Floats, losses: Floats, share: float) -> Floats:
-    """That share of the way, in logs. The numbers of copies stay."""
+    """That share of the way, in logs. The numbers of copies stay, and so does a subsystem that is sure to fail."""
     moved = np.clip(reference, *REFERENCE_RANGE) ** (1 - share) * np.clip(losses, *REFERENCE_RANGE) ** share
-    return np.where(count_leaves(tree), reference, moved)
+    return np.where(count_leaves(tree) | np.isinf(reference), reference, moved)
 
 
 class Plane:

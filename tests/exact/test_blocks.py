@@ -18,7 +18,7 @@ WAYS = {
     "allowances": ({"plain_products": 0, "long_top": 9, "tightened_from": 1}, {"walked_whole": 0}),
     "chains": ({"plain_products": 0, "long_chain": 2}, {"walked_whole": 0}),
     "coarse and narrow": (
-        {"plain_products": 0, "long_chain": 3, "first_width": 1, "fine_points": 3, "allowance_cells": 2},
+        {"plain_products": 0, "long_chain": 3, "first_width": 1, "fine_points": 3, "rough_points": 2},
         {"walked_whole": 0},
     ),
     "listed networks": ({"plain_products": 0, "widest_network": 2}, {"walked_whole": 0}),
@@ -40,8 +40,9 @@ def way(request, tune, monkeypatch):
     tune("blocks", **blocks)
     tune("network", **network)
     if blocks:
-        monkeypatch.setattr("rapopt.exact.blocks.products.AT_FIRST", 2)
-        monkeypatch.setattr("rapopt.exact.blocks.staircase.SORTED_UP_TO", 10)
+        monkeypatch.setattr("rapopt.exact.blocks.combinations.ORDERED_FROM", 2)
+        monkeypatch.setattr("rapopt.exact.blocks.combinations.CELLS_AT_ONCE", 16)
+        monkeypatch.setattr("rapopt.exact.blocks.nodes.CELLS_PER_POINT", 2)
     return list(WAYS).index(request.param) * 100_000
 
 

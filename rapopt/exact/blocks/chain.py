@@ -1,150 +1,131 @@
-"""A long series as one step, bounded by prices on the folded use, as in the series engine."""
+"""A long series as one node, bounded by prices on the surrogate use, since thinned sums would add up their errors."""
 
-import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Floats
-from rapopt.exact.blocks.sieve import Allowed, Sieve
-from rapopt.exact.blocks.staircase import Allowance, Staircase
-from rapopt.exact.blocks.steps import Dead, Lens, Listed, Pair, Step
-from rapopt.exact.designs import Designs
+from rapopt.arrays import Floats, Ints
+from rapopt.clock import Clock
+from rapopt.exact.blocks import kernels
+from rapopt.exact.blocks.combinations import IN_SERIES, Beam, Keep
+from rapopt.exact.blocks.nodes import Completions, Node, Surrogate
+from rapopt.exact.blocks.staircase import LOSS, USE, completion_of, front_of, front_under, offsets, some
+from rapopt.exact.designs import CERTAIN, Designs
 from rapopt.tolerances import VALUE_TOLERANCE
 
-SAMPLES_PER_POINT = 8  # a hull is cheap to sample, so a chain's staircase is finer than others
 MOST_PRICES = 24
-KNOTS = 48  # of the chords that stand for the best of many prices
+MOST_KNOTS = 4096  # of a staircase that stands for lines
+KNOTS_PER_POINT = 8  # of a part's front, where fewer will do
+ANY_LOSS = 1e100  # stands for an infinite one
 
 
-def summed_hull(parts: Sequence[Staircase]) -> Staircase:
-    """The convex hull of the parts' sums: all their hulls' edges, from the steepest."""
-    hulls = [part.hull() for part in parts]
-    edges = np.hstack([np.diff(np.vstack(hull), axis=1) for hull in hulls])
-    edges = edges[:, np.argsort(edges[1] / edges[0], kind="stable")]
-    corners = np.cumsum(np.column_stack([np.sum([np.vstack(hull)[:, 0] for hull in hulls], axis=0), edges]), axis=1)
+def summed_hull(fronts: list[Floats], clock: Clock) -> Floats:
+    """The corners of the convex hull of the fronts' sums: all their hulls' edges, from the steepest."""
+    points, starts = np.concatenate(fronts), offsets(fronts)
+    kernels.KERNELS.prepare(3 * len(points), clock)
+    corners = np.empty(len(points), np.int64)
+    corners = corners[: kernels.lower_hulls(points, starts, corners)]
+    edges = np.delete(np.diff(points[corners], axis=0), corners.searchsorted(starts[1:-1]) - 1, axis=0)
+    edges = edges[np.argsort(edges[:, LOSS] / edges[:, USE], kind="stable")]
+    hull = np.vstack([points[starts[:-1]].sum(axis=0), edges]).cumsum(axis=0)
     # Losses are summed from the small end, where their digits count.
-    loss = np.cumsum(np.append(sum(hull.loss[-1] for hull in hulls), -edges[1, ::-1]))[::-1]
-    return Staircase(corners[0], loss, corners[2:])
+    hull[:, LOSS] = np.append(points[starts[1:] - 1, LOSS].sum(), -edges[::-1, LOSS]).cumsum()[::-1]
+    return hull
 
 
-def along(hull: Staircase, use: Floats) -> Floats:
-    """The hull's loss at these uses, worked out from the corner after each, so that nothing cancels."""
-    after = np.minimum(hull.use.searchsorted(use), len(hull.use) - 1)
-    return hull.loss[after] + prices_at(hull, use) * np.maximum(hull.use[after] - use, 0)
+def prices_at(hull: Floats, use: Floats) -> Floats:
+    prices = np.append(-np.diff(hull[:, LOSS]) / np.maximum(np.diff(hull[:, USE]), 1e-100), 0)
+    return prices[np.maximum(hull[:, USE].searchsorted(use, "right") - 1, 0)]
 
 
-def prices_at(hull: Staircase, use: Floats) -> Floats:
-    prices = np.append(-np.diff(hull.loss) / np.maximum(np.diff(hull.use), 1e-300), 0)
-    return prices[np.maximum(hull.use.searchsorted(use) - 1, 0)]
+def along(hull: Floats, use: Floats) -> Floats:
+    """The hull's points at these uses. Each loss is worked out from the corner after it, so that nothing cancels."""
+    after = np.minimum(hull[:, USE].searchsorted(use, "right"), len(hull) - 1)
+    loss = hull[after, LOSS] + prices_at(hull, use) * np.maximum(hull[after, USE] - use, 0)
+    return np.column_stack([use, loss, *(np.interp(use, hull[:, USE], own) for own in hull.T[2:])])
 
 
-class _Priced(NamedTuple):
-    """For some price, a design's parts together pass their `least` by no more than that price's `slacks`.
+class ReducedCosts:
+    """The Lagrangian completion bounds of any of a chain's parts together.
 
-    That is so in two senses, along the first axis: in priced loss, and in use.
+    At one of the prices, their priced loss passes its least by no more than a slack, and so does their use.
     """
 
-    prices: Floats
-    slacks: Floats  # by sense and price
-    least: Floats  # by part, sense and price
+    def __init__(self, fronts: list[Floats], own: Floats, clock: Clock) -> None:
+        hull, points, starts = summed_hull(fronts, clock), np.concatenate(fronts), offsets(fronts)[:-1]
+        use, loss = np.minimum(own, ANY_LOSS).T * (1 + VALUE_TOLERANCE)
+        live = (use >= hull[0, USE]) & (np.minimum(along(hull, use)[:, LOSS], CERTAIN) <= loss)
+        use, loss = some(use[live]), loss[live]
+        prices = np.unique(prices_at(hull, use[np.linspace(0, len(use) - 1, MOST_PRICES).astype(int)]))
+        least = np.minimum.reduceat(points[:, LOSS] + prices[:, None] * points[:, USE], starts, axis=1)
+        spare = prices[:, None] * use - least.sum(axis=1, keepdims=True)
+        slacks, best = np.full((2, len(prices)), -np.inf), spare.argmin(axis=0)
+        np.maximum.at(slacks[0], best, loss + spare.min(axis=0))
+        np.maximum.at(slacks[1], best, use - hull[0, USE])
+        used = some(np.flatnonzero(slacks[0] >= 0))
+        self.prices, self.slacks = prices[used, None], slacks[:, used, None]
+        self.least, self.lightest = least[used], points[starts, USE]
 
-    def allowed(self, least: Floats) -> Allowed:
-        """For some of the parts, whose `least` add up to this."""
-        (heights, ends), prices = (self.slacks + least)[:, :, None], self.prices[:, None]
+    def _lines(self, parts: Ints | Sequence[int]) -> tuple[Floats, Floats]:
+        """By price, the loss allowed at no use, and the most use."""
+        heights = self.slacks[0] + self.least[:, parts].sum(axis=1, keepdims=True)
+        return heights, self.slacks[1] + self.lightest[parts].sum()
 
-        def at(use: Floats) -> Floats:
-            if len(prices) < 4 or len(use) <= KNOTS:
-                return np.where(use <= ends, heights - prices * use, -np.inf).max(axis=0)
-            # Between two knots, the best of the lines that reach there is convex, so its chord lies above it.
-            low = min(use.min(), ends.max())
-            cell = max(min(use.max(), ends.max()) - low, 1e-300) / (KNOTS - 0.5)
-            knots = low + cell * np.arange(KNOTS)
-            reach = knots * (1 - VALUE_TOLERANCE) <= ends
-            left, right = (np.where(reach, heights - prices * x, -1e200).max(axis=0) for x in (knots, knots + cell))
-            places = np.minimum((use - low) / cell, KNOTS - 0.25)
-            cells = places.astype(np.intp)
-            return np.where(use <= ends.max(), left[cells] + (places - cells) * (right - left)[cells], -np.inf)
+    def between(self, parts: Ints | Sequence[int], knots: Floats) -> Floats:
+        """For designs whose use lies between the first and the last of any row of knots."""
+        (heights, ends), lefts = self._lines(parts), knots[:, :-1].ravel() * (1 - VALUE_TOLERANCE)
+        loss = np.where(lefts <= ends, heights - self.prices * lefts, -np.inf).max(axis=0)
+        return completion_of(knots[:, 1:].ravel()[loss >= 0] * (1 + VALUE_TOLERANCE), loss[loss >= 0])
 
-        return at
-
-
-def _priced(own: Allowance, parts: Sequence[Staircase]) -> _Priced:
-    hull = summed_hull(parts)
-    ends, losses = own.low + own.cell * np.arange(1, len(own.table)), own.table[:-1]
-    live = np.flatnonzero(along(hull, ends) <= losses)
-    if not len(live):
-        raise Dead
-    ends, losses = ends[live], np.minimum(losses[live], 1e100)
-    prices = np.unique(prices_at(hull, ends[np.linspace(0, len(live) - 1, min(len(live), MOST_PRICES)).astype(int)]))
-    least = np.array([(part.loss + prices[:, None] * part.use).min(axis=1) for part in parts])
-    by_cell = (losses + prices[:, None] * ends) * (1 + VALUE_TOLERANCE) - least.sum(axis=0)[:, None]
-    slacks, lightest = np.full((2, len(prices)), -np.inf), np.array([part.use[0] for part in parts])
-    np.maximum.at(slacks[0], by_cell.argmin(axis=0), by_cell.min(axis=0))
-    np.maximum.at(slacks[1], by_cell.argmin(axis=0), ends * (1 + VALUE_TOLERANCE) - lightest.sum())
-    used = (slacks >= 0).all(axis=0)
-    if not used.any():
-        raise Dead
-    return _Priced(
-        prices[used], slacks[:, used], np.stack(np.broadcast_arrays(least[:, used], lightest[:, None]), axis=1)
-    )
+    def of_part(self, which: int, front: Floats) -> Floats:
+        """Each point of its front that passes stands for the designs from its use up to where the lines reach it."""
+        (heights, ends), use, loss = self._lines([which]), front[:, USE], front[:, LOSS]
+        with np.errstate(all="ignore"):
+            reach = np.where(heights >= loss, np.fmin((heights - loss) / self.prices, ends), -1).max(axis=0)
+        reach = np.minimum(reach, np.append(use[1:], np.inf))
+        live = some(np.flatnonzero(use <= reach))
+        shares = np.linspace(0, 1, min(max(MOST_KNOTS // len(live), 2), KNOTS_PER_POINT))
+        return self.between([which], use[live, None] + (reach - use)[live, None] * shares)
 
 
 @dataclass(eq=False, repr=False)
-class Chain(Step):
-    def bound(self, parts: Sequence[Staircase], lens: Lens, own: Allowance | None) -> Staircase:
-        hull = summed_hull(parts)
-        start, end = hull.use[0], min(hull.use[-1], self.folded_room(lens.fold))
-        if own is not None:
-            start, end = max(start, own.low), min(end, own.low + own.cell * len(own.table))
-        use = np.unique(np.linspace(start, max(start, end), SAMPLES_PER_POINT * lens.points))
-        weights = np.array([np.interp(use, hull.use, row) for row in hull.weights]).reshape(-1, len(use))
-        return Staircase(use, along(hull, np.append(use[1:], use[-1])), weights)
+class Chain(Node):
+    """Many parts in series."""
 
-    def at_limit(self, parts: Sequence[Staircase], lens: Lens) -> tuple[float, Floats]:
-        hull, room = summed_hull(parts), np.array([self.folded_room(lens.fold)])
-        return float(along(hull, room)[0]), np.array([np.interp(room[0], hull.use, row) for row in hull.weights])
+    def front(self, fronts: list[Floats], own: Floats, surrogate: Surrogate) -> Floats:
+        hull = summed_hull(fronts, surrogate.clock)
+        live = some(np.flatnonzero(np.minimum(along(hull, own[:, USE])[:, LOSS], CERTAIN) <= own[:, LOSS]))
+        # No design is under the hull, so none that is lighter than this is within the greatest loss that is allowed.
+        lightest = hull[max((-hull[:, LOSS]).searchsorted(-own[live[0], LOSS]) - 1, 0), USE]
+        heaviest = max(min(hull[-1, USE], own[live[-1], USE]), lightest)
+        points = along(hull, np.linspace(lightest, heaviest, surrogate.longest))
+        points[:-1, LOSS] = points[1:, LOSS]
+        return front_of(np.minimum(points, [math.inf, CERTAIN, *[math.inf] * (hull.shape[1] - 2)]))
 
-    def allow(self, own: Allowance, parts: Sequence[Staircase], lens: Lens) -> list[Allowance | None]:
-        if all(isinstance(step, Listed) for step in self.parts):
-            return [None] * len(parts)
-        priced, allowances = _priced(own, parts), list[Allowance | None]()
-        for step, stairs, least in zip(self.parts, parts, priced.least, strict=True):
-            allowed = priced.allowed(least)
-            window = step.window(stairs, np.flatnonzero(stairs.loss <= allowed(stairs.use)), lens.fold)
-            allowances.append(None if isinstance(step, Listed) else Allowance.over(*window, allowed))
-        return allowances
+    def optimum(self, fronts: list[Floats], own: Floats, surrogate: Surrogate) -> Floats:
+        hull = summed_hull(fronts, surrogate.clock)
+        return along(hull, some(own[own[:, USE] >= hull[0, USE], USE]))[0]
 
-    def _prices(self, sieve: Sieve) -> list[_Priced]:
-        pairs = zip(sieve.allowances, sieve.stairs, strict=True)
-        return [_priced(own, parts) for own, parts in pairs if isinstance(own, Allowance)]
+    def completions(self, fronts: list[Floats], own: Floats, surrogate: Surrogate) -> Completions:
+        costs = ReducedCosts(fronts, own, surrogate.clock)
+        return lambda which: costs.of_part(which, fronts[which])
 
-    def narrowed(self, parts: Sequence[Designs], sieve: Sieve) -> list[Designs]:
-        """Each part's designs that can matter by themselves."""
-        priced, kept = self._prices(sieve), []
-        for which, part in enumerate(parts):
-            own = dataclasses.replace(sieve, allowances=[each.allowed(each.least[which]) for each in priced])
-            kept.append(part.take(np.flatnonzero(own.passes(np.vstack([part.weights, part.loss])))))
-            if not len(kept[-1]):
-                raise Dead
-        return kept
-
-    def designs(self, parts: Sequence[Designs], sieve: Sieve) -> Designs:
+    def designs(self, parts: list[Designs], own: list[Floats], beam: Beam, keep: Keep) -> Designs:
         """Parts with few designs come first, so that the sums multiply as late as possible."""
-        parts, priced = self.narrowed(parts, sieve), self._prices(sieve)
-        order = sorted(range(len(parts)), key=lambda which: len(parts[which]))
-        taken = [np.cumsum(each.least[order], axis=0) for each in priced]
+        costs = [
+            ReducedCosts([front_under(multipliers, part) for part in parts], bound, beam.clock)
+            for multipliers, bound in zip(beam.multipliers, own, strict=True)
+        ]
+        order = np.argsort([len(part) for part in parts], kind="stable")
         to_come = np.cumsum([parts[which].weights.min(axis=1) for which in order[::-1]], axis=0)[::-1]
-        sums, pair = parts[order[0]], Pair((), self.least, self.room, parallel=False)
-        for done, which in enumerate(order[1:], 1):
-            if done + 1 < len(parts):
-                allowances = [each.allowed(least[done]) for each, least in zip(priced, taken, strict=True)]
-                room = sieve.room * (1 + 1e-14) - to_come[done + 1]
-                own = dataclasses.replace(sieve, room=room, allowances=allowances, only_best=False)
-            else:
-                own = sieve
-            if not len(sums := pair.designs([sums, parts[which]], own)):
-                raise Dead
-        return sums
+        sums = parts[order[0]]
+        for done, which in enumerate(order[1:-1], 2):
+            pair = [sums, parts[which]]
+            uses = [beam.multipliers @ each.weights for each in pair]
+            lightest, heaviest = sum(use.min(axis=1) for use in uses), sum(use.max(axis=1) for use in uses)
+            knots = np.linspace(lightest, heaviest, min(4 * len(sums) + 16, MOST_KNOTS)).T
+            bounds = [each.between(order[:done], row[None]) for each, row in zip(costs, knots, strict=True)]
+            sums = beam.combine(pair, IN_SERIES, self.room * (1 + 1e-14) - to_come[done], bounds, Keep.SOME)
+        return beam.combine([sums, parts[order[-1]]], IN_SERIES, self.room, own, keep)

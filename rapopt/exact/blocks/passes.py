@@ -1,123 +1,209 @@
-"""A tree as steps, and the passes over them that bound it or list it whole."""
+"""The passes over a tree of nodes: up for fronts, down for completion bounds, and up again for designs."""
 
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
+from rapopt.errors import TooLargeError
 from rapopt.exact.blocks import settings
-from rapopt.exact.blocks.chain import Chain, prices_at
-from rapopt.exact.blocks.sieve import Sieve
-from rapopt.exact.blocks.staircase import Allowance, Staircase
-from rapopt.exact.blocks.steps import Dead, Lens, Listed, Pair, Repeat, Step, Web
+from rapopt.exact.blocks.chain import Chain, prices_at, summed_hull
+from rapopt.exact.blocks.combinations import Beam, Keep
+from rapopt.exact.blocks.nodes import Leaf, Node, Pair, Part, Repeated, SmallNetwork, Surrogate, in_pairs
+from rapopt.exact.blocks.staircase import LOSS, USE, NoDesign, allowed, front_under, some
 from rapopt.exact.designs import Budget, Designs
-from rapopt.structure.modules import Copied, Module, Network, Parallel, Series
+from rapopt.structure.modules import Copied, Network, Parallel, Series
 from rapopt.tolerances import VALUE_TOLERANCE
 
-MOST_LISTED_PRODUCTS = 2e9  # in one step of a module that is listed whole: about half a minute
+MOST_LISTED_PRODUCTS = 2e9  # in one node of a module that is listed whole: about half a minute
+SMALLEST_PRICE = 1e-200  # under it, a loss over the price may be too large for a number
 
 
-def _steps_under(root: Step) -> list[Step]:
-    steps = [root]
-    for step in steps:
-        steps += step.parts
-    return steps[::-1]
+def _upwards(root: Part) -> list[Part]:
+    parts = [root]
+    for part in parts:
+        parts += part.parts
+    return parts[::-1]
 
 
-def _pairs(parts: Sequence[Step], least: Floats, room: Floats, parallel: bool) -> Step:
-    """The smallest parts first."""
-    joined, *others = sorted(parts, key=lambda part: part.leaves)
-    for done, part in enumerate(others, 1):
-        own = joined.least + part.least
-        joined = Pair((joined, part), own, room if done == len(others) else own + room * (1 + 1e-14) - least, parallel)
-    return joined
-
-
-def _step(budget: Budget, module: Module, parts: list[Step], place: int, chained: bool, clock: Clock) -> Step:
-    least, room = budget.least[place], budget.rooms[place]
-    if isinstance(module, Copied):
-        return Repeat(parts[:1], least, room, module, budget.leaves[budget.tree.place(module.children[1])])
-    if isinstance(module, Network):
-        web = Web(parts, least, room, module.diagram)
-        if len(parts) <= settings.SETTINGS.widest_network:
-            return web
-        return Listed((), least, room, every_design(web, budget, clock, math.inf))
-    if isinstance(module, Series) and (chained or len(parts) >= settings.SETTINGS.long_chain):
-        return Chain(parts, least, room)
-    return _pairs(parts, least, room, isinstance(module, Parallel))  # an idle module's losses are all 0
-
-
-def make_steps(budget: Budget, clock: Clock, chain_at_top: bool = False) -> Step:
-    """Raises TooLargeError where a wide network can't be listed, and Dead where nothing fits."""
-    steps: list[Step] = [
-        Listed((), budget.least[leaf], budget.rooms[leaf], own) for leaf, own in enumerate(budget.leaves)
-    ]
-    for place, module, children in budget.tree.upwards():
-        chained = module is budget.tree.root and (chain_at_top or len(children) >= settings.SETTINGS.long_top)
-        steps.append(_step(budget, module, [steps[child] for child in children], place, chained, clock))
-    return steps[-1]
-
-
-def every_design(root: Step, budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> Designs:
-    """All the undominated designs of a step. Raises Dead if none fits."""
-    listed: dict[Step, Designs] = {}
-    for step in _steps_under(root):
-        sieve = Sieve(step.room, budget.whole, clock, most_products)
-        listed[step] = step.designs([listed.pop(part) for part in step.parts], sieve)
-        if not len(listed[step]):
-            raise Dead
+def every_design(root: Part, budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> Designs:
+    """All the undominated designs of a part. Raises NoDesign if none fits, or TooLargeError."""
+    listed: dict[Part, Designs] = {}
+    for part in _upwards(root):
+        clock.check()
+        if isinstance(part, Leaf):
+            listed[part] = part.options
+        elif isinstance(part, Chain):
+            members = [Leaf(own.least, listed.pop(own)) for own in part.parts]
+            listed[part] = every_design(in_pairs(members, part.least, part.room, False), budget, clock, most_products)
+        elif math.prod(len(listed[own]) for own in part.parts) > most_products:
+            raise TooLargeError("a module of the structure has too many undominated designs to list")
+        else:
+            listed[part] = some(part.every_design([listed.pop(own) for own in part.parts], budget, clock))
     return listed[root]
 
 
+class Decomposition:
+    """A budget's tree as nodes. Raises TooLargeError where a wide network can't be listed, or NoDesign."""
+
+    def __init__(self, budget: Budget, clock: Clock, chain_at_top: bool = False) -> None:
+        tuning, tree, self.budget = settings.SETTINGS, budget.tree, budget
+        made: list[Part] = [Leaf(least, own) for least, own in zip(budget.least, budget.leaves, strict=False)]
+        for place, module, children in tree.upwards():
+            parts, least, room = [made[child] for child in children], budget.least[place], budget.rooms[place]
+            long = (1 if chain_at_top else tuning.long_top) if module is tree.root else tuning.long_chain
+            if isinstance(module, Copied):
+                made.append(Repeated(parts[:1], least, room, module, budget.leaves[children[1]]))
+            elif isinstance(module, Network):
+                network = SmallNetwork(parts, least, room, module.diagram)
+                wide = len(parts) > tuning.widest_network
+                made.append(Leaf(least, every_design(network, budget, clock, math.inf)) if wide else network)
+            elif isinstance(module, Series) and len(parts) >= max(min(long, tuning.long_chain), 2):
+                made.append(Chain(parts, least, room))
+            else:  # an idle module's losses are all 0
+                made.append(in_pairs(parts, least, room, isinstance(module, Parallel)))
+        self.root, self.upwards = made[-1], _upwards(made[-1])
+        self.in_series = self.root.parts if isinstance(self.root, Chain) else [self.root]
+
+    @cached_property
+    def _options(self) -> tuple[list[Leaf], Floats, Ints]:
+        """The leaves; by option, a point with its weights; and each option's leaf and the rank of its loss."""
+        leaves = [part for part in self.upwards if isinstance(part, Leaf)]
+        loss, weights = (
+            np.hstack([own.options.loss for own in leaves]),
+            np.hstack([own.options.weights for own in leaves]),
+        )
+        owners = np.repeat(np.arange(len(leaves)), [len(own.options) for own in leaves])
+        return leaves, np.vstack([loss, loss, weights]).T, np.array([owners, np.unique(loss, return_inverse=True)[1]])
+
+    def leaf_fronts(self, surrogate: Surrogate) -> dict[Part, Floats]:
+        """All in one sort."""
+        leaves, points, (owners, ranks) = self._options
+        order = np.lexsort((ranks, use := points[:, 2:] @ surrogate.multipliers, owners))
+        keys = (ranks - owners * len(ranks))[order]
+        order = order[np.append(True, keys[1:] < np.minimum.accumulate(keys)[:-1])]
+        points = np.ascontiguousarray(points[order, : None if surrogate.sampled else 2])
+        points[:, USE], ends = use[order], np.bincount(owners[order]).cumsum().tolist()
+        return {leaf: points[first:end] for leaf, first, end in zip(leaves, [0, *ends], ends, strict=False)}
+
+
 def series_parts(budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> list[Designs]:
-    """All the undominated designs of each part that is in series with the rest. Raises Dead if one has none."""
-    root = make_steps(budget, clock, chain_at_top=True)
-    return [
-        every_design(step, budget, clock, most_products) for step in (root.parts if isinstance(root, Chain) else [root])
-    ]
+    """All the undominated designs of each part that is in series with the rest. Raises NoDesign if one has none."""
+    parts = Decomposition(budget, clock, chain_at_top=True).in_series
+    return [every_design(part, budget, clock, most_products) for part in parts]
 
 
-class Folding:
-    """The limits folded into one by weights, and every step's staircase under that. Raises Dead if nothing fits."""
+class SurrogateRelaxation:
+    """The problem with its limits folded into one: every part's front, and the optimum. Raises NoDesign."""
 
-    def __init__(self, root: Step, lens: Lens, within: Mapping[Step, Allowance] | None = None) -> None:
-        """Within allowances, the staircases are finer, and hold only for designs that beat their cutoff."""
-        self.root, self.lens = root, lens
-        self.stairs: dict[Step, Staircase] = {}
-        for step in _steps_under(root)[:-1]:
-            lens.clock.check()
-            stairs = step.bound(self.of_parts(step), lens, own := within.get(step) if within else None)
-            self.stairs[step] = stairs if own is None else stairs.take(np.flatnonzero(stairs.loss <= own(stairs.use)))
-            if not len(self.stairs[step].use):
-                raise Dead
-        if sum(stairs.use[0] for stairs in self.of_parts(root)) > root.folded_room(lens.fold):
-            raise Dead
-        self.bound, self.weights = root.at_limit(self.of_parts(root), lens)
+    def __init__(
+        self, tree: Decomposition, surrogate: Surrogate, within: Mapping[Part, Floats] | None = None, price: float = 0.0
+    ) -> None:
+        """Within completion bounds the fronts are finer, and hold only for the designs that beat their cutoff.
 
-    def of_parts(self, step: Step) -> list[Staircase]:
-        return [self.stairs[part] for part in step.parts]
+        `price` is about what a chain at the top pays for its parts' surrogate use.
+        """
+        self.tree, self.surrogate, self.fronts = tree, surrogate, tree.leaf_fronts(surrogate)
+        self.room = float(surrogate.multipliers @ tree.budget.capacity) * (1 + VALUE_TOLERANCE)
+        nodes = [part for part in tree.upwards[:-1] if isinstance(part, Node)]
+        if within is None:
+            rooms = np.reshape([node.room for node in nodes], (len(nodes), len(surrogate.multipliers)))
+            bounds = np.full((len(nodes), 1, 2), math.inf)
+            bounds[:, 0, USE] = rooms @ surrogate.multipliers * (1 + VALUE_TOLERANCE)
+            within = dict(zip(nodes, bounds, strict=True))
+        priced = set(tree.in_series if price > SMALLEST_PRICE else ())
+        for node in nodes:
+            if isinstance(node, SmallNetwork) and node in priced:
+                self.fronts[node] = node.front_near(price, self.of_parts(node), within[node], surrogate)
+            else:
+                self.fronts[node] = node.front(self.of_parts(node), within[node], surrogate)
+        if isinstance(root := tree.root, Leaf):
+            optimum = some(self.fronts[root][allowed(self.at_root(math.inf), self.fronts[root])])[-1]
+        else:
+            optimum = root.optimum(self.of_parts(root), np.array([[self.room, math.inf]]), surrogate)
+        self.bound, self.weights = float(optimum[LOSS]) * (1 - VALUE_TOLERANCE), optimum[2:]
+
+    def of_parts(self, node: Part) -> list[Floats]:
+        return [self.fronts[part] for part in node.parts]
+
+    def at_root(self, cutoff: float) -> Floats:
+        return np.array([[self.room, cutoff * (1 + VALUE_TOLERANCE)]])
 
     def prices(self) -> Floats:
-        """The loss that one more of each weight saves, on the convex hull of the root's staircase about the limit."""
-        room = self.root.folded_room(self.lens.fold)
-        wider = dataclasses.replace(self.root, room=1.1 * self.root.room)
-        hull = wider.bound(self.of_parts(self.root), self.lens, None).hull()
-        return self.lens.fold * prices_at(hull, np.array([room]))[0]
+        """The loss that one more of each weight saves, on the convex hull of the root's front about the limit."""
+        root, wider = self.tree.root, np.array([[1.1 * self.room, math.inf]])
+        fronts = self.of_parts(root)
+        if not isinstance(root, Chain):
+            fronts = [self.fronts[root] if isinstance(root, Leaf) else root.front(fronts, wider, self.surrogate)]
+        return self.surrogate.multipliers * prices_at(summed_hull(fronts, self.surrogate.clock), np.array([self.room]))
 
-    def at_root(self, cutoff: float) -> Allowance:
-        if self.bound > cutoff * (1 + VALUE_TOLERANCE):
-            raise Dead
-        room = self.root.folded_room(self.lens.fold)
-        return Allowance.over(room, room, 1, lambda use: np.full(len(use), cutoff))
+    def refined(self, multipliers: Floats) -> "SurrogateRelaxation":
+        """A fine one under these multipliers, which are near its own."""
+        tree, surrogate = self.tree, Surrogate(multipliers, settings.SETTINGS.fine_points, self.surrogate.clock)
+        worth = float(self.prices() @ tree.budget.capacity) if isinstance(tree.root, Chain) else 0.0
+        return SurrogateRelaxation(tree, surrogate, price=worth and worth / float(multipliers @ tree.budget.capacity))
 
-    def narrowed(self, cutoff: float) -> "Folding":
-        allowances = {self.root: self.at_root(cutoff)}
-        for step in reversed(_steps_under(self.root)):
-            if step in allowances:
-                self.lens.clock.check()
-                found = zip(step.parts, step.allow(allowances[step], self.of_parts(step), self.lens), strict=True)
-                allowances.update((part, own) for part, own in found if own is not None)
-        return Folding(self.root, self.lens, allowances)
+    def narrowed(self, cutoff: float) -> "SurrogateRelaxation":
+        within = {self.tree.root: self.at_root(cutoff)}
+        for node in reversed(self.tree.upwards):
+            if isinstance(node, Node) and (inner := _inner_parts(node)):
+                completion = node.completions(self.of_parts(node), within[node], self.surrogate)
+                within.update((node.parts[which], completion(which)) for which in inner)
+        return SurrogateRelaxation(self.tree, self.surrogate, within)
+
+
+def _inner_parts(node: Node) -> list[int]:
+    """The places of its parts that are no leaves, the smallest first."""
+    inner = [which for which, part in enumerate(node.parts) if isinstance(part, Node)]
+    return sorted(inner, key=lambda which: node.parts[which].leaves) if len(inner) > 1 else inner
+
+
+# A visit asks for a part's designs within completion bounds, is sent them, and ends with those of all its parts.
+Visit = Generator[tuple[Node, list[Floats]], Designs, list[Designs]]
+
+
+def _visit(node: Node, own: list[Floats], relaxations: Sequence[SurrogateRelaxation]) -> Visit:
+    """What a part really has is less than its front promised, so once it is listed its sibling gets less too."""
+    parts = {which: part.options for which, part in enumerate(node.parts) if isinstance(part, Leaf)}
+    if inner := _inner_parts(node):
+        fronts = [each.of_parts(node) for each in relaxations]
+        completions = [node.completions(fronts[i], own[i], each.surrogate) for i, each in enumerate(relaxations)]
+        for which in inner:
+            part = node.parts[which]
+            assert isinstance(part, Node)
+            parts[which] = yield part, [completion(which) for completion in completions]
+            if isinstance(node, Pair) and which != inner[-1] and part.leaves >= settings.SETTINGS.tightened_from:
+                for each, relaxation in zip(fronts, relaxations, strict=True):
+                    each[which] = front_under(relaxation.surrogate.multipliers, parts[which])
+    return [parts[which] for which in range(len(node.parts))]
+
+
+def designs_within(relaxations: Sequence[SurrogateRelaxation], cutoff: float, beam: Beam) -> list[Designs]:
+    """The best design that can beat the cutoff; or, of a chain at the top, those of each part. Else raises NoDesign."""
+    if max(each.bound for each in relaxations) > cutoff:
+        raise NoDesign
+    if isinstance(root := relaxations[0].tree.root, Leaf):
+        return [root.options]
+    own = [each.at_root(cutoff) for each in relaxations]
+    # A stack of visits, since a tree can be deeper than Python's own.
+    visits, answer = [(root, own, _visit(root, own, relaxations))], None
+    while visits:
+        node, own, visit = visits[-1]
+        try:
+            part, bounds = next(visit) if answer is None else visit.send(answer)
+        except StopIteration as ended:
+            if node is root and isinstance(root, Chain):
+                return ended.value
+            for_knapsack = len(visits) == 2 and isinstance(root, Chain)
+            answer = node.designs(
+                ended.value, own, beam, Keep.BEST if node is root else Keep.MANY if for_knapsack else Keep.SOME
+            )
+            visits.pop()
+        else:
+            answer = None
+            visits.append((part, bounds, _visit(part, bounds, relaxations)))
+    assert answer is not None
+    return [answer]

@@ -1,7 +1,7 @@
 """The exact engine for nested blocks.
 
-Fold the limits into one, with the weights that give the best bound. Under a cutoff just over that bound, hand each
-module its allowance, and list only the designs within it. Raise the cutoff until a design survives: it is the best.
+Fold the limits into one, with the surrogate multipliers that give the best bound. Under a cutoff just over that bound,
+list only each module's designs within its completion bound. Raise the cutoff until a design survives: it is the best.
 """
 
 import contextlib
@@ -15,186 +15,206 @@ from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain
-from rapopt.exact.blocks.listing import designs_within
-from rapopt.exact.blocks.passes import Folding, every_design, make_steps
-from rapopt.exact.blocks.sieve import Sieve
-from rapopt.exact.blocks.steps import Dead, Lens, Step
+from rapopt.exact.blocks.combinations import Beam
+from rapopt.exact.blocks.nodes import Surrogate
+from rapopt.exact.blocks.passes import Decomposition, SurrogateRelaxation, designs_within, every_design
+from rapopt.exact.blocks.staircase import NoDesign
 from rapopt.exact.designs import CERTAIN, Budget, Designs, picks_in_series
-from rapopt.exact.incumbent import Incumbent
-from rapopt.exact.knapsack import make_knapsack
+from rapopt.exact.incumbent import Incumbent, Widening
+from rapopt.exact.knapsack import Knapsack, make_knapsack
+from rapopt.exact.lagrange import relax
 from rapopt.exact.series.search import solve_knapsack
-from rapopt.tolerances import VALUE_TOLERANCE
 
-FIRST_STEP = 0.7  # of a weight's log; it halves whenever the limit goes from passed to spare, or back
-STEP_GROWTH = 1.5  # while it never has
+FIRST_RADIUS = 0.6  # of a step in a multiplier's log; it halves whenever the limit goes from passed to spare, or back
+FIRST_GAIN = 1.5  # half the first step, for each share by which a limit is passed
+LEAST_STEP = 0.01  # under which a sample's noise hides any gain
+REPRICING = 0.2  # of a cutoff's distance from the bound: what new multipliers must promise
+STEPS_PER_LIMIT = 9  # after the first, and up to the fourth
+# How far other multipliers lean to one limit, to cut off unbalanced designs. The first is used alone until a round is
+# crowded, since far apart designs may each need multipliers of their own.
+TILTS = (0.65, 0.1, 0.3, 1.2, 2.5)
+MOST_TILTED = 4  # limits; each costs a pass down the tree in every round
 SMALLEST_BOUND = 1e-290  # from which cutoffs rise, where the bound is 0
+LEAST_ELASTICITY = 0.02  # of the loss against the limits, which scales the first cutoff
+SHORT_LIST = 100  # after lists no longer, a cutoff goes four times as far rather than twice
+IN_SIGHT = 16  # while the best design is this many times further than the cutoff, even crowded rounds go on
+DESCENT = 0.6  # rounds under the best design go on while each leaves no more than this share of the gap
+CROWDED_ROUNDS = 3  # of the series engine, on lists that are not whole and so can prove nothing
 
 
-def best_folding(root: Step, budget: Budget, clock: Clock) -> Folding:
-    """Weigh more the limits that the folded optimum passes, and less those that it leaves spare."""
-    tuning, count = settings.SETTINGS, len(budget.capacity)
-    sizes = np.maximum(budget.capacity, 1e-300)
-    logs, steps, before, turned = (
-        np.zeros(count),
-        np.full(count, FIRST_STEP / 2),
-        np.zeros(count),
-        np.zeros(count, bool),
-    )
-    for _ in range(tuning.weight_steps * min(count - 1, 3)):
-        shares = np.exp(logs - logs.max())
-        used = Folding(root, Lens(shares / sizes, tuning.rough_points, clock)).weights / sizes
-        signs = np.sign(used - shares @ used / shares.sum())
-        turned |= signs * before < 0
-        steps *= np.where(signs * before < 0, 0.5, np.where(turned, 0.6 if count == 2 else 1.1, STEP_GROWTH))
-        logs, before = logs + steps * signs, signs
-    return Folding(root, Lens(np.exp(logs - logs.max(initial=0)) / sizes, tuning.fine_points, clock))
+def _relaxed(tree: Decomposition, shares: Floats, clock: Clock, sampled: bool = False) -> SurrogateRelaxation:
+    """`shares` are the multipliers times the limits. With one limit the multiplier is 1, so whole uses stay whole."""
+    multipliers, tuning = shares / np.maximum(tree.budget.capacity, 1e-100), settings.SETTINGS
+    points = tuning.rough_points if sampled else tuning.fine_points
+    return SurrogateRelaxation(tree, Surrogate(multipliers / multipliers.max(initial=1e-300), points, clock, sampled))
 
 
-def _tilted(best: Folding, budget: Budget, tilt: float, clock: Clock) -> list[Folding]:
-    """A chain at the top has other parts to restore the balance, so leaning to one limit rules out nothing there."""
-    tuning, count = settings.SETTINGS, len(budget.capacity)
-    if count == 1 or isinstance(best.root, Chain):
-        return []
-    shares = best.lens.fold * budget.capacity
-    leanings = np.eye(count)[np.argsort(-shares)[: tuning.most_tilted]] * tilt * shares.mean()
-    folds = best.lens.fold + leanings / np.maximum(budget.capacity, 1e-300)
-    return [Folding(best.root, Lens(fold, tuning.fine_points, clock)) for fold in folds]
+def surrogate_dual(tree: Decomposition, clock: Clock) -> SurrogateRelaxation:
+    """Weigh more the limits that a sample's optimum passes, and less those that it leaves spare.
+
+    The steps are Barzilai and Borwein's. Whole units make the uses jump, so a step is also held within a trust region.
+    """
+    count, gain = len(capacity := np.maximum(tree.budget.capacity, 1e-100)), FIRST_GAIN
+    shares, radii, step, before = np.ones(count), np.full(count, FIRST_RADIUS), np.zeros(count), np.zeros(count)
+    for _ in range(1 + STEPS_PER_LIMIT * min(max(count - 1, 0), 3)):
+        try:
+            sample = _relaxed(tree, shares, clock, sampled=True)
+        except NoDesign:  # which proves nothing, since a sample may lack the lightest designs
+            return _relaxed(tree, shares, clock)
+        used = sample.weights / capacity
+        excess = used / max(shares @ used / max(shares.sum(), 1e-100), 1e-100) - 1
+        gain = step @ step / change if (change := step @ (before - excess)) > 0 else min(2 * gain, 1e3)
+        radii *= np.where(excess * before < 0, 0.5, np.where(np.abs(step) < radii, 1.0, 1.2))
+        step, before = np.clip(gain * excess, -radii, radii), excess
+        if np.abs(step * shares).max(initial=0) <= LEAST_STEP * shares.max(initial=0):
+            break
+        shares = shares * np.exp(step)
+    return sample.refined(sample.surrogate.multipliers)
 
 
-def _offer_best(
-    parts: Sequence[Designs], budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float
-) -> float:
-    """Offer the best design with one of each of these parts in series, and return a bound on all such designs."""
+def _in_series(parts: Sequence[Designs], budget: Budget) -> Knapsack | None:
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     loss, weights = np.concatenate([part.loss for part in parts]), np.hstack([part.weights for part in parts])
-    knapsack = make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
-    if knapsack is None:
+    return make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
+
+
+def _offer_best(parts: Sequence[Designs], budget: Budget, rounds: Widening, effort: float) -> float:
+    """Offer the best design with one of each of these parts in series, and return a bound on all such designs."""
+    if (knapsack := _in_series(parts, budget)) is None:
         return math.inf
-    found = solve_knapsack(knapsack, clock, gap, best.value, rounds=rounds)
+    found = solve_knapsack(knapsack, rounds.clock, rounds.gap, rounds.best.value, rounds=effort)
     if found.picks is not None:
         picks = picks_in_series(budget, parts, knapsack.rows[found.picks])
-        best.offer(picks, float(budget.loss_of(picks)))
+        rounds.best.offer(picks, float(budget.loss_of(picks)))
     return found.bound if found.bound < CERTAIN / 2 else math.inf
 
 
-def _list_plainly(root: Step, budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float) -> bool:
-    """Small modules are quicker listed whole than bounded. False if these are not small."""
-    most = settings.SETTINGS.plain_products if len(budget.capacity) else math.inf
-    try:
-        parts = [
-            every_design(step, budget, clock, most) for step in (root.parts if isinstance(root, Chain) else [root])
-        ]
-    except TooLargeError:
-        return False
-    best.prove(min(_offer_best(parts, budget, best, clock, gap, rounds), best.value))
-    return True
+class _CutoffSearch:
+    """The listings of one tree under rising and falling cutoffs."""
 
-
-class _Rounds:
-    def __init__(
-        self, folding: Folding, budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float
-    ) -> None:
-        self.budget, self.best, self.clock, self.gap, self.rounds = budget, best, clock, gap, rounds
-        self.tuning, self.root = settings.SETTINGS, folding.root
-        self.foldings = [folding, *_tilted(folding, budget, self.tuning.tilts[0], clock)]
-        self.width = self.tuning.first_width
+    def __init__(self, dual: SurrogateRelaxation, rounds: Widening) -> None:
+        self.tree, self.relaxations, self.rounds, self.best = dual.tree, [dual], rounds, rounds.best
+        self.listed, self.longest = math.inf, 0  # the last listing's cutoff, and the most designs of a node in it
+        worth = float(dual.prices() @ dual.tree.budget.capacity)  # little where most of the loss can't be bought off
+        self.elasticity = min(max(worth / max(dual.bound, SMALLEST_BOUND), LEAST_ELASTICITY), 1 / LEAST_ELASTICITY)
 
     @property
-    def wanted(self) -> float:
-        """The first rounds are cheap, and spend none of the gap."""
-        return min(self.best.cutoff(self.gap if self.width > self.tuning.first_width else 0), CERTAIN / 2)
+    def cutoff(self) -> float:
+        """The first round is cheap, and spends none of the gap."""
+        return min(self.best.cutoff(self.rounds.gap if self.rounds.done else 0), CERTAIN / 2)
 
     @property
     def distance(self) -> float:
         """From the bound to the best design, as a log."""
-        return math.log(max(self.wanted, SMALLEST_BOUND)) - math.log(max(self.best.bound, SMALLEST_BOUND))
+        return math.log(max(self.cutoff, SMALLEST_BOUND)) - math.log(max(self.best.bound, SMALLEST_BOUND))
 
     def _prove(self, bound: float) -> None:
-        self.best.prove(min(bound if bound < CERTAIN / 2 else math.inf, self.best.value))
+        self.best.prove(bound if bound < CERTAIN / 2 else math.inf)
 
     def _list(self, cutoff: float) -> bool:
-        """One round: the designs that can beat the cutoff. False if it was crowded, so that some were left out."""
-        folds = [folding.lens.fold for folding in self.foldings]
-        sieve = Sieve(self.root.room, self.budget.whole, self.clock, folds=folds, width=self.width)
-        try:
-            parts = designs_within(self.foldings, cutoff, sieve)
-            effort = min(self.rounds, self.tuning.crowded_rounds) if sieve.tally.dropped else self.rounds
-            bound = _offer_best(parts, self.budget, self.best, self.clock, self.gap, effort)
-        except Dead:
-            bound = math.inf
-        if not sieve.tally.dropped:
+        """The designs that can beat the cutoff. False if some were left out, or were not searched to the end."""
+        self.listed = cutoff
+        rounds, multipliers = self.rounds, np.array([each.surrogate.multipliers for each in self.relaxations])
+        beam, bound, parts = Beam(multipliers, rounds.width, rounds.clock), math.inf, list[Designs]()
+        with contextlib.suppress(NoDesign):
+            listed = designs_within(self.relaxations, cutoff, beam)
+            effort = min(rounds.rounds, CROWDED_ROUNDS) if beam.crowded else rounds.rounds
+            bound = _offer_best(parts := listed, self.tree.budget, rounds, effort)
+        self.longest = beam.longest
+        if not beam.crowded:
             self._prove(min(bound, cutoff))
-        self.clock.check()
-        return not sieve.tally.dropped and (bound >= min(cutoff, self.wanted) or math.isinf(self.rounds))
+        if len(parts) > 1 and len(multipliers[0]) > 1 and not rounds.settled:
+            self._reprice(parts, cutoff)
+        rounds.clock.check()
+        return not beam.crowded and (bound >= min(cutoff, self.cutoff) or math.isinf(rounds.rounds))
+
+    def _reprice(self, parts: Sequence[Designs], cutoff: float) -> None:
+        """Column generation: the prices of a chain's listed designs may be better multipliers."""
+        (dual,), budget, clock = self.relaxations, self.tree.budget, self.rounds.clock
+        if (knapsack := _in_series(parts, budget)) is None:
+            return
+        relaxation = relax(knapsack, clock)
+        prices = knapsack.own_prices(relaxation.prices, len(budget.capacity))
+        if dual.bound + REPRICING * (cutoff - dual.bound) < relaxation.bound < math.inf and prices.any():
+            other = dual.refined(prices / prices.max())
+            self._prove(other.bound)
+            self.relaxations = [max(dual, other, key=lambda each: each.bound)]
+
+    def tilt(self, tilts: Sequence[float]) -> bool:
+        """False where that would rule nothing out: a chain at the top has other parts to restore the balance."""
+        capacity = self.tree.budget.capacity
+        if len(capacity) < 2 or isinstance(self.tree.root, Chain) or self.rounds.settled:
+            return False
+        shares = self.relaxations[0].surrogate.multipliers * capacity
+        leanings = np.eye(len(shares))[np.argsort(-shares)[:MOST_TILTED]] * shares.mean()
+        self.relaxations += [
+            _relaxed(self.tree, shares + t * own, self.rounds.clock) for t in tilts for own in leanings
+        ]
+        return True
 
     def ascend(self) -> None:
-        """Raise the cutoff from the bound, until a design survives, or a round is crowded with the best in sight."""
-        start, reach = max(self.best.bound, SMALLEST_BOUND), self.tuning.first_gap / self.root.leaves
-        while not self.best.settled(self.gap):
-            near = reach * self.tuning.gap_growth > math.log(max(self.wanted, start) / start)
-            whole = self._list(self.wanted if near else math.exp(math.log(start) + reach))
-            if not whole and (near or self.distance < self.tuning.in_sight * reach):
+        """Raise the cutoff from the bound, until a design survives, or a crowded round has one in sight."""
+        proved, reach = self.best.bound, settings.SETTINGS.first_gap * self.elasticity / self.tree.root.leaves
+        while not self.rounds.settled:
+            start = max(proved, SMALLEST_BOUND, *(each.bound for each in self.relaxations))
+            near = 2 * reach > math.log(max(self.cutoff, start)) - math.log(start)
+            whole = self._list(self.cutoff if near else math.exp(math.log(start) + reach))
+            if not whole and (near or self.distance < IN_SIGHT * reach):
                 return
-            reach *= self.tuning.gap_growth
+            reach *= 4 if self.longest < SHORT_LIST else 2
 
     def descend(self) -> None:
-        """Under the best design, narrow the staircases and look for a better one, for as long as that pays."""
-        while not self.best.settled(self.gap):
-            before, cutoff = self.distance, self.wanted
+        """Under the best design, narrow the fronts and look for a better one, for as long as that pays."""
+        while not self.rounds.settled:
+            before, cutoff = self.distance, self.cutoff
             try:
-                self.foldings = [folding.narrowed(cutoff) for folding in self.foldings]
-            except Dead:
+                self.relaxations = [each.narrowed(cutoff) for each in self.relaxations]
+            except NoDesign:
                 return self._prove(cutoff)
-            self._prove(min(max(folding.bound for folding in self.foldings) * (1 - VALUE_TOLERANCE), cutoff))
-            self._list(cutoff)
-            if self.distance > self.tuning.descent * before:
+            self._prove(min(max(each.bound for each in self.relaxations), cutoff))
+            if cutoff < self.listed or self.distance < before:
+                self._list(cutoff)
+            if self.distance > DESCENT * before:
                 return
 
-    def lean(self) -> bool:
-        """Add the other weightings. False if there are none to add."""
-        tilts = () if self.best.settled(self.gap) else self.tuning.tilts[1:]
-        more = [own for tilt in tilts for own in _tilted(self.foldings[0], self.budget, tilt, self.clock)]
-        self.foldings += more
-        return bool(more)
 
-    def run(self) -> None:
-        done = 0
-        while done < self.rounds and not self.best.settled(self.gap):
-            self.ascend()
-            if not done and math.isinf(self.rounds) and self.lean():
-                self.ascend()
-            self.descend()
-            self.width, done = self.width * self.tuning.width_growth, done + 1
-
-
-def _steps(budget: Budget, clock: Clock) -> Step:
+def _decomposed(budget: Budget, clock: Clock) -> Decomposition:
     """A network that is the whole system is better searched under bounds than listed."""
     tuning, tree = settings.SETTINGS, budget.tree
     most = tuning.widest_network if tree.modules == tree.networks[:1] else tuning.longest_network
     if any(len(network.children) > most for network in tree.networks):
         raise TooLargeError("a network in the structure has too many members to list")
-    return make_steps(budget, clock)
+    return Decomposition(budget, clock)
 
 
-def solve_blocks(budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float = math.inf) -> None:
+def solve_blocks(budget: Budget, best: Incumbent, clock: Clock, gap: float, most_rounds: float = math.inf) -> None:
     """Improve `best`, given that some design fits. Raises TooLargeError where a wide network can't be listed.
 
-    `rounds` counts the widths tried; with 0, there is only the bound.
+    With 0 rounds, there is only the bound.
     """
+    tuning = settings.SETTINGS
+    rounds = Widening(best, clock, gap, most_rounds, tuning.first_width)
     with contextlib.suppress(OutOfTime):
-        root = _steps(budget, clock)
-        if _list_plainly(root, budget, best, clock, gap, max(rounds, 1)):
-            return
-        folding = best_folding(root, budget, clock)
-        best.prove(min(folding.bound * (1 - VALUE_TOLERANCE), best.value))
-        if rounds and not best.settled(gap):
-            _Rounds(folding, budget, best, clock, gap, rounds).run()
+        tree = _decomposed(budget, clock)
+        with contextlib.suppress(TooLargeError):  # small modules are quicker listed whole than bounded
+            most = tuning.plain_products if len(budget.capacity) else math.inf
+            parts = [every_design(part, budget, clock, most) for part in tree.in_series]
+            return best.prove(_offer_best(parts, budget, rounds, max(most_rounds, 1)))
+        search = _CutoffSearch(dual := surrogate_dual(tree, clock), rounds)
+        best.prove(dual.bound)
+        for _ in rounds:
+            if not rounds.done:
+                search.tilt(TILTS[:1])
+            search.ascend()
+            if not rounds.done and math.isinf(most_rounds) and search.tilt(TILTS[1:]):
+                search.ascend()
+            search.descend()
 
 
-def folded_bound(budget: Budget, clock: Clock) -> tuple[float, Floats] | None:
-    """The least loss under the best folding of the limits, and the prices of the weights. None if out of reach."""
+def surrogate_bound(budget: Budget, clock: Clock) -> tuple[float, Floats] | None:
+    """The least loss under the best surrogate multipliers, and the prices of the weights. None if out of reach."""
     try:
-        folding = best_folding(_steps(budget, clock), budget, clock)
+        dual = surrogate_dual(_decomposed(budget, clock), clock)
+        return dual.bound, dual.prices()
     except (OutOfTime, TooLargeError):
         return None
-    return folding.bound * (1 - VALUE_TOLERANCE), folding.prices()

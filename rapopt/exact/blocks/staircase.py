@@ -1,98 +1,68 @@
-"""Fronts of folded use against loss, and allowances: what a module may lose at each folded use."""
+"""Staircases: arrays whose rows are a surrogate use, which rises, and a loss, which falls.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+A module's *front* lies under its designs: each is matched by a point with no more of either. Any further columns are
+what a design near the point uses of each resource. Its *completion bound* lies over the designs that can be part of
+one that beats the cutoff: each is matched by a point with no less of either.
+"""
+
+from collections.abc import Sized
+from typing import TypeVar
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints
-from rapopt.tolerances import VALUE_TOLERANCE
+from rapopt.arrays import Bools, Floats, Ints
+from rapopt.exact.designs import Designs
 
-SORTED_UP_TO = 3000  # points; more are first put in bins, which needs no sorting
-BINS_PER_POINT = 8
-
-
-class Staircase(NamedTuple):
-    """Use rises and loss falls. Every design is matched by a point with no more of either."""
-
-    use: Floats
-    loss: Floats
-    weights: Floats  # by resource and point: what a design near it really uses, which steers the folding
-
-    def take(self, kept: Ints | slice) -> "Staircase":
-        return Staircase(self.use[kept], self.loss[kept], self.weights[:, kept])
-
-    def thinned(self, most: int) -> "Staircase":
-        if len(self.use) <= most:
-            return self
-        firsts = np.arange(most) * len(self.use) // most
-        lasts = np.append(firsts[1:], len(self.use)) - 1
-        return Staircase(self.use[firsts], self.loss[lasts], self.weights[:, (firsts + lasts) // 2])
-
-    def hull(self) -> "Staircase":
-        """The corners of the greatest convex function below it."""
-        kept = np.arange(len(self.use))
-        while len(kept) > 2:
-            slopes = np.diff(self.loss[kept]) / np.diff(self.use[kept])
-            if (convex := slopes[:-1] < slopes[1:]).all():
-                break
-            kept = kept[np.concatenate([[True], convex, [True]])]
-        return self.take(kept)
+USE, LOSS = 0, 1
+Rows = TypeVar("Rows", bound=Sized)
 
 
-def steps_of(use: Floats, loss: Floats, room: float, most: int) -> tuple[Ints, Floats]:
-    """The points that fit and that no other beats, in order; and their uses, which may be rounded down."""
-    points = np.flatnonzero(use <= room)
-    if len(points) > SORTED_UP_TO:
-        use, loss = use[points], loss[points]
-        low, count = use.min(), BINS_PER_POINT * most
-        cell = max(use.max() - low, 1e-300) / count
-        bins, least, holders = (
-            ((use - low) / cell).astype(np.intp),
-            np.full(count + 1, np.inf),
-            np.zeros(count + 1, int),
-        )
-        np.minimum.at(least, bins, loss)
-        winners = np.flatnonzero(loss == least[bins])
-        holders[bins[winners]] = points[winners]
-        steps = np.flatnonzero(least < np.append(np.inf, np.minimum.accumulate(least)[:-1]))
-        return holders[steps], low + cell * steps
-    points = points[np.argsort(use[points])]
-    points = points[loss[points] < np.append(np.inf, np.minimum.accumulate(loss[points])[:-1])[: len(points)]]
-    points = points[use[points] < np.append(use[points[1:]], np.inf)[: len(points)]]
-    return points, use[points]
+class NoDesign(Exception):
+    """No design fits, or none can beat the cutoff."""
 
 
-def staircase_of(use: Floats, loss: Floats, weights: Floats, room: float, most: int) -> Staircase:
-    points, uses = steps_of(use, loss, room, most)
-    return Staircase(uses, loss[points], weights[:, points]).thinned(most)
+def some(rows: Rows) -> Rows:
+    if not len(rows):
+        raise NoDesign
+    return rows
 
 
-@dataclass(frozen=True)
-class Allowance:
-    """A design of a module can be part of one that beats the cutoff only if its loss is within this, at its use.
+def offsets(lists: list[Floats]) -> Ints:
+    """Where each starts when they are joined, and where the last ends."""
+    return np.array([0, *map(len, lists)]).cumsum()
 
-    `table[i]` holds from `low + i * cell` on, and its first entry below that too. It never rises, and ends in -inf.
-    """
 
-    low: float
-    cell: float
-    table: Floats
+def front_of(points: Floats) -> Floats:
+    """The points that no other beats."""
+    points = some(points).take(np.argsort(points[:, USE]), axis=0)
+    loss = points[:, LOSS]
+    points = points[np.append(True, loss[1:] < np.minimum.accumulate(loss)[:-1])]
+    return points[np.append(points[:-1, USE] < points[1:, USE], True)]
 
-    @classmethod
-    def over(cls, low: float, high: float, cells: int, allowed: Callable[[Floats], Floats]) -> "Allowance":
-        """From a function that never rises, for uses up to `high`."""
-        margin = VALUE_TOLERANCE * high + 1e-300
-        cell = (high - low + 3 * margin) / cells
-        table = allowed(low - 2 * margin + cell * np.arange(cells))
-        return cls(low - margin, cell, np.append(table * (1 + VALUE_TOLERANCE * np.sign(table)), -np.inf))
 
-    def __call__(self, use: Floats) -> Floats:
-        cells = np.clip((use - self.low) / self.cell, 0, len(self.table) - 1)
-        return self.table.take(cells.astype(np.intp))
+def front_under(multipliers: Floats, designs: Designs) -> Floats:
+    return front_of(np.column_stack([multipliers @ designs.weights, designs.loss]))
 
-    def mapped(self, function: Callable[[Floats], Floats]) -> "Allowance":
-        """In other terms than loss."""
-        table = np.where(self.table >= 0, function(np.maximum(self.table, 0)), -np.inf)
-        return Allowance(self.low, self.cell, table)
+
+def completion_of(use: Floats, loss: Floats) -> Floats:
+    """The points that allow more than any other."""
+    return -front_of(-np.column_stack([use, loss]))[::-1]
+
+
+def thinned(stairs: Floats, most: int, completion: bool = False) -> Floats:
+    """A run of points becomes one with the best of each figure, so that a bound stays true."""
+    if len(stairs) <= most:
+        return stairs
+    firsts = np.arange(most) * len(stairs) // most
+    lasts = np.append(firsts[1:], len(stairs)) - 1
+    fewer = stairs[firsts if completion else lasts]
+    fewer[:, USE] = stairs[lasts if completion else firsts, USE]
+    return fewer
+
+
+def most_loss(completion: Floats, use: Floats) -> Floats:
+    return np.append(completion[:, LOSS], -np.inf)[completion[:, USE].searchsorted(use)]
+
+
+def allowed(completion: Floats, points: Floats) -> Bools:
+    return points[:, LOSS] <= most_loss(completion, points[:, USE])

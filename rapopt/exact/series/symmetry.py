@@ -41,7 +41,8 @@ def _sizes(copies: int, options: int) -> list[int]:
 def bundle(knapsack: Knapsack) -> Bundled | None:
     """None where no subsystem has many copies."""
     fewest = settings.SETTINGS.fewest_copies
-    sums = np.sort(np.add.reduceat(knapsack.weights.sum(axis=0) + knapsack.values, knapsack.starts))
+    sums = np.add.reduceat(knapsack.weights.sum(axis=0) + knapsack.values, knapsack.starts)
+    sums = np.sort(sums[knapsack.sizes > 1])
     if len(sums) < fewest or not (sums[fewest - 1 :] == sums[: len(sums) - fewest + 1]).any():
         return None
     points = np.vstack([knapsack.weights, knapsack.values])
@@ -51,8 +52,10 @@ def bundle(knapsack: Knapsack) -> Bundled | None:
         copies.setdefault(block.tobytes(), []).append(group)
     members, offsets = [], []
     for groups in copies.values():
-        useful = np.flatnonzero(undominated(blocks[groups[0]]))
-        bundles = np.split(np.array(groups), np.cumsum(_sizes(len(groups), len(useful)))[:-1])
+        useful, bundles = np.arange(len(blocks[groups[0]])), [np.array(groups)]
+        if len(groups) > 1:
+            useful = useful[undominated(blocks[groups[0]])]
+            bundles = np.split(bundles[0], np.cumsum(_sizes(len(groups), len(useful)))[:-1])
         members += bundles
         offsets += [useful] * len(bundles)
     owners = np.repeat(np.arange(len(members)), [len(useful) for useful in offsets])
