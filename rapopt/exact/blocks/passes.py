@@ -33,7 +33,6 @@ def every_design(root: Part, budget: Budget, clock: Clock, most_products: float 
     """All the undominated designs of a part. Raises NoDesign if none fits, or TooLargeError."""
     listed: dict[Part, Designs] = {}
     for part in _upwards(root):
-        clock.check()
         if isinstance(part, Leaf):
             listed[part] = part.options
         elif isinstance(part, Chain):
@@ -42,6 +41,7 @@ def every_design(root: Part, budget: Budget, clock: Clock, most_products: float 
         elif math.prod(len(listed[own]) for own in part.parts) > most_products:
             raise TooLargeError("a module of the structure has too many undominated designs to list")
         else:
+            clock.check()
             listed[part] = some(part.every_design([listed.pop(own) for own in part.parts], budget, clock))
     return listed[root]
 
