@@ -12,9 +12,9 @@ Bools = NDArray[np.bool_]
 
 FINITE = 1e300  # stands for infinity, which moocore uses for its own ends
 # By number of columns, the rows that moocore filters in about a tenth of a second. Its calls can't be interrupted.
-FILTERED_AT_ONCE = (0, 0, 400_000, 200_000, 40_000, 20_000, 12_000)
-ENTRIES_AT_ONCE = 800_000  # likewise, where the columns are many
-LONGEST_PIECE = 5  # times those rows, where there are twice as many seconds left: pieces cost more than a whole
+FILTERED_AT_ONCE = (0, 0, 400_000, 200_000, 40_000)
+COMPARISONS_AT_ONCE = 400_000_000  # likewise with more columns, where it may compare every entry of every pair of rows
+LONGEST_PIECE = 5  # times that work, where there are twice as many seconds left: pieces cost more than a whole
 
 
 def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
@@ -25,11 +25,12 @@ def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     if points.shape[1] == 1 or len(points) < 2:
         return np.arange(len(points)) == (points[:, 0].argmin() if len(points) else 0)
     points, columns = np.minimum(points, FINITE), points.shape[1]
-    most = max(min(FILTERED_AT_ONCE[min(columns, len(FILTERED_AT_ONCE) - 1)], ENTRIES_AT_ONCE / columns), 2)
+    sorts = columns < len(FILTERED_AT_ONCE)
+    most = FILTERED_AT_ONCE[columns] if sorts else max((COMPARISONS_AT_ONCE / columns) ** 0.5, 2)
     if len(points) <= most:
         return moocore.is_nondominated(points)
     kept, clock = np.zeros(len(points), bool), clock or Clock()
-    most *= min(max(clock.remaining / 2, 1), LONGEST_PIECE)
+    most *= min(max(clock.remaining / 2, 1), LONGEST_PIECE) ** (1 if sorts else 0.5)
     kept[_maxima(points, np.arange(len(points)), most, clock)] = True
     return kept
 

@@ -17,6 +17,7 @@ from rapopt.clock import Clock, OutOfTime
 
 ENTRIES_AT_ONCE = 400_000  # of the children's states: few enough to stay in the processor's cache
 PILE = 200_000  # children that may wait for the filter, beyond as many as it has kept
+MOST_CHILDREN = 2_000_000  # of the labels that a depth-first search extends together, which bounds its memory
 WORTH_FILTERING = 0.93  # the dominance filter rests while it keeps more than this share
 ALWAYS_FILTERED = range(9, 300)  # fewer labels hide no dominated ones, and these take no time
 SHORT_STATE, LONG_STATE = 4, 8  # rows, up to which the filter is tried again now and then, and goes on while it pays
@@ -75,7 +76,7 @@ class DominanceFilter:
         retry = rows <= SHORT_STATE and self.calls % RETRY_CALLS == 0
         if count < ALWAYS_FILTERED.start or not (self.paying or retry or count in ALWAYS_FILTERED):
             return labels
-        if rows >= SHORT_STATE and count > 4 * PROBE and not _crowded(labels.states):
+        if not worth_filtering(labels.states):
             self.paying = False
             return labels
         labels = labels.take(np.flatnonzero(undominated(labels.states.T, self.clock)))
@@ -83,14 +84,16 @@ class DominanceFilter:
         return labels
 
 
-def _crowded(states: Floats) -> bool:
-    """Whether many are dominated among the states nearest to the middle. A state that beats another lies near it."""
+def worth_filtering(states: Floats) -> bool:
+    """Whether it is cheap; or many are dominated among those nearest to the middle, where their betters lie too."""
+    if len(states) < SHORT_STATE or states.shape[1] <= 4 * PROBE:
+        return True
     offsets = np.abs(states - states.mean(axis=1, keepdims=True))
     distances = (offsets / np.maximum(offsets.mean(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
     return bool(undominated(states[:, np.argpartition(distances, PROBE)[:PROBE]].T).mean() < WORTH_FILTERING)
 
 
-class Stages(Protocol):
+class StagedProblem(Protocol):
     """What an engine supplies: its stages, and the completion bounds of their labels."""
 
     sizes: list[int]  # the number of options at each stage
@@ -144,7 +147,7 @@ class BestPath:
 
 
 def label_setting(
-    stages: Stages,
+    stages: StagedProblem,
     cutoff: float,
     width: int,
     clock: Clock,
@@ -157,7 +160,16 @@ def label_setting(
     If it is `exhaustive`, it comes back depth first for the labels beyond the width: a proof in bounded memory.
     """
     best, origin = BestPath(None, math.inf, math.inf, cutoff), np.zeros(1, np.int32)
-    keep = DominanceFilter(clock) if stages.comparable else None
+    undominated_labels = DominanceFilter(clock)
+
+    def keep(labels: Labels) -> Labels:
+        labels = undominated_labels(labels) if stages.comparable else labels
+        if exhaustive or len(labels.bounds) <= width:
+            return labels
+        order = np.argpartition(labels.bounds, width)
+        best.unseen = min(best.unseen, float(labels.bounds[order[width]]))
+        return labels.take(order[:width])
+
     waiting: list[tuple[int, Labels, _Trail | None]] = [
         (0, Labels(stages.root, np.full(1, -np.inf), origin, origin), None)
     ]
@@ -166,13 +178,11 @@ def label_setting(
         best.cutoff = cutoff
         if labels.bounds.min(initial=math.inf) >= cutoff:
             continue
-        if (count := len(labels.bounds)) > width and exhaustive:
-            pieces = np.array_split(np.argsort(labels.bounds), -(-count // width))
+        most = min(width, MOST_CHILDREN // max(stages.sizes[stage : stage + 1], default=1) + 1)
+        if exhaustive and (count := len(labels.bounds)) > most:
+            pieces = np.array_split(np.argsort(labels.bounds), -(-count // most))
             waiting += [(stage, labels.take(piece), earlier) for piece in pieces[::-1]]
             continue
-        if count > width:
-            order = np.argpartition(labels.bounds, width)
-            best.unseen, labels = min(best.unseen, float(labels.bounds[order[width]])), labels.take(order[:width])
         trail = _Trail(labels.parents, labels.options, earlier)
         try:
             if stage == len(stages.sizes):

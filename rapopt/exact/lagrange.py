@@ -37,6 +37,8 @@ NEAR = 0.25  # the share of a price by which the sample's may be wrong at no los
 
 @dataclass
 class Relaxation:
+    """A knapsack's Lagrangian relaxation, at the best prices that were found."""
+
     bound: float  # infinite if not even a mixture of designs fits
     prices: Floats
     mixture: list[tuple[float, Ints]] = field(default_factory=list)  # shares and picks of the relaxed optimum
@@ -44,7 +46,7 @@ class Relaxation:
 
 
 class _Master:
-    """Columns: a slack for each resource, an overrun that phase one drives out, and then designs."""
+    """The restricted master: a slack for each resource, an overrun that phase one drives out, and then designs."""
 
     def __init__(self, knapsack: Knapsack) -> None:
         self.knapsack, self.size = knapsack, len(knapsack.capacity)

@@ -44,7 +44,7 @@ def drawn_towards(tree: Tree, reference: Floats, losses: Floats, share: float) -
 
 
 class Plane:
-    """It holds for designs with no more copies of any block than the reference has."""
+    """A tangent under ln Q. It holds for designs with no more copies of any block than the reference has."""
 
     def __init__(self, tree: Tree, reference: Floats) -> None:
         self.reference = reference = drawn_towards(tree, reference, reference, 0.0)
@@ -65,6 +65,8 @@ def is_curved(system: System, goal: Goal) -> bool:
 
 
 class Linearised:
+    """A goal as the values and uses of a knapsack, whose bound is one on the goal."""
+
     def __init__(self, system: System, goal: Goal, reference: Floats, worst: Floats) -> None:
         """The uses are counted with the numbers of copies in `worst`, each leaf's greatest loss."""
         self.goal, self.plane = goal, Plane(system.tree, reference) if is_curved(system, goal) else None

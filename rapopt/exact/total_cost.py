@@ -25,7 +25,7 @@ Found = TypeVar("Found")
 
 
 class Lines:
-    """In series. The least of cost + s x loss is a knapsack, and gives a line that every design lies above.
+    """An outer approximation, in series: the least of cost + s x loss is a knapsack, and a line under every design.
 
     The total is concave in the loss. So at the loss where the lines promise least, its own slope either finds a
     design that good, or lifts the lines there for good.
@@ -99,6 +99,8 @@ class Reply(NamedTuple, Generic[Found]):
 
 @dataclass
 class Cheapest(Generic[Found]):
+    """The design of least total cost so far, and a bound on that total."""
+
     design: Found | None
     total: float
     bound: float = 0.0

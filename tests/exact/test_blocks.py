@@ -12,21 +12,18 @@ import rapopt
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))
 SURE_TO_FAIL = 600
 # Small problems are simply listed. These settings send them the ways that large ones go.
-UNLISTED = {"walked_whole": 0, "listed_children": 0, "efforts": ((0, 100), (1, 1e4))}
+UNLISTED = {"walked_whole": 0, "listed_children": 0}
 WAYS = {
     "as it comes": ({}, {}),
-    "allowances": ({"plain_products": 0, "long_top": 9, "tightened_from": 1}, {"walked_whole": 0}),
+    "completion bounds": ({"plain_products": 0, "long_top": 9, "tightened_from": 1}, {"walked_whole": 0}),
     "chains": ({"plain_products": 0, "long_chain": 2}, {"walked_whole": 0}),
     "coarse and narrow": (
         {"plain_products": 0, "long_chain": 3, "first_width": 1, "fine_points": 3, "rough_points": 2},
         {"walked_whole": 0},
     ),
     "listed networks": ({"plain_products": 0, "widest_network": 2}, {"walked_whole": 0}),
-    "planes": (
-        {"widest_network": 2},
-        UNLISTED | {"widest_walk": 0, "plane_widths": (1, 2), "plane_steps": (4, 2, 6)},
-    ),
-    "little foresight": ({"widest_network": 2}, UNLISTED | {"plane_steps": (2, 1, 3), "price_trials": 4}),
+    "branch and bound": ({"widest_network": 2}, UNLISTED | {"widest_walk": 0}),
+    "information relaxation": ({"widest_network": 2}, UNLISTED),
 }
 
 

@@ -96,7 +96,8 @@ def test_many_rows_are_filtered_in_pieces_between_looks_at_the_clock(columns, mo
     points = rng.random((600, columns))
     points = np.round(40 * points / points.sum(axis=1, keepdims=True))
     beaten = (points[:, None] <= points).all(axis=2) & (points[:, None] < points).any(axis=2)
-    monkeypatch.setattr(arrays, "FILTERED_AT_ONCE", (4,))
+    monkeypatch.setattr(arrays, "FILTERED_AT_ONCE", (4,) * 4)
+    monkeypatch.setattr(arrays, "COMPARISONS_AT_ONCE", 200)
     kept = points[arrays.undominated(points)]
     assert sorted(kept.tolist()) == np.unique(points[~beaten.any(axis=0)], axis=0).tolist()
     ticking(0.1)

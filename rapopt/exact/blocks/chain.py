@@ -10,8 +10,8 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.exact.blocks import kernels
 from rapopt.exact.blocks.combinations import IN_SERIES, Beam, Keep
-from rapopt.exact.blocks.nodes import Completions, Node, Surrogate
-from rapopt.exact.blocks.staircase import LOSS, USE, completion_of, front_of, front_under, offsets, some
+from rapopt.exact.blocks.nodes import Completions, Composite, Surrogate
+from rapopt.exact.blocks.staircase import LOSS, USE, front_of, front_under, offsets, some
 from rapopt.exact.designs import CERTAIN, Designs
 from rapopt.tolerances import VALUE_TOLERANCE
 
@@ -77,7 +77,8 @@ class ReducedCosts:
         """For designs whose use lies between the first and the last of any row of knots."""
         (heights, ends), lefts = self._lines(parts), knots[:, :-1].ravel() * (1 - VALUE_TOLERANCE)
         loss = np.where(lefts <= ends, heights - self.prices * lefts, -np.inf).max(axis=0)
-        return completion_of(knots[:, 1:].ravel()[loss >= 0] * (1 + VALUE_TOLERANCE), loss[loss >= 0])
+        uses = np.maximum.accumulate(knots[:, 1:].ravel()) * (1 + VALUE_TOLERANCE)
+        return some(np.column_stack([uses, loss])[: np.count_nonzero(loss >= 0)])
 
     def of_part(self, which: int, front: Floats) -> Floats:
         """Each point of its front that passes stands for the designs from its use up to where the lines reach it."""
@@ -91,7 +92,7 @@ class ReducedCosts:
 
 
 @dataclass(eq=False, repr=False)
-class Chain(Node):
+class Chain(Composite):
     """Many parts in series."""
 
     def front(self, fronts: list[Floats], own: Floats, surrogate: Surrogate) -> Floats:

@@ -12,7 +12,7 @@ from rapopt.clock import Clock
 from rapopt.exact.blocks import kernels
 from rapopt.exact.blocks.staircase import LOSS, USE, offsets, some
 from rapopt.exact.designs import Designs
-from rapopt.exact.labels import ALWAYS_FILTERED
+from rapopt.exact.labels import ALWAYS_FILTERED, worth_filtering
 from rapopt.structure.diagram import FAILED, UNDECIDED, WORKS, Diagram
 
 IN_SERIES, IN_PARALLEL = np.zeros((0, 3), np.int64), np.array([[1, 1, 0], [0, 1, 2]])  # as `kernels.refine` reads them
@@ -140,9 +140,10 @@ class Beam:
         """Those of these designs to keep."""
         if keep is Keep.BEST:
             return figures[:, -1].argmin(axis=0, keepdims=True)
-        kept = np.arange(len(figures))
-        if len(figures) >= ALWAYS_FILTERED.start and (keep is Keep.SOME or self.multipliers.shape[1] < 3):
-            kept = kept[undominated(figures[:, len(completions) :], self.clock)]
+        kept, points = np.arange(len(figures)), figures[:, len(completions) :]
+        wanted = len(points) >= ALWAYS_FILTERED.start and (keep is Keep.SOME or points.shape[1] < 4)
+        if wanted and worth_filtering(points.T):
+            kept = kept[undominated(points, self.clock)]
         self.longest = max(self.longest, len(kept))
         if len(kept) <= self.width or keep is Keep.MANY:
             return kept

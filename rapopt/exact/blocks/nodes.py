@@ -86,7 +86,7 @@ class Leaf:
 
 
 @dataclass(eq=False, repr=False)
-class Node(ABC):
+class Composite(ABC):
     """A module, or some of its members. The methods raise NoDesign where nothing passes."""
 
     parts: Sequence["Part"]
@@ -117,11 +117,11 @@ class Node(ABC):
         return self.front(fronts, own, surrogate)[-1]
 
 
-Part = Leaf | Node
+Part = Leaf | Composite
 
 
 @dataclass(eq=False, repr=False)
-class Pair(Node):
+class Pair(Composite):
     """Two parts in series or in parallel."""
 
     parallel: bool
@@ -175,7 +175,7 @@ def in_pairs(parts: Sequence[Part], least: Floats, room: Floats, parallel: bool)
 
 
 @dataclass(eq=False, repr=False)
-class Repeated(Node):
+class Repeated(Composite):
     """Copies of its one part."""
 
     module: Copied
@@ -233,7 +233,7 @@ class Repeated(Node):
 
 
 @dataclass(eq=False, repr=False)
-class SmallNetwork(Node):
+class SmallNetwork(Composite):
     """A module that is not series-parallel, such as a vote or a bridge, whose members' fronts are its menus."""
 
     diagram: Diagram

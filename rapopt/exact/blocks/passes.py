@@ -12,8 +12,8 @@ from rapopt.errors import TooLargeError
 from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain, prices_at, summed_hull
 from rapopt.exact.blocks.combinations import Beam, Keep
-from rapopt.exact.blocks.nodes import Leaf, Node, Pair, Part, Repeated, SmallNetwork, Surrogate, in_pairs
-from rapopt.exact.blocks.staircase import LOSS, USE, NoDesign, allowed, front_under, some
+from rapopt.exact.blocks.nodes import Composite, Leaf, Pair, Part, Repeated, SmallNetwork, Surrogate, in_pairs
+from rapopt.exact.blocks.staircase import LOSS, USE, NoDesign, allowed, front_of, front_under, some
 from rapopt.exact.designs import Budget, Designs
 from rapopt.structure.modules import Copied, Network, Parallel, Series
 from rapopt.tolerances import VALUE_TOLERANCE
@@ -29,21 +29,34 @@ def _upwards(root: Part) -> list[Part]:
     return parts[::-1]
 
 
-def every_design(root: Part, budget: Budget, clock: Clock, most_products: float = MOST_LISTED_PRODUCTS) -> Designs:
-    """All the undominated designs of a part. Raises NoDesign if none fits, or TooLargeError."""
+def every_design(root: Part, budget: Budget, clock: Clock, most_products: float, sampled: bool = False) -> Designs:
+    """All the undominated designs of a part. Raises NoDesign if none fits.
+
+    A node with more products than that raises TooLargeError; or takes a sample of its parts' designs, if `sampled`.
+    """
     listed: dict[Part, Designs] = {}
     for part in _upwards(root):
         if isinstance(part, Leaf):
             listed[part] = part.options
         elif isinstance(part, Chain):
             members = [Leaf(own.least, listed.pop(own)) for own in part.parts]
-            listed[part] = every_design(in_pairs(members, part.least, part.room, False), budget, clock, most_products)
-        elif math.prod(len(listed[own]) for own in part.parts) > most_products:
-            raise TooLargeError("a module of the structure has too many undominated designs to list")
+            pairs = in_pairs(members, part.least, part.room, False)
+            listed[part] = every_design(pairs, budget, clock, most_products, sampled)
         else:
             clock.check()
-            listed[part] = some(part.every_design([listed.pop(own) for own in part.parts], budget, clock))
+            if math.prod(map(len, parts := [listed.pop(own) for own in part.parts])) > most_products:
+                if not sampled:
+                    raise TooLargeError("a module of the structure has too many undominated designs to list")
+                parts = [_sample(own, budget, math.ceil(most_products ** (1 / len(parts)))) for own in parts]
+            listed[part] = some(part.every_design(parts, budget, clock))
     return listed[root]
+
+
+def _sample(designs: Designs, budget: Budget, most: int) -> Designs:
+    """From along their front, with each limit weighed alike."""
+    use = (1 / np.maximum(budget.capacity, 1e-100)) @ designs.weights
+    front = front_of(np.column_stack([use, designs.loss, np.arange(len(designs))]))[:, -1].astype(int)
+    return designs.take(front[np.unique(np.linspace(0, len(front) - 1, most).astype(int))])
 
 
 class Decomposition:
@@ -108,7 +121,7 @@ class SurrogateRelaxation:
         """
         self.tree, self.surrogate, self.fronts = tree, surrogate, tree.leaf_fronts(surrogate)
         self.room = float(surrogate.multipliers @ tree.budget.capacity) * (1 + VALUE_TOLERANCE)
-        nodes = [part for part in tree.upwards[:-1] if isinstance(part, Node)]
+        nodes = [part for part in tree.upwards[:-1] if isinstance(part, Composite)]
         if within is None:
             rooms = np.reshape([node.room for node in nodes], (len(nodes), len(surrogate.multipliers)))
             bounds = np.full((len(nodes), 1, 2), math.inf)
@@ -149,23 +162,23 @@ class SurrogateRelaxation:
     def narrowed(self, cutoff: float) -> "SurrogateRelaxation":
         within = {self.tree.root: self.at_root(cutoff)}
         for node in reversed(self.tree.upwards):
-            if isinstance(node, Node) and (inner := _inner_parts(node)):
+            if isinstance(node, Composite) and (inner := _inner_parts(node)):
                 completion = node.completions(self.of_parts(node), within[node], self.surrogate)
                 within.update((node.parts[which], completion(which)) for which in inner)
         return SurrogateRelaxation(self.tree, self.surrogate, within)
 
 
-def _inner_parts(node: Node) -> list[int]:
+def _inner_parts(node: Composite) -> list[int]:
     """The places of its parts that are no leaves, the smallest first."""
-    inner = [which for which, part in enumerate(node.parts) if isinstance(part, Node)]
+    inner = [which for which, part in enumerate(node.parts) if isinstance(part, Composite)]
     return sorted(inner, key=lambda which: node.parts[which].leaves) if len(inner) > 1 else inner
 
 
 # A visit asks for a part's designs within completion bounds, is sent them, and ends with those of all its parts.
-Visit = Generator[tuple[Node, list[Floats]], Designs, list[Designs]]
+Visit = Generator[tuple[Composite, list[Floats]], Designs, list[Designs]]
 
 
-def _visit(node: Node, own: list[Floats], relaxations: Sequence[SurrogateRelaxation]) -> Visit:
+def _visit(node: Composite, own: list[Floats], relaxations: Sequence[SurrogateRelaxation]) -> Visit:
     """What a part really has is less than its front promised, so once it is listed its sibling gets less too."""
     parts = {which: part.options for which, part in enumerate(node.parts) if isinstance(part, Leaf)}
     if inner := _inner_parts(node):
@@ -173,7 +186,7 @@ def _visit(node: Node, own: list[Floats], relaxations: Sequence[SurrogateRelaxat
         completions = [node.completions(fronts[i], own[i], each.surrogate) for i, each in enumerate(relaxations)]
         for which in inner:
             part = node.parts[which]
-            assert isinstance(part, Node)
+            assert isinstance(part, Composite)
             parts[which] = yield part, [completion(which) for completion in completions]
             if isinstance(node, Pair) and which != inner[-1] and part.leaves >= settings.SETTINGS.tightened_from:
                 for each, relaxation in zip(fronts, relaxations, strict=True):

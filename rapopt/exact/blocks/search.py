@@ -16,6 +16,7 @@ from rapopt.errors import TooLargeError
 from rapopt.exact.blocks import settings
 from rapopt.exact.blocks.chain import Chain
 from rapopt.exact.blocks.combinations import Beam
+from rapopt.exact.blocks.kernels import KERNELS
 from rapopt.exact.blocks.nodes import Surrogate
 from rapopt.exact.blocks.passes import Decomposition, SurrogateRelaxation, designs_within, every_design
 from rapopt.exact.blocks.staircase import NoDesign
@@ -39,6 +40,7 @@ LEAST_ELASTICITY = 0.02  # of the loss against the limits, which scales the firs
 SHORT_LIST = 100  # after lists no longer, a cutoff goes four times as far rather than twice
 IN_SIGHT = 16  # while the best design is this many times further than the cutoff, even crowded rounds go on
 DESCENT = 0.6  # rounds under the best design go on while each leaves no more than this share of the gap
+SAMPLED = 4000  # products in a node, for a good design that needs no compiled kernel
 CROWDED_ROUNDS = 3  # of the series engine, on lists that are not whole and so can prove nothing
 
 
@@ -197,9 +199,14 @@ def solve_blocks(budget: Budget, best: Incumbent, clock: Clock, gap: float, most
     with contextlib.suppress(OutOfTime):
         tree = _decomposed(budget, clock)
         with contextlib.suppress(TooLargeError):  # small modules are quicker listed whole than bounded
-            most = tuning.plain_products if len(budget.capacity) else math.inf
+            most = tuning.plain_products / max(len(budget.capacity) - 1, 1) ** 2 if len(budget.capacity) else math.inf
             parts = [every_design(part, budget, clock, most) for part in tree.in_series]
             return best.prove(_offer_best(parts, budget, rounds, max(most_rounds, 1)))
+        if math.isfinite(clock.remaining) and not KERNELS.ready(math.inf):  # the compiler may outlast the time limit
+            with contextlib.suppress(NoDesign, TooLargeError):
+                _offer_best(
+                    [every_design(part, budget, clock, SAMPLED, True) for part in tree.in_series], budget, rounds, 2
+                )
         search = _CutoffSearch(dual := surrogate_dual(tree, clock), rounds)
         best.prove(dual.bound)
         for _ in rounds:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class BlockSettings:
     """How a tree is cut into nodes, and how finely they are bounded."""
 
-    long_chain: int = 20
+    long_chain: int = 32
     """From this many members, a series is bounded by its convex hull, whose error no longer matters."""
     long_top: int = 5
     """The same at the top, where the series engine finishes the work, and only the first bound has that error."""
@@ -16,7 +16,7 @@ class BlockSettings:
     longest_network: int = 16
     """One with more takes seconds to be found too large to list, and is left to the engine for networks."""
     plain_products: int = 60_000
-    """A tree is simply listed while no node has more combinations than this."""
+    """A tree is simply listed while no node has more combinations than this; or fewer, with over two limits."""
     rough_points: int = 48
     """The points of a front while the multipliers are sought."""
     fine_points: int = 768

@@ -23,6 +23,7 @@ from rapopt.reliability.probability import CERTAIN, complement, convolve, failur
 
 ROUNDING = 1e-9  # relative; a bound must pass the top by this much, since its sums are not the evaluator's
 COUNTLESS = 1e30  # mixes; a count stops here, short of overflow
+CELLS_AT_ONCE = 500_000  # partial mixes times their bounds, between two looks at the clock
 STEEPEST_TANGENT = 7.0  # a loss; a tangent beyond it would magnify the rounding of a chance near 1
 
 
@@ -44,25 +45,27 @@ def _list_length(each: Ints, most: int, stocked: bool) -> float:
     return float(by_units.sum())
 
 
-class Found(NamedTuple):
+class CheapMixes(NamedTuple):
+    """The mixes that a search found."""
+
     counts: Ints
     figures: Floats  # by mix: its uses and then its loss, from the evaluator
     unseen: float  # the least that a mix can cost which was left out for want of width
 
 
-class _Nodes(NamedTuple):
-    """Partial mixes."""
+class _PartialMixes(NamedTuple):
+    """The labels of the search: mixes of the components that have been decided so far."""
 
     counts: Ints
     units: Ints
     uses: Floats
     working: Floats  # the chance that 0, 1, ... units work, up to one fewer than are required
 
-    def take(self, rows: Ints | slice) -> "_Nodes":
-        return _Nodes._make(field[rows] for field in self)
+    def take(self, rows: Ints | slice) -> "_PartialMixes":
+        return _PartialMixes._make(field[rows] for field in self)
 
 
-class _Terms(NamedTuple):
+class _Prices(NamedTuple):
     """What one search pays: for each resource, and by a line under the loss, for the chance of failure."""
 
     prices: Floats
@@ -150,7 +153,7 @@ class Mixes:
         led = np.where(grid <= strengths[:, None], np.minimum(blends.min(axis=1), prices[:, None]), np.inf)
         return np.minimum.accumulate(np.vstack([led, np.full(len(grid), np.inf)])[::-1])[::-1]
 
-    def _bounds(self, nodes: _Nodes, hull: Floats, terms: _Terms, top: float, clock: Clock) -> Floats:
+    def _bounds(self, nodes: _PartialMixes, hull: Floats, terms: _Prices, top: float, clock: Clock) -> Floats:
         """The least that each can cost, as it is or with units to come at the prices of this hull."""
         paid = nodes.uses @ terms.prices
         bounds = np.where(nodes.units >= self.fewest, terms.slope * nodes.working.sum(axis=1), np.inf)
@@ -159,7 +162,7 @@ class Mixes:
             most = self.most if hull[0] == 0 else int(min(self.most, top / hull[0]))
             added = np.arange(1, most + 1)[:, None]
             failing, spent = terms.slope * self._shortfalls[1 : most + 1, points], added * hull[points]
-            at_once = settings.SETTINGS.cells_at_once // max(spent.size, 1) + 1
+            at_once = CELLS_AT_ONCE // max(spent.size, 1) + 1
             order = np.argsort(nodes.units, kind="stable")
             for first in range(0, len(order), at_once):
                 clock.check()
@@ -171,7 +174,7 @@ class Mixes:
                 bounds[rows] = np.minimum(bounds[rows], least.min(axis=0, initial=np.inf, where=legal))
         return (paid + bounds) * (1 - ROUNDING) + terms.offset
 
-    def _children(self, nodes: _Nodes, kind: int, most: int, room: Floats) -> _Nodes:
+    def _children(self, nodes: _PartialMixes, kind: int, most: int, room: Floats) -> _PartialMixes:
         parents, added = ramps(np.minimum(self.most - nodes.units, most) + 1)
         uses = nodes.uses[parents] + added[:, None] * self.unit_uses[kind]
         fitting = np.flatnonzero((uses <= room).all(axis=1))
@@ -179,25 +182,25 @@ class Mixes:
         counts = nodes.counts[parents]
         counts[:, kind] = added
         working = convolve(nodes.working[parents], self._working[added, kind])
-        return _Nodes(counts, nodes.units[parents] + added, uses[fitting], working)
+        return _PartialMixes(counts, nodes.units[parents] + added, uses[fitting], working)
 
     def least_cost(self, worth: Floats) -> float:
         """A bound that takes no search."""
         return self.fewest * float((self.model.unit_uses @ worth[:-1]).min())
 
-    def search(self, worth: Floats, top: float, reach: float, near: float, clock: Clock) -> Found:
+    def search(self, worth: Floats, top: float, reach: float, near: float, clock: Clock) -> CheapMixes:
         """The mixes that cost no more than `top`, at `worth` for each of their figures.
 
         With a `reach`, it leaves out those that don't fit the room, and may leave out those that cost that much more
         than the cheapest. Without, it is after the cheapest only. The bounds are tightest `near` that loss.
         """
         tuning, model, near = settings.SETTINGS, self.model, min(near, STEEPEST_TANGENT)
-        terms = _Terms(worth[:-1], worth[-1] * math.exp(near), worth[-1] * (near - math.expm1(near)))
+        terms = _Prices(worth[:-1], worth[-1] * math.exp(near), worth[-1] * (near - math.expm1(near)))
         unit_prices = self.unit_uses @ terms.prices
         kinds, unseen = self._rivals(unit_prices, reach), math.inf
         width, room = (tuning.listing_width, self.room) if reach else (tuning.pricing_width, self.room + np.inf)
         empty = np.zeros((1, len(unit_prices)), np.int16)
-        nodes = _Nodes(empty, np.zeros(1, int), np.zeros((1, len(room))), np.eye(1, self.required))
+        nodes = _PartialMixes(empty, np.zeros(1, int), np.zeros((1, len(room))), np.eye(1, self.required))
         for kind, hull in zip(kinds, self._hulls(kinds, unit_prices)[1:] if len(kinds) else (), strict=True):
             affordable = top / unit_prices[kind] * (1 + ROUNDING) if unit_prices[kind] else math.inf
             most = int(min(model.sizes.stock[kind], self.most, affordable))
@@ -211,11 +214,11 @@ class Mixes:
                 bounds.append(own[rows])
             if not kept:
                 break
-            nodes = kept[0] if len(kept) == 1 else _Nodes._make(map(np.concatenate, zip(*kept, strict=True)))
+            nodes = kept[0] if len(kept) == 1 else _PartialMixes._make(map(np.concatenate, zip(*kept, strict=True)))
             if len(nodes.units) > width:
                 order = np.argsort(own := np.concatenate(bounds), kind="stable")
                 nodes, unseen = nodes.take(order[:width]), min(unseen, float(own[order[width]]))
         options = options_of(model, nodes.counts[nodes.units >= self.fewest].astype(int))
         figures = np.column_stack([model.uses(options), np.minimum(model.loss(options), CERTAIN)])
         rows = np.flatnonzero(figures @ worth <= top)
-        return Found(options.counts[rows], figures[rows], unseen)
+        return CheapMixes(options.counts[rows], figures[rows], unseen)

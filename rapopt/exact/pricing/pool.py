@@ -21,6 +21,11 @@ from rapopt.menus.table import MenuCache, OptionFigures
 from rapopt.reliability.probability import CERTAIN
 from rapopt.tolerances import TIE
 
+MOST_COMPONENTS = 200  # of a priced subsystem, since its hulls take their square
+MOST_STATES = 5_000  # its most units times its required ones, which sizes its tables
+MOST_ROUNDS = 40  # of pricing; half a dozen is usual
+PRICE_TOLERANCE = 1e-6  # a round that gains less than this share of the bound is the last
+
 
 class NoPrices(TooLargeError):
     """The options known so far can't meet the limits, and nothing proves that no others can."""
@@ -37,7 +42,7 @@ def mixes_to_price(cache: MenuCache, goal: Goal) -> dict[int, Mixes]:
             return {}
         model = system.models[owner]
         mixes, loose = Mixes(model, room), model.sized or model.shares is not None
-        if mixes.most * mixes.required > tuning.most_states or (loose and mixes.required == 1):
+        if mixes.most * mixes.required > MOST_STATES or (loose and mixes.required == 1):
             continue  # where one unit is enough, a list of only the efficient mixes is short
         if mixes.size > (tuning.loosely_priced_from if loose else tuning.priced_from):
             chosen[owner] = mixes
@@ -47,7 +52,7 @@ def mixes_to_price(cache: MenuCache, goal: Goal) -> dict[int, Mixes]:
 def _may_be_long(system: System, owner: int) -> bool:
     tuning, spec = settings.SETTINGS, system.models[owner].spec
     kinds, most = len(spec.components), spec.max_units
-    return kinds <= tuning.most_components and (most is None or math.comb(kinds + most, kinds) > tuning.priced_from)
+    return kinds <= MOST_COMPONENTS and (most is None or math.comb(kinds + most, kinds) > tuning.priced_from)
 
 
 class Priced(NamedTuple):
@@ -92,15 +97,15 @@ class Pool:
 
     def price(self, objective: Floats, limits: Floats, clock: Clock) -> Priced:
         """The Lagrangian bound over all the options, known or not."""
-        tuning, best = settings.SETTINGS, None
-        for _ in range(tuning.pricing_rounds):
+        best = None
+        for _ in range(MOST_ROUNDS):
             knapsack = self._knapsack(objective, limits)
             if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=1e-9)).bound):
                 return best or self._made_to_fit(objective, limits, clock)
             prices = knapsack.own_prices(relaxation.prices, len(limits))
             priced, gain = self._round(knapsack, objective, prices, limits, clock)
             best = priced if best is None or priced.bound > best.bound else best
-            if gain <= tuning.price_tolerance * abs(relaxation.bound) or clock.expired:
+            if gain <= PRICE_TOLERANCE * abs(relaxation.bound) or clock.expired:
                 break
         assert best is not None
         return best

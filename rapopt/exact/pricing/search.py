@@ -9,10 +9,10 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.goal import Goal
-from rapopt.exact.incumbent import Incumbent
+from rapopt.exact.incumbent import Incumbent, Widening
 from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.pricing import settings
-from rapopt.exact.pricing.pool import Pool, Priced
+from rapopt.exact.pricing.pool import PRICE_TOLERANCE, Pool, Priced
 from rapopt.exact.series.search import solve_knapsack
 from rapopt.exact.total_cost import INNER_SHARE, Lines
 from rapopt.menus.listing import options_of
@@ -20,7 +20,10 @@ from rapopt.menus.table import Menus
 from rapopt.reliability.probability import CERTAIN
 from rapopt.tolerances import common_step, with_tolerance
 
-STEP_ROUNDING = 5e-7  # of the step of which all values are multiples; under the slack that `solve_knapsack` leaves
+PRICING_SHARE = 0.75  # of the time left, that a search for mixes may take, so that some is left for a design
+QUICK_ROUNDS = 2  # of the series engine, where only a good design is wanted
+FIRST_REACH = 1e-3  # of a subsystem's mean cost, while there is no design to give a gap
+MOST_LISTS = 12  # after so many, the next holds all that could matter
 
 
 def limits_of(goal: Goal) -> Floats:
@@ -37,55 +40,40 @@ def objective_of(goal: Goal, slope: float = 0.0) -> Floats:
     return objective
 
 
-class _Search:
-    """For the least of one linear objective. The picks of `best` are rows of the pool."""
+def _among_known(pool: Pool, objective: Floats, limits: Floats, rounds: Widening, effort: float) -> float:
+    """Offer the best design of the pool's options, and return a bound on those designs."""
+    best, figures = rounds.best, pool.figures[rows := pool.distinct(limits)]
+    if (knapsack := make_knapsack(pool.owners[rows], figures @ objective, figures, limits)) is None:
+        return math.inf
+    found = solve_knapsack(knapsack, rounds.clock, rounds.gap, best.value, best.step, effort)
+    if found.picks is not None:
+        best.offer(rows[knapsack.rows[found.picks]], found.value)
+    return found.bound
 
-    def __init__(self, pool: Pool, objective: Floats, limits: Floats, best: Incumbent, gap: float) -> None:
-        self.pool, self.objective, self.limits, self.best, self.gap = pool, objective, limits, best, gap
-        self.step = 0.0
-        if not objective[-1]:
-            amounts = [pool.figures[pool.usable(limits), :-1], *(mixes.unit_uses for mixes in pool.mixes.values())]
-            self.step = common_step(np.vstack(amounts) @ objective[:-1]) or 0.0
 
-    def prove(self, bound: float) -> None:
-        if self.step and math.isfinite(bound):
-            bound = max(bound, math.ceil(bound / self.step - STEP_ROUNDING) * self.step)
-        self.best.prove(min(bound, self.best.value))
-
-    def among_known(self, clock: Clock, rounds: float) -> float:
-        """Offers the best design of the pool's options, and returns a bound on those designs."""
-        pool, rows = self.pool, self.pool.distinct(self.limits)
-        figures = pool.figures[rows]
-        knapsack = make_knapsack(pool.owners[rows], figures @ self.objective, figures, self.limits)
-        if knapsack is None:
-            return math.inf
-        found = solve_knapsack(knapsack, clock, self.gap, self.best.value, self.step, rounds)
-        if found.picks is not None:
-            self.best.offer(rows[knapsack.rows[found.picks]], found.value)
-        return found.bound
-
-    def run(self, priced: Priced, clock: Clock, rounds: float) -> None:
-        tuning, best = settings.SETTINGS, self.best
-        quick = min(rounds, tuning.quick_rounds)
-        self.prove(priced.bound)
-        if math.isinf(priced.bound):
-            return
-        self.among_known(clock, quick)
-        reach = tuning.first_reach * float(priced.floors.mean())
-        if math.isfinite(best.value):
-            reach = (best.value - priced.bound) / tuning.reach_growth
-        for done in range(int(min(rounds, tuning.widenings)) + 1):
-            if (math.isfinite(best.value) and best.settled(self.gap)) or clock.expired:
-                break
-            needed = best.value - self.step * (1 - 2 * STEP_ROUNDING) - priced.bound
-            last = not 0 < reach < needed or done == tuning.widenings
-            reach = needed if last else reach
-            reached = self.pool.widen(self.objective, self.limits, priced, reach, clock.share(tuning.pricing_share))
-            last = last or reached < reach
-            self.prove(min(self.among_known(clock, rounds if last else quick), priced.bound + reached))
-            if last:
-                break
-            reach *= tuning.reach_growth
+def _least(pool: Pool, objective: Floats, limits: Floats, priced: Priced, rounds: Widening) -> None:
+    """Of one linear objective: list the mixes within a growing reach of their floors, and solve among them."""
+    best, quick = rounds.best, min(rounds.rounds, QUICK_ROUNDS)
+    if not objective[-1]:
+        amounts = [pool.figures[pool.usable(limits), :-1], *(mixes.unit_uses for mixes in pool.mixes.values())]
+        best.step = common_step(np.vstack(amounts) @ objective[:-1]) or 0.0
+    best.prove(priced.bound)
+    if math.isinf(priced.bound):
+        return
+    _among_known(pool, objective, limits, rounds, quick)
+    # A short list often gives a better design, and so a smaller gap to list.
+    first = FIRST_REACH * float(priced.floors.mean()) if math.isinf(best.value) else (best.value - priced.bound) / 4
+    for width in () if rounds.clock.expired else rounds:
+        needed = best.cutoff(0.0) - priced.bound
+        last = not 0 < first * width < needed or rounds.done == MOST_LISTS
+        reach = needed if last else first * width
+        reached = pool.widen(objective, limits, priced, reach, rounds.clock.share(PRICING_SHARE))
+        last = last or reached < reach
+        best.prove(
+            min(_among_known(pool, objective, limits, rounds, rounds.rounds if last else quick), priced.bound + reached)
+        )
+        if last:
+            break
 
 
 def _by_slopes(
@@ -102,17 +90,17 @@ def _by_slopes(
 
 def solve_priced(pool: Pool, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float) -> None:
     """Improves `best`, whose picks are rows of the pool. No picks and an infinite bound mean infeasible."""
-    tuning, limits = settings.SETTINGS, limits_of(goal)
-    pricing = clock.at_least(tuning.pricing_seconds, tuning.pricing_share)
+    limits = limits_of(goal)
+    pricing = clock.at_least(settings.SETTINGS.pricing_seconds, PRICING_SHARE)
     if not goal.failure_cost:
         objective = objective_of(goal)
-        _Search(pool, objective, limits, best, gap).run(pool.price(objective, limits, pricing), clock, rounds)
+        _least(pool, objective, limits, pool.price(objective, limits, pricing), Widening(best, clock, gap, rounds, 1))
         return
 
     def least(objective: Floats) -> float:
         found = Incumbent()
-        priced = pool.price(objective, limits, clock.share(tuning.pricing_share) if best.bound else pricing)
-        _Search(pool, objective, limits, found, INNER_SHARE * gap).run(priced, clock, rounds)
+        priced = pool.price(objective, limits, clock.share(PRICING_SHARE) if best.bound else pricing)
+        _least(pool, objective, limits, priced, Widening(found, clock, INNER_SHARE * gap, rounds, 1))
         if found.picks is not None:
             totals = pool.figures[found.picks].sum(axis=0)
             best.offer(found.picks, float(goal.values(totals[-1], totals[:-1])))
@@ -129,7 +117,7 @@ def least_total(pool: Pool, goal: Goal, clock: Clock) -> tuple[float, Floats]:
         priced.append(pool.price(objective, limits_of(goal), clock))
         return priced[-1].bound
 
-    _by_slopes(pool, goal, best, settings.SETTINGS.price_tolerance, clock, least)
+    _by_slopes(pool, goal, best, PRICE_TOLERANCE, clock, least)
     return best.bound, priced[-1].prices
 
 

@@ -97,7 +97,11 @@ class BackwardLabels:
         cutoff += TIE * abs(cutoff) - self.forward.root[-1, 0]
         while (stage := len(self.layers)) < left and sum(own.states.size for own in self.layers) < MOST_ENTRIES:
             endings = self.layers[-1].states if self.layers else self.backward.root
-            if not 0 < endings.shape[1] < settings.SETTINGS.endings_share * self.seen:
+            count = endings.shape[1]
+            if (
+                not 0 < count < settings.SETTINGS.endings_share * self.seen
+                or count * self.backward.sizes[stage] > MOST_ENTRIES
+            ):
                 return
             extend = partial(self.backward.expand, stage, cutoff=cutoff)
             self.layers.append(next_labels(endings, self.backward.sizes[stage], extend, self.clock, self.keep))

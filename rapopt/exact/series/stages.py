@@ -128,9 +128,10 @@ class KnapsackStages:
             self._bounds = self._fitted[left] = self._fitted.get(left) or self._under(effort.fitted[left])
         effort.due[left] = effort.due.get(left, 0) - (work := states.shape[1] * self.sizes[stage])
         paid = effort.children + work - effort.last_fit >= tuning.fit_every and effort.due[left] <= 0
-        if not paid or states.shape[1] < tuning.fit_from or left == 1:
+        if not paid or states.shape[1] < tuning.fit_from or left == 1 or self.sizes[-1] > SAMPLE * SAMPLE:
             return
-        children = self.expand(stage, states[:, spread(states.shape[1], SAMPLE)], cutoff).states
+        sample = spread(states.shape[1], min(SAMPLE, 16 * SAMPLE // self.sizes[stage] + 1))
+        children = self.expand(stage, states[:, sample], cutoff).states
         if children.shape[1]:
             forms, outlook = self._bounds
             wins = np.bincount((forms @ children + outlook[stage + 1, :, None]).argmax(axis=0))
