@@ -54,21 +54,21 @@ class Diagram:
             survival[doomed] = self.chances(ups[:, doomed], downs[:, doomed], WORKS)[UNDECIDED]
         return loss_of(failure, survival)
 
-    def reach(self, ups: Floats, downs: Floats) -> Floats:
-        """The forward pass, for one design: by node, the chance of coming to it."""
-        reach = np.zeros(len(self.up))
-        reach[UNDECIDED] = 1
-        for (nodes, up, down), works, fails in zip(self.levels, ups.tolist(), downs.tolist(), strict=True):
-            np.add.at(reach, up, works * reach[nodes])
-            np.add.at(reach, down, fails * reach[nodes])
-        return reach
+    def spread(self, reach: Floats, level: int, works: Floats, fails: Floats) -> None:
+        """A step of the forward pass: the chances of coming to this level's nodes, by design, go on to later ones."""
+        (nodes, up, down), designs = self.levels[level], reach.shape[1]
+        for to, share in (up, works), (down, fails):
+            places = to[:, None] * designs + np.arange(designs) if designs > 1 else to
+            np.add.at(reach.reshape(-1), places.ravel(), (reach[nodes] * share).ravel())
 
     def flows(self, losses: Floats, ending: int = FAILED) -> tuple[float, Floats, Floats]:
         """The chance of that ending; and by member, of being asked and then so ending: if it is up, and if down."""
-        ups, downs = np.exp(-losses), failure_of(losses)
-        chances, reach = self.chances(ups, downs, ending), self.reach(ups, downs)[UNDECIDED:]
+        ups, downs, reach = np.exp(-losses), failure_of(losses), np.zeros((len(self.up), 1))
+        chances, reach[UNDECIDED] = self.chances(ups, downs, ending), 1
+        for level in range(len(losses)):
+            self.spread(reach, level, ups[level], downs[level])
         if_up, if_down = (
-            np.asarray(np.bincount(self.members, reach * chances[to[UNDECIDED:]], len(losses)), float)
+            np.asarray(np.bincount(self.members, (reach[:, 0] * chances[to])[UNDECIDED:], len(losses)), float)
             for to in (self.up, self.down)
         )
         return float(chances[UNDECIDED]), if_up, if_down

@@ -9,21 +9,22 @@ import random
 
 import numpy as np
 import pytest
+from nests import Truth, random_nest
 
 import rapopt
 from rapopt.clock import Clock
 from rapopt.evaluator.system import System
 from rapopt.exact.designs import make_budget
-from rapopt.exact.knapsack import make_knapsack
+from rapopt.exact.incumbent import Incumbent
+from rapopt.exact.labels import label_setting
+from rapopt.exact.network import branching
 from rapopt.exact.network.annealing import Annealing
-from rapopt.exact.network.cut_sum import CutSum
-from rapopt.exact.network.foresight import Foresight
-from rapopt.exact.network.planes import Planes
-from rapopt.exact.network.rounds import walk_of
-from rapopt.exact.stages import search
+from rapopt.exact.network.branching import BranchAndBound
+from rapopt.exact.network.information import GridRelaxation, PricedRelaxation
+from rapopt.exact.network.members import Members, with_modules_listed
+from rapopt.exact.network.stages import DiagramStages
 from rapopt.menus.table import MenuCache
-from rapopt.structure.diagram import FAILED
-from rapopt.structure.flatten import flattened
+from rapopt.structure.diagram import FAILED, WORKS
 
 seeds = pytest.mark.parametrize("seed", range(8 * int(os.environ.get("RAPOPT_TEST_SCALE", "1"))))
 
@@ -56,6 +57,12 @@ def is_cut(edges, down):
     return "sink" not in reached
 
 
+def budget_of(data):
+    system = System(problem := rapopt.load(data))
+    limits = np.array([problem.limits.get(name, np.inf) for name in system.resources], float)
+    return make_budget(system.tree, MenuCache(system).table(limits).rows, limits)
+
+
 class Case:
     """Every design's chance of failure, by contracting the table of states with each subsystem's options."""
 
@@ -74,70 +81,142 @@ class Case:
         self.failures = table
         self.fits = (cost <= data["limits"]["cost"] + 1e-9) & (weight <= data["limits"]["weight"])
         self.best = table[self.fits].min()
-        system, limits = System(rapopt.load(data)), np.array(list(data["limits"].values()))
-        self.budget = make_budget(system.tree, MenuCache(system).table(limits).rows, limits)
-        self.order, self.walk = flattened(system.tree)[0], walk_of(self.budget, FAILED)
+        budget = budget_of(data)
+        self.members = Members(budget, budget.tree, budget.leaves)
+        self.stages = self.stages_for(FAILED)
+
+    def stages_for(self, ending):
+        leaves, diagram, _ = self.members.flat
+        menus = [self.members.menus[leaf] for leaf in leaves]
+        return DiagramStages(diagram, menus, self.members.budget.capacity, ending)
+
+
+@seeds
+@pytest.mark.parametrize("cells", [1, 50, 3000])
+@pytest.mark.parametrize("ending", [FAILED, WORKS])
+def test_the_grid_relaxation_bounds_at_any_fineness_and_leaves_the_optimum(seed, cells, ending):
+    case = Case(seed)
+    stages, best = case.stages_for(ending), case.best - (ending == WORKS)
+    stages.completion_bounds = [grid := GridRelaxation(stages, cells, Clock())]
+    assert grid.bound <= best + 1e-13 * abs(best)
+    found = label_setting(stages, best + 1e-12 * abs(best), 1000, Clock(), exhaustive=True)
+    assert found.value == pytest.approx(best, rel=1e-10, abs=0)
 
 
 @seeds
 @pytest.mark.parametrize("entries", [0, 2000, 1e6])
-def test_little_foresight_bounds_at_any_prices_and_guides_the_walk_to_the_optimum(seed, entries):
+def test_the_priced_relaxation_bounds_at_any_prices_and_leaves_the_optimum(seed, entries):
     case = Case(seed)
-    foresight, rng = Foresight(case.walk, Clock()), np.random.default_rng(seed)
+    relaxation, rng = PricedRelaxation(stages := case.stages, Clock()), np.random.default_rng(seed)
     for size in (0.1, 1, 3, 10):
-        prices = size * case.best * rng.uniform(0.3, 1, len(case.budget.capacity)) / case.walk.capacity[:, 0]
-        foresight.plan(prices, entries)
-        assert -np.expm1(-foresight.bound(prices, Clock())) <= case.best
-        case.walk.priced = foresight.outlooks(prices, Clock())
-        case.walk.tabulate(1, Clock())
-        found = search(case.walk, case.best * (1 + 1e-9), 1000, Clock(), exhaustive=True)
+        prices = size * case.best * rng.uniform(0.3, 1, len(stages.capacity)) / stages.capacity[:, 0]
+        relaxation.plan(prices, entries)
+        assert -np.expm1(-relaxation.bound(prices, Clock())) <= case.best
+        stages.completion_bounds = relaxation.completion_bounds(prices, Clock())
+        found = label_setting(stages, case.best * (1 + 1e-9), 1000, Clock(), exhaustive=True)
         assert found.value == pytest.approx(case.best, rel=1e-10, abs=0)
 
 
 @seeds
-def test_planes_from_cut_sets_lie_under_every_design_below_their_ceiling(seed):
-    case, rng = Case(seed), np.random.default_rng(seed)
-    downs = np.array([(1 - s["components"][0]["reliability"]) ** np.arange(1, 4) for s in case.data["subsystems"]])
-    ceiling, leaves = np.quantile(case.failures, 0.8), np.arange(len(downs))
-    for _ in range(4):
-        reference = downs[leaves, rng.integers(3, size=len(downs))]
-        cuts = CutSum(case.budget.tree, reference, -np.log1p(-downs[:, 0]), -np.log1p(-ceiling), Clock())
-        plane, failed, worked = cuts.tangent(np.log(reference), np.log1p(-reference))
-        for leaf in leaves:
-            plane = np.add.outer(plane, failed[leaf] * np.log(downs[leaf]) + worked[leaf] * np.log1p(-downs[leaf]))
-        slack = (np.log(case.failures) - plane)[case.failures <= ceiling]
-        assert -1e-9 < slack.min() < 0.5
+@pytest.mark.parametrize("memory", [0, 1e8])
+def test_branch_and_bound_has_a_true_bound_at_every_pause_and_ends_at_the_optimum(seed, memory, monkeypatch):
+    monkeypatch.setattr(branching, "OPEN_BYTES", memory)
+    least = -np.log1p(-(case := Case(seed)).best)
+    search, bounds = BranchAndBound(case.members, best := Incumbent(None, 1e3)), [0.0]
+    while bounds[-1] < best.cutoff(0):
+        bounds.append(search.run(3, 0, Clock()))
+    assert len(bounds) > 2
+    assert max(bounds) <= least * (1 + 1e-12)
+    assert best.value == pytest.approx(least, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(60 * int(os.environ.get("RAPOPT_TEST_SCALE", "1"))))
+@pytest.mark.parametrize("listed", [False, True])
+def test_branch_and_bound_finds_the_optimum_of_a_nest_with_no_room_to_spare(seed, listed):
+    """With votes, copies and common causes. Any bound that is too high cuts the optimum off."""
+    truth = Truth(data := random_nest(seed))
+    least = truth.loss[truth.fitting(data["limits"])].min(initial=np.inf)
+    if not 1e-200 < least < 600:
+        assert rapopt.solve(data).status == ("optimal" if truth.fitting(data["limits"]).any() else "infeasible")
+        return
+    budget, best = budget_of(data), Incumbent(None, least * (1 + 1e-9))
+    members = with_modules_listed(budget, Clock()) if listed else Members(budget, budget.tree, budget.leaves)
+    for own in members.with_fixed_copies():
+        BranchAndBound(own, best).run(np.inf, 0, Clock())
+    assert best.picks is not None
+    assert best.value == pytest.approx(least, rel=1e-9, abs=0)
 
 
 @seeds
-def test_the_search_under_planes_finds_the_optimum_with_no_room_to_spare(seed):
-    case = Case(seed)
-    leaves, tree = case.budget.leaves, case.budget.tree
-    owners = np.repeat(np.arange(len(leaves)), list(map(len, leaves)))
-    losses, weights = np.concatenate([own.loss for own in leaves]), np.hstack([own.weights for own in leaves])
-    planes = Planes(tree, knapsack := make_knapsack(owners, losses, weights.T, case.budget.capacity, exact=False))
-    planes.approach(planes.along_paths, 10, Clock())
-    cuts = CutSum(tree, planes.reference, -knapsack.least(-knapsack.values), -np.log1p(-1.001 * case.best), Clock())
-    planes.approach(cuts.tangent, 30, Clock())
-    planes.learn(None)
-    planes.tabulate(Clock())
-    assert planes.bound <= np.log(case.best)
-    found = search(planes, np.log(case.best) + 1e-9, 1000, Clock(), exhaustive=True)
-    assert found.value == pytest.approx(np.log(case.best))
+def test_the_events_to_duplicate_in_a_fault_tree_are_the_best_of_all_choices(seed):
+    """Here the submodular bound does the work."""
+    rng, names = random.Random(seed), [f"e{place}" for place in range(12)]
+    cuts = [[name, *rng.sample([other for other in names if other != name], rng.randint(1, 2))] for name in names]
+    downs = np.array([rng.choice([0.01, 0.03, 0.2]) for _ in names])
+    states = np.array(list(itertools.product((False, True), repeat=len(names))))
+    states = states[np.any([states[:, list(map(names.index, cut))].all(axis=1) for cut in cuts], axis=0)]
+    doubled = (downs ** (1 + np.isin(range(len(names)), three)) for three in itertools.combinations(range(12), 3))
+    least = -np.log1p(-min(np.where(states, own, 1 - own).prod(axis=1).sum() for own in doubled))
+    parts = [[{"name": "c", "unreliability": down, "uses": {"cost": 1}}] for down in downs.tolist()]
+    budget = budget_of(
+        {
+            "subsystems": [{"name": n, "max_units": 2, "components": own} for n, own in zip(names, parts, strict=True)],
+            "blocks": [{"name": f"g{place}", "members": cut, "required": 1} for place, cut in enumerate(cuts)],
+            "limits": {"cost": len(names) + 3},
+        }
+    )
+    best = Incumbent(None, least * (1 + 1e-9))
+    BranchAndBound(Members(budget, budget.tree, budget.leaves), best).run(np.inf, 0, Clock())
+    assert best.value == pytest.approx(least, rel=1e-11, abs=0)
+
+
+def test_branch_and_bound_goes_the_same_way_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(branching, "SHARED_WORK", 0)
+    budget, outcomes = budget_of(grid(random.Random(3), 5, 4, kinds=3, most=4)), set()
+    for threads in (1, 2, 3):
+        monkeypatch.setattr(branching, "_threads", lambda threads=threads: threads)
+        search = BranchAndBound(Members(budget, budget.tree, budget.leaves), best := Incumbent(None, 10.0))
+        outcomes.add((search.run(200, 0, Clock()), *best.picks))
+    assert len(outcomes) == 1
 
 
 def test_annealing_mostly_finds_the_optimum_of_a_small_grid():
     hits = 0
     for case in map(Case, range(8)):
-        annealing = Annealing(case.walk, -np.log(case.best) / 4 / case.walk.capacity[:, 0])
-        annealing.run(25, Clock())
-        losses, leaves = np.empty(len(case.order)), case.budget.leaves
-        losses[case.order] = [
-            leaves[leaf].loss[option] for leaf, option in zip(case.order, annealing.best, strict=True)
-        ]
-        assert case.walk.fits(annealing.best)
-        hits += -np.expm1(-case.budget.tree.loss(losses)) <= case.best * (1 + 1e-9)
+        (annealing := Annealing(case.stages)).run(25, Clock())
+        assert case.stages.fits(annealing.best)
+        case.members.offer(annealing.best[np.argsort(case.members.flat.leaves)], best := Incumbent())
+        hits += -np.expm1(-best.value) <= case.best * (1 + 1e-9)
     assert hits >= 7
+
+
+def with_many_limits(rng, count):
+    """A mesh of nine with pairs in series, so that it is a network of modules."""
+    data = grid(rng, 3, 3, most=8)
+    for name in "02468":
+        data["subsystems"].append(data["subsystems"][int(name)] | {"name": f"{name}b"})
+        edges = data["structure"]["edges"]
+        data["structure"]["edges"] = [[name, f"{name}b"], *([f"{a}b" if a == name else a, b] for a, b in edges)]
+    for subsystem in data["subsystems"]:
+        uses = {f"r{place}": round(rng.uniform(1, 10), 3) for place in range(count)}
+        subsystem["components"] = [{"name": "c", "reliability": rng.uniform(0.7, 0.95), "uses": uses}]
+    return data | {"limits": {f"r{place}": 16 * len(data["subsystems"]) for place in range(count)}}
+
+
+@pytest.mark.parametrize("gap", [0.01, 0.3])
+def test_a_network_with_five_limits_is_proved_and_a_loose_gap_is_true(gap):
+    data = with_many_limits(random.Random(4), 5)
+    exact, loose = rapopt.solve(data), rapopt.solve(data, gap=gap)
+    assert (exact.status, loose.status) == ("optimal", "optimal")
+    assert loose.unreliability_bound <= exact.unreliability <= loose.unreliability <= exact.unreliability / (1 - gap)
+
+
+@pytest.mark.parametrize("looks", [10, 100])
+def test_a_wide_grid_stops_at_its_limit_with_a_true_bound(looks, ticking):
+    exact, ticks = rapopt.solve(data := grid(random.Random(3), 5, 4, kinds=3, most=4)), ticking(1 / looks)
+    result = rapopt.solve(data, time_limit=1)
+    assert ticks.seconds < 1 + 60 / looks
+    assert result.unreliability_bound <= exact.unreliability <= result.unreliability * (1 + 1e-6)
 
 
 def test_a_long_ladder_is_proved_and_agrees_with_its_mirror_image():

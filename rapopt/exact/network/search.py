@@ -1,170 +1,186 @@
 """The exact engine for structures that don't split.
 
-A small one is walked down its diagram. A large one gets its designs by annealing. If it is narrow, its bound comes from
-a programme with little foresight, which also guides the walk; if it is wide or has copies, from planes.
+Two searches take turns, with ever more effort, and share the best design. Label setting down the diagram suits a small
+or a narrow network, and needs no compiled code. Branch and bound suits any other. Annealing feeds both with designs.
 """
 
 import contextlib
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock, OutOfTime
-from rapopt.exact.designs import CERTAIN, Budget
-from rapopt.exact.knapsack import Knapsack, make_knapsack
+from rapopt.errors import TooLargeError
+from rapopt.exact.designs import Budget
+from rapopt.exact.incumbent import Incumbent, Widening
+from rapopt.exact.labels import label_setting
 from rapopt.exact.network import settings
 from rapopt.exact.network.annealing import Annealing
-from rapopt.exact.network.foresight import Foresight
-from rapopt.exact.network.listing import UNSURE
-from rapopt.exact.network.rounds import STEP_SHARE, PlaneRounds, Task, WalkRounds, walk_of
-from rapopt.exact.packing import Packing
+from rapopt.exact.network.branching import BranchAndBound
+from rapopt.exact.network.information import GridRelaxation, PricedRelaxation
+from rapopt.exact.network.members import Members, with_modules_listed
+from rapopt.exact.network.stages import UNSURE, CompletionBound, DiagramStages, ending_for
 from rapopt.structure.diagram import FAILED
+from rapopt.structure.tree import Tree
 
+FIRST_WIDTH = 300  # of the beam. Every other effort of a round is in proportion to the width, or to its root
+EASY_WIDTH = 1200  # up to which a small network has only label setting, and spends none of the gap
 FIRST_SECONDS = 0.3  # a small network's first round takes milliseconds, and gets them whatever the limit
+CELLS, NODES, ENTRIES = 0.5, 2.0, 500  # for each unit of width: of the grid, of branching, and of the priced tables
+TRAILING = 0.25  # of its nodes, which branch and bound gets while label setting has the better bound
+NEAR = 0.5  # a bound over this share of the best design ends the annealing: a proof is in sight
+FIRST_ENTRIES = 1e6  # enough for the priced tables of a ladder
+FIRST_SWEEPS, ANNEALING_SHARE = 25, 0.6  # the second of the time left
+WIDEST_BEAM, BEAM_ENTRIES = 150_000, 20_000_000  # the second is labels times slots and layers: within 200 MB
+DEPTH_FIRST_WIDTH = 10_000  # the labels that are extended together once the beam can grow no more
 
 
-def _widest(budget: Budget) -> int:
-    return max((network.diagram.width for network in budget.tree.networks), default=0)
+def _widest(tree: Tree) -> int:
+    return max((network.diagram.width for network in tree.networks), default=0)
+
+
+def _choosing(budget: Budget) -> int:
+    return sum(len(options) > 1 for options in budget.leaves)
 
 
 def is_small(budget: Budget) -> bool:
-    """Whether few enough subsystems have a choice for the walk alone to be quickest."""
-    tuning, choosing = settings.SETTINGS, sum(len(options) > 1 for options in budget.leaves)
+    """Whether few enough subsystems have a choice for label setting alone to be quickest."""
+    tuning, choosing = settings.SETTINGS, _choosing(budget)
     widest = tuning.widest_walk if choosing == len(budget.leaves) else tuning.widest_short_walk
-    return not budget.tree.copied and choosing <= tuning.walked_whole and _widest(budget) <= widest
+    return not budget.tree.copied and choosing <= tuning.walked_whole and _widest(budget.tree) <= widest
 
 
-def _with_fixed_copies(budget: Budget) -> Iterator[Knapsack]:
-    """A knapsack for each choice of the numbers of copies. Its rows are those of the budget's figures."""
-    tree, leaves = budget.tree, budget.leaves
-    counted = tree.counts
-    for numbers in itertools.product(*(range(len(leaves[leaf])) for leaf in counted)):
-        own = list(leaves)
-        for leaf, number in zip(counted, numbers, strict=True):
-            own[leaf] = leaves[leaf].take(np.array([number]))
-        owners = np.repeat(np.arange(len(own)), [len(options) for options in own])
-        multiples = tree.multiples(np.array([options.loss[0] for options in own]))
-        weights = np.hstack([options.weights for options in own]) * multiples[owners]
-        loss, rows = np.concatenate([o.loss for o in own]), np.concatenate([o.trace.entries[0] for o in own])
-        if knapsack := make_knapsack(owners, np.minimum(loss, CERTAIN), weights.T, budget.capacity, exact=False):
-            yield knapsack.renumbered(rows)
+class NetworkSearch:
+    """The steps of a round, and what each keeps for the next. They raise OutOfTime."""
 
+    def __init__(self, budget: Budget, best: Incumbent, clock: Clock) -> None:
+        self.best, self.clock, self.small = best, clock, is_small(budget)
+        self.members = Members(budget, budget.tree, budget.leaves) if self.small else with_modules_listed(budget, clock)
+        self.long = not self.members.tree.copied and _choosing(budget) > settings.SETTINGS.walked_whole
+        self._stages: dict[int, DiagramStages] = {}
+        self._priced_bounds: list[CompletionBound] = []
+        self._by_labels = self._by_branching = 0.0  # the bound of each
 
-class _Large:
-    """Cheap tries at a proof come first, since the first annealing has mostly found the optimum."""
+    @property
+    def narrow(self) -> bool:
+        """Whether label setting applies."""
+        widest = settings.SETTINGS.widest_short_walk if self.best.value > UNSURE else settings.SETTINGS.widest_walk
+        return self.small or (not self.members.tree.copied and _widest(self.members.tree) <= widest)
 
-    def __init__(self, task: Task, knapsack: Knapsack) -> None:
-        self.task, self.tuning, budget = task, settings.SETTINGS, task.budget
-        self.walks, self.planes = WalkRounds(task), PlaneRounds(task, knapsack)
-        self.narrow = _widest(budget) <= self.tuning.widest_walk
-        self.prices: Floats = knapsack.own_prices(self.planes.prices, len(budget.capacity))  # in ln Q
-        self.foresight: Foresight | None = None
-        self.local = False  # whether little foresight has given the best bound
-        self.hopeful = self.narrow and len(self.prices) > 0  # or may still
+    @property
+    def stages(self) -> DiagramStages:
+        if (ending := ending_for(self.best.value)) not in self._stages:
+            members, (leaves, diagram, _) = self.members, self.members.flat
+            menus = [members.menus[leaf] for leaf in leaves]
+            self._stages[ending] = DiagramStages(diagram, menus, members.budget.capacity, ending)
+        return self._stages[ending]
 
-    def anneal(self, effort: int) -> None:
-        annealing = Annealing(walk := self.walks.walk, self.prices)
-        annealing.run(self.tuning.efforts[effort][0], self.task.clock.share(2 * STEP_SHARE))
-        if annealing.best is not None and walk.fits(annealing.best):
-            self.walks.offer(annealing.best)
-        self.prices = annealing.prices
+    @cached_property
+    def _annealing(self) -> Annealing:
+        return Annealing(self.stages)
 
-    def foresee(self, effort: int) -> None:
-        task, walk = self.task, self.walks.walk
-        if not self.hopeful or walk.ending != FAILED:
+    @cached_property
+    def _priced(self) -> PricedRelaxation:
+        return PricedRelaxation(self.stages, self.clock)
+
+    @cached_property
+    def _branching(self) -> BranchAndBound:
+        return BranchAndBound(self.members, self.best)
+
+    def _offer(self, path: Sequence[int] | Ints) -> None:
+        """The design that has these options, level by level."""
+        self.members.offer(np.array(path)[np.argsort(self.members.flat.leaves)], self.best)
+
+    def _prove_by_labels(self, bound: float) -> None:
+        self._by_labels = max(self._by_labels, bound)
+        self.best.prove(bound)
+
+    def anneal(self, width: int) -> None:
+        self._annealing.run(round(FIRST_SWEEPS * math.sqrt(width / FIRST_WIDTH)), self.clock.share(ANNEALING_SHARE))
+        if self._annealing.best is not None and self.stages.fits(self._annealing.best):
+            self._offer(self._annealing.best)
+
+    def price(self, width: int) -> None:
+        """Bound by the priced relaxation, where that now covers more cut sets. It starts from annealing's prices."""
+        prices = self._annealing.prices * math.expm1(min(self.best.value, UNSURE))
+        entries = max(ENTRIES * width, FIRST_ENTRIES)
+        if len(prices) and self.stages.ending == FAILED and self._priced.plan(prices, entries):
+            prices, bound = self._priced.best_prices(prices, 10 * entries, self.clock)
+            if bound > self._by_labels:
+                self._prove_by_labels(bound)
+                self._priced_bounds = self._priced.completion_bounds(prices, self.clock) or self._priced_bounds
+
+    def grid(self, width: int, clock: Clock) -> GridRelaxation:
+        grid = GridRelaxation(self.stages, int(CELLS * width), clock)
+        self._prove_by_labels(self.stages.least_loss(grid.bound))
+        return grid
+
+    def set_labels(self, width: int, gap: float) -> None:
+        """A beam, unless branch and bound has got further. One too wide goes depth first, over as many labels."""
+        stages, cutoff = self.stages, self.best.cutoff(gap)
+        if width > EASY_WIDTH and self._by_branching > self._by_labels:
             return
-        self.foresight = foresight = self.foresight or Foresight(walk, task.clock)
-        prices, before = self.prices * math.expm1(min(task.best.value, UNSURE)), task.best.bound
-        if foresight.plan(prices, self.tuning.efforts[effort][1]) and foresight.covers_smallest:
-            prices = foresight.best_prices(prices, task.clock, task.prove)
-            self.hopeful = self.local = self.local or task.best.bound > before
-            if self.local and foresight.rows <= self.tuning.guiding_rows and not task.done:
-                walk.priced = foresight.outlooks(prices, task.clock)
+        clock = self.clock.at_least(FIRST_SECONDS) if self.small and width == FIRST_WIDTH else self.clock
+        widest = min(WIDEST_BEAM, BEAM_ENTRIES // (4 * stages.diagram.width + len(stages.sizes)))
+        deep, left = width > max(widest, EASY_WIDTH), width * len(stages.sizes)
 
-    def walk(self, rounds: float) -> None:
-        if self.narrow:
-            self.walks.run(rounds)
-        elif rounds == 1:
-            self.task.prove(self.walks.first_bound())
+        def count(_stage: int, states: Floats, _cutoff: float) -> None:
+            nonlocal left
+            if (left := left - states.shape[1]) < 0:
+                raise OutOfTime
 
-    def under_planes(self, rounds: float) -> None:
-        if not self.local:
-            self.task.prove(self.planes.run(rounds))
+        stages.completion_bounds = [self.grid(width, clock), *self._priced_bounds]
+        beam = min(DEPTH_FIRST_WIDTH if deep else width, widest)
+        found = label_setting(stages, stages.value_of(cutoff), beam, clock, exhaustive=deep, complete=count)
+        stages.completion_bounds = ()
+        if found.path is not None:
+            self._offer(found.path)
+        precise = stages is self.stages or self.best.value > 1 / UNSURE  # a better design may need the other ending
+        whole = found.unseen >= min(found.value, found.cutoff)
+        self._prove_by_labels(cutoff if whole and precise else stages.least_loss(found.bound))
 
-    def sharpen_planes(self) -> None:
-        if not self.local:
-            self.task.prove(self.planes.sharpen())
-
-    def steps(self) -> Iterator[int]:
-        """Pauses after each step, and says in which round the next one is."""
-        self.task.prove(self.planes.bound)
-        yield 1
-        self.anneal(0)
-        yield 1
-        self.foresee(0)
-        yield 1
-        self.walk(1)
-        yield 2
-        self.under_planes(self.tuning.early_plane_rounds if self.narrow else len(self.tuning.plane_widths) - 1)
-        yield 2
-        self.walk(2)
-        for effort in range(1, len(self.tuning.efforts)):
-            yield 2 + effort
-            self.anneal(effort)
-            yield 2 + effort
-            self.foresee(effort)
-            yield 2 + effort
-            if effort == 1:
-                self.sharpen_planes()
-            yield 2 + effort
-            self.walk(2 + 2 * effort)
-        yield 2 + len(self.tuning.efforts)
-        self.walk(math.inf)
-        self.under_planes(math.inf)
+    def branch(self, width: int, gap: float) -> None:
+        """With copies, each choice of their numbers has a search of its own, which starts afresh in each round."""
+        if self.members.tree.copied:
+            lowest = math.inf
+            for members in self.members.with_fixed_copies():
+                self.clock.check()
+                lowest = min(lowest, BranchAndBound(members, self.best).run(NODES * width, gap, self.clock))
+            self.best.prove(lowest)
+        elif not self.narrow or self._branching.is_ready():  # else labels go on while the compiler works
+            nodes = NODES * width * (TRAILING if self._by_labels > self._by_branching else 1)
+            self._by_branching = self._branching.run(nodes, gap, self.clock)
+            self.best.prove(self._by_branching)
 
 
-def _by_planes_alone(task: Task, rounds: float) -> None:
-    """With each choice of the numbers of copies in turn."""
-    bounds = [math.inf]
-    for knapsack in _with_fixed_copies(task.budget):
-        if len(bounds) > 1:
-            task.clock.check()
-        bounds.append(PlaneRounds(task, knapsack).run(2 * rounds))
-    task.prove(min(bounds))
-
-
-def pack_network(budget: Budget, best: Packing, clock: Clock, gap: float, rounds: float = math.inf) -> None:
-    """Improve `best`, given that some design fits. With 0 `rounds`, little more than a bound is sought."""
-    task = Task(budget, best, clock, gap)
-    with contextlib.suppress(OutOfTime):
-        if is_small(budget):
-            walks = WalkRounds(task)
-            walks.run(1, clock.at_least(FIRST_SECONDS))
-            walks.run(rounds)
-        elif budget.tree.copied or _widest(budget) > settings.SETTINGS.widest_flattened:
-            _by_planes_alone(task, rounds)
-        else:
-            for knapsack in _with_fixed_copies(budget):
-                for round_ in _Large(task, knapsack).steps():
-                    if task.done or clock.expired or round_ > rounds:
-                        break
+def solve_network(budget: Budget, best: Incumbent, clock: Clock, gap: float, rounds: float = math.inf) -> None:
+    """Improve `best`, given that some design fits. There is at least one round."""
+    with contextlib.suppress(OutOfTime, TooLargeError):  # the second, where the tree is too large to be one diagram
+        search = NetworkSearch(budget, best, clock)
+        widening = Widening(best, clock, gap, max(rounds, 1), FIRST_WIDTH, EASY_WIDTH if search.small else 0)
+        for width in widening:
+            if search.long and (not widening.done or best.bound < NEAR * best.value):
+                search.anneal(width)
+            if not widening.settled and not (search.small and width <= EASY_WIDTH):
+                search.branch(width, widening.gap)
+            if not widening.settled and search.narrow and search.long:
+                search.price(width)
+            if not widening.settled and search.narrow:
+                search.set_labels(width, widening.gap)
 
 
 def network_bound(budget: Budget, clock: Clock) -> float:
-    """Without a search. A large network's takes its prices and its ceiling from a short annealing."""
-    worst = float(budget.tree.loss(np.array([options.loss.max() for options in budget.leaves])))
-    tuning, task = settings.SETTINGS, Task(budget, Packing(None, worst), clock, 0.0)
-    if budget.tree.copied or _widest(budget) > tuning.widest_flattened:
-        return 0.0
+    """A small network's is the grid's alone. A large one's is from the first round of its search."""
+    best = Incumbent(None, float(budget.tree.loss(np.array([options.loss.max() for options in budget.leaves]))))
+    if not is_small(budget):
+        solve_network(budget, best, clock, 0.0, rounds=1)
+        return best.bound
     with contextlib.suppress(OutOfTime):
-        if _widest(budget) <= tuning.widest_walk:
-            (walk := walk_of(budget, FAILED)).tabulate(tuning.bound_cells, clock)
-            task.prove(walk.least_loss(walk.root_bound))
-        for knapsack in () if is_small(budget) else _with_fixed_copies(budget):
-            (large := _Large(task, knapsack)).anneal(0)
-            large.foresee(0)
-            large.sharpen_planes()
-    return task.best.bound
+        NetworkSearch(budget, best, clock).grid(DEPTH_FIRST_WIDTH, clock)
+    return best.bound
+
+
+pack_network = solve_network
