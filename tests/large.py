@@ -30,14 +30,14 @@ def _ladder(names):
     return {"edges": edges + rungs + [rung[::-1] for rung in rungs]}
 
 
-def large_problem(seed, sizes=(30, 30, 60, 100, 300)):
+def large_problem(seed, sizes=(30, 30, 60, 100, 300), extreme=False):
     rng, shape = random.Random(seed), SHAPES[seed % len(SHAPES)]
     size = min(sizes) if shape == "network" else rng.choice(sizes)
     names, resources = [f"s{place + 1}" for place in range(size)], ["cost", *(f"r{n}" for n in range(1, 10))]
     resources = resources[: rng.choice([1, 2, 2, 3, 3, 4, 6, 10])]
     chance, amount = rng.choice([CHANCES[0], CHANCES[0], *CHANCES[:3]]), rng.choice(AMOUNTS)
-    if shape == "one weak part":
-        chance = CHANCES[2]
+    if shape == "one weak part" or extreme:
+        chance = rng.choice(CHANCES[2:]) if extreme else CHANCES[2]
     subsystems = [
         {
             "name": name,

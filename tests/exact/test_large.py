@@ -51,6 +51,34 @@ def test_every_run_is_on_time_and_no_bound_passes_any_design(seed, ticking):
     assert all(result.uses[name] <= limit * SAME for result in designs() for name, limit in problem.limits.items())
 
 
+@pytest.mark.parametrize("seed", range(16 * SCALE))
+def test_completion_bounds_lose_no_design_that_whole_lists_have(seed, tune):
+    """Middle sizes, at which listing every undominated design is still quick, with chances of every order."""
+    rng = random.Random(seed)
+    problem = large_problem(6 * seed + rng.choice([2, 3, 3, 4]), sizes=(8, 11, 14), extreme=seed % 2)
+    problem["limits"] = dict(list(problem["limits"].items())[: rng.choice([1, 2, 3])])
+    tune("blocks", plain_products=1e9)
+    listed = rapopt.solve(problem, gap=0, time_limit=20)
+    chains = {
+        "long_chain": rng.choice([2, 4, 32]),
+        "long_top": rng.choice([2, 5]),
+        "tightened_from": rng.choice([1, 6]),
+    }
+    tune("blocks", plain_products=0, fine_points=rng.choice([4, 24, 768]), first_width=rng.choice([3, 1500]), **chains)
+    tune("network", walked_whole=0)
+    bounded = rapopt.solve(problem, gap=0)
+    assert bounded.status in ("optimal", "infeasible")
+    if listed.design:
+        assert bounded.unreliability <= listed.unreliability * SAME + 1e-200
+        assert bounded.reliability >= listed.reliability / SAME - 1e-200
+        assert rapopt.bound(problem).unreliability_bound <= bounded.unreliability * SAME + 1e-200
+
+
+def test_a_limit_that_is_worth_less_than_rounding_rules_nothing_out():
+    """Here more of the limits saves under 1e-16 of the loss, so their price is 0. The optimum is release 0.2's."""
+    assert rapopt.solve(large_problem(1005)).unreliability == pytest.approx(6.500023456e-06, rel=2e-6)
+
+
 @pytest.mark.parametrize("seed", range(4 * SCALE))
 @pytest.mark.parametrize("gap", [1e-6, 0.01])
 def test_a_gap_that_the_first_bound_nearly_meets_is_closed(seed, gap):

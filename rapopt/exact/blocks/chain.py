@@ -36,7 +36,7 @@ def summed_hull(fronts: list[Floats], clock: Clock) -> Floats:
 
 
 def prices_at(hull: Floats, use: Floats) -> Floats:
-    prices = np.append(-np.diff(hull[:, LOSS]) / np.maximum(np.diff(hull[:, USE]), 1e-100), 0)
+    prices = np.append(np.abs(np.diff(hull[:, LOSS])) / np.maximum(np.diff(hull[:, USE]), 1e-100), 0)
     return prices[np.maximum(hull[:, USE].searchsorted(use, "right") - 1, 0)]
 
 
@@ -83,8 +83,9 @@ class ReducedCosts:
     def of_part(self, which: int, front: Floats) -> Floats:
         """Each point of its front that passes stands for the designs from its use up to where the lines reach it."""
         (heights, ends), use, loss = self._lines([which]), front[:, USE], front[:, LOSS]
-        with np.errstate(all="ignore"):
-            reach = np.where(heights >= loss, np.fmin((heights - loss) / self.prices, ends), -1).max(axis=0)
+        with np.errstate(over="ignore"):
+            crossings = np.divide(heights - loss, self.prices, where=self.prices > 0, out=ends + 0 * loss)
+        reach = np.where(heights >= loss, np.minimum(crossings, ends), -1).max(axis=0)
         reach = np.minimum(reach, np.append(use[1:], np.inf))
         live = some(np.flatnonzero(use <= reach))
         shares = np.linspace(0, 1, min(max(MOST_KNOTS // len(live), 2), KNOTS_PER_POINT))
