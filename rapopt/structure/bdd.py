@@ -41,16 +41,20 @@ class Builder:
         self.variables = [self._manager.var(number) for number in self._manager.add_vars(variables)]
         self.works, self.failed = self._manager.true(), self._manager.false()
         self.allowed = most_nodes  # may be lowered, and raised again to go on
-        self.full = False
+        self._full = False
+
+    @property
+    def nodes(self) -> int:
+        """How many have been made. With one thread, OxiDD's quick count is exact."""
+        return self._manager.approx_num_inner_nodes()
 
     def _apply(self, operation: Callable[..., "BDDFunction"], *operands: "BDDFunction") -> "BDDFunction":
-        try:
-            result = operation(*operands)
-        except MemoryError:
-            self.full = True
-        if self.full or self._manager.approx_num_inner_nodes() > self.allowed or self._manager.gc_count():
-            raise TooManyNodes
-        return result
+        if not (self._full or self.nodes > self.allowed or self._manager.gc_count()):
+            try:
+                return operation(*operands)
+            except MemoryError:
+                self._full = True
+        raise TooManyNodes
 
     def both(self, first: "BDDFunction", second: "BDDFunction") -> "BDDFunction":
         return self._apply(operator.and_, first, second)
@@ -73,7 +77,7 @@ class Builder:
     def diagram(self, functions: Sequence["BDDFunction"]) -> tuple[Diagram, Ints]:
         """All the nodes of these functions, and the root of each among them."""
         table = None
-        if self._manager.approx_num_inner_nodes() > MOST_VISITED:
+        if self.nodes > MOST_VISITED:
             with contextlib.suppress(OSError):  # with nowhere to write, visiting is only slower
                 table = self._exported(functions)
         rows, roots = table or self._visited(functions)
@@ -105,7 +109,7 @@ class Builder:
             self._manager.export_dddmp(path, [self.failed, self.works, *functions, *self.variables], ascii=True)
             with path.open() as file:
                 header = dict(line.partition(" ")[::2] for line in iter(file.readline, ".nodes\n"))
-            rows = np.loadtxt(path, int, comments=".", skiprows=len(header) + 1 + UNDECIDED, usecols=(1, 2, 3))
+            rows = np.loadtxt(path, int, comments=".", skiprows=len(header) + 1 + UNDECIDED, usecols=(1, 2, 3), ndmin=2)
         failed, works, *roots = map(int, header[".rootids"].split())
         numbers = np.arange(-1, len(rows) + UNDECIDED)
         numbers[[failed, works]] = FAILED, WORKS

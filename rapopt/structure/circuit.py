@@ -7,7 +7,6 @@ orders are raced, with an allowance of nodes that grows until one of them is don
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -178,14 +177,19 @@ class Circuit:
 
     def _race(self, orders: Mapping[Order, Sequence[str]], build: Build) -> list[Built]:
         """The orders that are worth splitting. While diagrams are small, all are built; after that, the first."""
-        allowed = 0
-        for most in (nodes + NODES_PER_VARIABLE * len(self.modules) for nodes in (FEW_NODES, MOST_NODES)):
-            attempts = [_Attempt(self.gates, order, outputs, most) for order, outputs in orders.items()]
-            while allowed < most:
-                allowed = min(int(allowed * GROWTH) or most, most)
-                done = (attempt for attempt in attempts if attempt.finishes(build, allowed))
-                if sizes := {own: own.root.node_count() for own in islice(done, 1 if most > MOST_NODES else None)}:
-                    return [own.built() for own, size in sizes.items() if size <= min(sizes.values()) + RIVAL_NODES]
+        few, most = (nodes + NODES_PER_VARIABLE * len(self.modules) for nodes in (FEW_NODES, MOST_NODES))
+        attempts = [_Attempt(self.gates, order, outputs, few) for order, outputs in orders.items()]
+        if sizes := {own: own.root.node_count() for own in attempts if own.finishes(build, few)}:
+            return [own.built() for own, size in sizes.items() if size <= min(sizes.values()) + RIVAL_NODES]
+        attempts, allowed = (
+            [_Attempt(self.gates, order, outputs, most) for order, outputs in orders.items()],
+            float(few),
+        )
+        while allowed < most:
+            allowed = min(allowed * GROWTH, most)
+            for attempt in attempts:
+                if attempt.finishes(build, int(allowed)):
+                    return [attempt.built()]
         return []
 
     def _split(self, built: Built) -> tuple[Child, GateDiagrams]:

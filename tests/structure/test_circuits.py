@@ -1,6 +1,7 @@
 """Gates that share members, against the table of all states."""
 
 import itertools
+import os
 import random
 
 import numpy as np
@@ -46,7 +47,7 @@ def test_every_gate_has_its_own_chance_however_the_diagram_is_read(way, monkeypa
     if way == "nowhere to write":
         monkeypatch.setattr("tempfile.tempdir", "/no/such/folder")
     compile_structure.cache_clear()
-    for seed in range(40):
+    for seed in range(40 * int(os.environ.get("RAPOPT_TEST_SCALE", "1"))):
         data, truth = random_circuit(random.Random(seed))
         result = rapopt.solve(data)
         assert {entry.block: entry.unreliability for entry in result.blocks} == pytest.approx(truth, rel=1e-11)
@@ -57,7 +58,7 @@ def test_every_gate_has_its_own_chance_however_the_diagram_is_read(way, monkeypa
 def test_a_flattened_tree_has_the_same_chances_by_its_nodes_and_by_its_layers():
     for seed in range(60):
         tree = System(rapopt.load(random_circuit(random.Random(seed))[0])).tree
-        order, diagram = flattened(tree)
+        order, diagram, _ = flattened(tree)
         losses = np.random.default_rng(seed).uniform(0.01, 1, (3, tree.leaves))
         assert sorted(order) == list(range(tree.leaves))
         assert diagram.loss(losses.T[order]) == pytest.approx(tree.loss(losses), rel=1e-12)

@@ -68,11 +68,13 @@ class GridRelaxation:
         useful = np.flatnonzero(undominated(np.vstack([steps, sign * chances]).T, clock))
         cells = self._cells if stage else self._cells[:, -1:]  # only the whole budget is left before the first
         better, at_once = np.minimum if sign > 0 else np.maximum, max(ENTRIES_AT_ONCE // base.size, 1)
-        best = base[-1]
+        best, flat = base[-1], self._strides @ cells
         for first in range(0, len(useful), at_once):
             clock.check()
-            left = cells[:, None] - steps[:, options := useful[first : first + at_once], None]
-            places = np.where((left >= 0).all(axis=0), np.einsum("r,roc->oc", self._strides, left), -1)
+            own = steps.take(options := useful[first : first + at_once], axis=1)
+            places = np.where(
+                (cells[:, None] >= own[:, :, None]).all(axis=0), flat - (self._strides @ own)[:, None], -1
+            )
             reached = change.take(places, axis=0)
             reached *= chances[options, None, None]
             reached += base.take(places, axis=0)

@@ -30,7 +30,7 @@ FIRST_WIDTH = 300  # of the beam. Every other effort of a round is in proportion
 EASY_WIDTH = 1200  # up to which a small network has only label setting, and spends none of the gap
 FIRST_SECONDS = 0.3  # a small network's first round takes milliseconds, and gets them whatever the limit
 CELLS, NODES, ENTRIES = 0.5, 2.0, 500  # for each unit of width: of the grid, of branching, and of the priced tables
-TRAILING = 0.25  # of its nodes, which branch and bound gets while label setting has the better bound
+TRAILING = 0.5  # branch and bound's share of its nodes while label setting leads, times the ratio of their gaps
 NEAR = 0.5  # a bound over this share of the best design ends the annealing: a proof is in sight
 FIRST_ENTRIES = 1e6  # enough for the priced tables of a ladder
 FIRST_SWEEPS, ANNEALING_SHARE = 25, 0.6  # the second of the time left
@@ -109,7 +109,7 @@ class NetworkSearch:
         entries = max(ENTRIES * width, FIRST_ENTRIES)
         if len(prices) and self.stages.ending == FAILED and self._priced.plan(prices, entries):
             prices, bound = self._priced.best_prices(prices, 10 * entries, self.clock)
-            if bound > self._by_labels:
+            if bound > self.best.bound:
                 self._prove_by_labels(bound)
                 self._priced_bounds = self._priced.completion_bounds(prices, self.clock) or self._priced_bounds
 
@@ -143,16 +143,20 @@ class NetworkSearch:
         self._prove_by_labels(cutoff if whole and precise else stages.least_loss(found.bound))
 
     def branch(self, width: int, gap: float) -> None:
-        """With copies, each choice of their numbers has a search of its own, which starts afresh in each round."""
+        """Label setting goes on alone while the compiler works, and where failure is all but sure.
+
+        With copies, each choice of their numbers has a search of its own, which starts afresh in each round.
+        """
         if self.members.tree.copied:
             lowest = math.inf
             for members in self.members.with_fixed_copies():
                 self.clock.check()
                 lowest = min(lowest, BranchAndBound(members, self.best).run(NODES * width, gap, self.clock))
             self.best.prove(lowest)
-        elif not self.narrow or self._branching.is_ready():  # else labels go on while the compiler works
-            nodes = NODES * width * (TRAILING if self._by_labels > self._by_branching else 1)
-            self._by_branching = self._branching.run(nodes, gap, self.clock)
+        elif not self.narrow or (self.stages.ending == FAILED and self._branching.is_ready()):
+            own_gap, other_gap = (self.best.value - bound for bound in (self._by_branching, self._by_labels))
+            share = TRAILING * other_gap / own_gap if self.narrow and other_gap <= own_gap else 1.0
+            self._by_branching = self._branching.run(NODES * width * share, gap, self.clock)
             self.best.prove(self._by_branching)
 
 
