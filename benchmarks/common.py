@@ -48,6 +48,12 @@ def alone(code: str) -> tuple[list[str], float]:
     return words, int(kilobytes) / 1024
 
 
+def compile_kernels() -> None:
+    """So that no solve is timed with the compiling that happens once on a machine. Linking is timed."""
+    code = "import math; rapopt.solve('fyffe'); from rapopt import clock, compiled"
+    alone(f"{code}; [own.prepare(math.inf, clock.Clock()) for own in compiled.ALL_KERNELS]")
+
+
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def text(value: object) -> str:
         return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") if isinstance(value, float) else str(value)
@@ -63,6 +69,7 @@ def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def run(*parts: Callable[[], None], names: Sequence[str] | None = None) -> None:
     """All the parts, or those named on the command line."""
     names = sys.argv[1:] if names is None else names
+    compile_kernels()
     for part in parts:
         if not names or part.__name__ in names:
             part()

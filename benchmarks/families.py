@@ -4,6 +4,8 @@ import random
 from collections.abc import Callable
 from functools import partial
 
+import rapopt
+
 Data = dict[str, object]
 RESOURCES = ("cost", "weight", "volume", "power", "heat", "area", "noise", "labour", "water", "spares")
 
@@ -46,6 +48,12 @@ def grid(rng: random.Random, length: int, height: int) -> Data:
     return series(rng, length * height, 2, kinds=3, most=4, budget=10) | {"structure": {"edges": edges}}
 
 
+def nest(rng: random.Random, size: int, limits: int) -> Data:
+    """A plant of `rapopt generate --nested`."""
+    data = rapopt.generate(size, resources=limits, nested=True, seed=rng.randrange(2**31)).to_dict()
+    return {key: value for key, value in data.items() if key != "name"}
+
+
 _mixed = partial(series, limits=2, mixing=True, budget=9)
 FAMILIES: dict[str, Callable[[random.Random], Data]] = {
     "limits-30x10": partial(series, size=30, limits=10),
@@ -56,6 +64,8 @@ FAMILIES: dict[str, Callable[[random.Random], Data]] = {
     "mixing-20": partial(_mixed, size=20, kinds=15, most=8, required=2),
     "mixing-20-wide": partial(_mixed, size=20, kinds=20, most=10, required=3),
     "mixing-200": partial(_mixed, size=200, kinds=10, most=8, required=2),
+    "nest-1000x2": partial(nest, size=1000, limits=2),
+    "nest-100x4": partial(nest, size=100, limits=4),
     "grid-16x2": partial(grid, length=16, height=2),
     "grid-10x3": partial(grid, length=10, height=3),
     "grid-5x5": partial(grid, length=5, height=5),

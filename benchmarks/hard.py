@@ -1,7 +1,8 @@
-"""Where proofs are hard: many limits, huge menus, grids and sheer size, against the fastest peer.
+"""Where proofs are hard: many limits, huge menus, nests, grids and sheer size, against the fastest peer.
 
-Every solve has a process of its own, which first solves a small problem so that no import is timed. A time after ">"
-ended without a proof, and a ratio after ">" is to such a time. The peers' times leave out listing the options.
+Every solve has a process of its own, which first solves a small problem so that no import is timed; linking the
+compiled kernels is. A time after ">" ended without a proof, and a ratio after ">" is to such a time. The peers' times
+leave out listing the options.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from common import show
+from common import compile_kernels, show, timed
 from families import FAMILIES, Data, make, series
 from matrix import PEERS, Answer, answers, listed
 
@@ -31,14 +32,13 @@ AGREEMENT = 3e-6  # of two proved losses, each within its gap of the optimum
 SOLVE = """
 import json, math, sys, time, rapopt
 rapopt.solve("fyffe-mixing")
-start = time.perf_counter()
 problem = rapopt.load(sys.argv[1])
 loaded = time.perf_counter()
 result = rapopt.solve(problem, **json.loads(sys.argv[2]))
 seconds = time.perf_counter() - loaded
 loss = -math.log(result.reliability) if result.reliability else math.inf
 peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
-print(json.dumps([loss, result.status == "optimal", seconds, result.gap, loaded - start, peak]))
+print(json.dumps([loss, result.status == "optimal", seconds, result.gap, peak]))
 """
 
 
@@ -47,15 +47,16 @@ class Run(NamedTuple):
     proved: bool
     seconds: float
     gap: float | None
-    loading: float
     megabytes: float
+    process: float  # the seconds of the whole process
 
 
 def solved(data: Data, seconds: float, python: str = sys.executable, **options: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "problem.json").write_text(json.dumps(data))
         command = [python, "-c", SOLVE, "problem.json", json.dumps({"time_limit": seconds, **options})]
-        return Run(*json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1]))
+        printed, process = timed(partial(subprocess.check_output, command, cwd=folder))
+        return Run(*json.loads(printed.splitlines()[-1]), process)
 
 
 def _matrix_peers(data: Data, seconds: float) -> list[Answer | None]:
@@ -64,7 +65,7 @@ def _matrix_peers(data: Data, seconds: float) -> list[Answer | None]:
 
 
 def _network_peers(data: Data, seconds: float) -> list[Answer | None]:
-    """A network has no linear model, so its peer is SCIP on rapopt's own nonlinear one."""
+    """A nest or a network has no linear model, so its peer is SCIP on rapopt's own nonlinear one."""
     return [Answer(*solved(data, seconds, method="minlp", solver="scip")[:3])]
 
 
@@ -101,23 +102,27 @@ def _mean(ratios: Sequence[Ratio | None]) -> Ratio | None:
 
 
 def table(prefix: str, given: argparse.Namespace) -> None:
-    names, peers_of = (["SCIP"], _network_peers) if prefix == "grid" else (list(PEERS), _matrix_peers)
+    names, peers_of = (["SCIP"], _network_peers) if prefix in ("grid", "nest") else (list(PEERS), _matrix_peers)
     rows, ratios = [], []
     for name in (name for name in FAMILIES if name.startswith(prefix)):
         for seed in given.seeds:
             data = make(name, seed)
             own = solved(data, given.seconds)
-            old = solved(data, given.peer_seconds or given.seconds, given.old) if given.old else None
+            old = solved(data, given.seconds, given.old) if given.old else None
             peers = peers_of(data, given.peer_seconds) if given.peer_seconds else [None] * len(names)
             ratios.append((_ratio(own, peers), _ratio(own, [old])))
-            figures = [_time(own), "" if own.gap is None else f"{own.gap:.1e}", own.loading, own.megabytes]
-            rows.append([name, seed, *figures, *map(_time, peers), ratios[-1][0], _time(old), ratios[-1][1]])
+            figures = [_time(own), "" if own.gap is None else f"{own.gap:.1e}", own.process, own.megabytes]
+            older = [_time(old), ratios[-1][1], old.process, old.megabytes] if old else []
+            rows.append([name, seed, *figures, *map(_time, peers), ratios[-1][0], *older])
             print(*rows[-1], file=sys.stderr)
     to_peers, to_old = map(_mean, zip(*ratios, strict=True))
     if to_peers or to_old:
-        rows.append(["geometric mean", *[""] * (5 + len(names)), to_peers, "", to_old])
-    header = ["family", "seed", "rapopt, s", "gap", "loading, s", "peak MB", *(f"{name}, s" for name in names)]
-    header += ["ratio to the fastest peer", *(["older rapopt, s", "ratio to it"] if given.old else [])]
+        rows.append(["geometric mean", *[""] * (5 + len(names)), to_peers, "", to_old, "", ""])
+    header = ["family", "seed", "rapopt, s", "gap", "process, s", "peak MB", *(f"{name}, s" for name in names)]
+    header += [
+        "ratio to the fastest peer",
+        *(["older rapopt, s", "ratio to it", "its process, s", "its MB"] if given.old else []),
+    ]
     show(header, [["" if cell is None else cell for cell in row[: len(header)]] for row in rows])
 
 
@@ -155,8 +160,21 @@ def scaling(given: argparse.Namespace) -> None:
     show(["limits", "subsystems", "proved", "median, s", "largest gap"], rows)
 
 
-PREFIXES = {"limits": "limits", "mixing": "mixing", "grids": "grid", "large": "series"}
-PARTS = {name: partial(table, prefix) for name, prefix in PREFIXES.items()} | {"scaling": scaling}
+def start_up(given: argparse.Namespace) -> None:
+    """The whole process of an easy solve, in turns with the older rapopt's."""
+    pythons, seconds = [sys.executable, *([given.old] if given.old else [])], dict[str, list[float]]()
+    with tempfile.TemporaryDirectory() as folder:
+        for python in pythons * 12:
+            command = [python, "-m", "rapopt", "solve", "coit-liu"]
+            seconds.setdefault(python, []).append(timed(partial(subprocess.check_output, command, cwd=folder))[1])
+    show(
+        ["rapopt solve coit-liu, s", "older rapopt, s"][: len(pythons)],
+        [list(map(statistics.median, seconds.values()))],
+    )
+
+
+PREFIXES = {"limits": "limits", "mixing": "mixing", "nests": "nest", "grids": "grid", "large": "series"}
+PARTS = {name: partial(table, prefix) for name, prefix in PREFIXES.items()} | {"start-up": start_up, "scaling": scaling}
 
 
 def main() -> None:
@@ -165,13 +183,12 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
     parser.add_argument("--seconds", type=float, default=10, help="rapopt's time limit")
     parser.add_argument("--peer-seconds", type=float, default=30, help="each peer's time limit; 0 leaves them out")
-    parser.add_argument(
-        "--old", metavar="PYTHON", help="an interpreter with an older rapopt, which runs as a peer does"
-    )
+    parser.add_argument("--old", metavar="PYTHON", help="an interpreter with an older rapopt, on the same time limit")
     parser.add_argument("--plot", type=Path, default=PLOT, help="where `scaling` draws")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    compile_kernels()
     for name in given.parts or PARTS:
         PARTS[name](given)
 

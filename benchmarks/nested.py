@@ -10,13 +10,13 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from common import alone, run, show, timed, within
+from common import run, show, timed, within
 from peers import repyability_solve
 
 import rapopt
 
 PEER_SECONDS, TREE_SECONDS = 20, 10
-PEER_SIZES, PEER_SEEDS, SEEDS = (15, 20, 30), 2, 3
+PEER_SIZES, PEER_SEEDS = (15, 20, 30), 2
 
 
 def cases() -> None:
@@ -26,15 +26,6 @@ def cases() -> None:
         result, seconds = timed(partial(rapopt.solve, problem, time_limit=60), 3)
         rows.append([path.stem, len(problem.subsystems), result.status, abs(result.unreliability / right - 1), seconds])
     show(["case", "subsystems", "status", "off the reference by", "s"], rows)
-
-
-def plants() -> None:
-    rows = []
-    for seed in range(SEEDS):
-        solve = f"r = rapopt.solve(rapopt.generate(1000, nested=True, seed={seed}), time_limit=30)"
-        (status, gap, seconds), megabytes = alone(f"{solve}; print(r.status, r.gap, r.seconds)")
-        rows.append([seed, status, float(gap), float(seconds), megabytes])
-    show(["1,000 subsystems, seed", "status", "gap", "s", "peak MB"], rows)
 
 
 def _plant(size: int, seed: int) -> rapopt.Problem:
@@ -77,4 +68,4 @@ def trees() -> None:
 
 
 if __name__ == "__main__":
-    run(cases, plants, peers, trees, names=sys.argv[3:])
+    run(cases, peers, trees, names=sys.argv[3:])

@@ -80,7 +80,7 @@ def ramps(lengths: Ints) -> tuple[Ints, Ints]:
 
 
 def group_starts(owners: Ints) -> Ints:
-    return np.flatnonzero(np.diff(owners, prepend=-1))
+    return np.flatnonzero(np.append(True, owners[1:] != owners[:-1])[: len(owners)])
 
 
 def spread(count: int, most: int) -> Ints:

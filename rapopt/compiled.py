@@ -43,8 +43,9 @@ IntVector = Annotated[NDArray[np.integer], "int64", 1]
 IntMatrix = Annotated[NDArray[np.integer], "int64", 2]
 
 INTERPRETED_STEPS = 30_000  # of an inner loop: Python runs them in about the time that linking the machine code takes
+LONGEST_CALL = 10  # times those steps, that Python runs rather than wait for the compiler, if a second is left
 POLL_SECONDS = 0.01
-COMPILED_NOTE = "The search's inner loops were compiled, which takes some seconds once on a machine."
+COMPILED_NOTE = "This run had the search's inner loops compiled, which takes some seconds, once on a machine."
 UNCACHED_NOTE = "The search's inner loops were compiled for this run alone, which may pass a time limit: {}."
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -96,7 +97,7 @@ class Kernels:
     def prepare(self, steps: float, clock: Clock) -> None:
         """Before a call of about that many steps. One too long for Python waits for the compiler. Raises OutOfTime."""
         clock.check()
-        while not self.ready(steps) and steps > INTERPRETED_STEPS:
+        while not self.ready(steps) and steps > INTERPRETED_STEPS * min(max(10 * clock.remaining, 1), LONGEST_CALL):
             time.sleep(POLL_SECONDS)
             clock.check()
 
@@ -252,4 +253,10 @@ def _compile(name: str, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[1], Path(sys.argv[2]))
+    with Path(sys.argv[2]).with_suffix(".lock").open("w") as lock:
+        with suppress(ImportError, OSError):  # where there are no locks, processes that start together each compile
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not _read(Path(sys.argv[2])):
+            _compile(sys.argv[1], Path(sys.argv[2]))

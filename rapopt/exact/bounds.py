@@ -134,10 +134,10 @@ def _plane_bound(system: System, rows: OptionFigures, goal: Goal, clock: Clock) 
     return bounding
 
 
-def _relaxation_bound(budget: Budget, clock: Clock, folded: bool) -> float:
-    """Each subsystem's best affordable option; or a network's own bound, unless a large one's limits were folded."""
+def _relaxation_bound(budget: Budget, clock: Clock, by_blocks: bool) -> float:
+    """Each subsystem's best affordable option; or a network's own bound, unless a large one has a surrogate bound."""
     bound = float(budget.tree.loss(np.array([options.loss.min() for options in budget.leaves]))) * (1 - TIE)
-    if budget.tree.networks and (is_small(budget) or not folded):
+    if budget.tree.networks and (is_small(budget) or not by_blocks):
         return max(bound, min(network_bound(budget, clock) * (1 - VALUE_TOLERANCE), CERTAIN / 2))
     return bound
 
@@ -150,12 +150,12 @@ def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock
         bounding.bounds["surrogate"] = solve_rows(system, rows, goal, clock, SURROGATE_GAP, rounds=0).bound
         return Bounding(infeasible=True) if math.isinf(bounding.best) else bounding
     try:
-        if folded := surrogate_bound(budget, clock):
-            if folded[0] > bounding.best:
+        if dual := surrogate_bound(budget, clock):
+            if dual[0] > bounding.best:
                 bounding.prices = np.zeros(len(goal.limits))
-                bounding.prices[budget.resources] = folded[1] / budget.steps
-            bounding.bounds["surrogate"] = min(folded[0], CERTAIN / 2)
+                bounding.prices[budget.resources] = dual[1] / budget.steps
+            bounding.bounds["surrogate"] = min(dual[0], CERTAIN / 2)
     except NoDesign:
         return Bounding(infeasible=True)
-    bounding.bounds["relaxation"] = _relaxation_bound(budget, clock, bool(folded))
+    bounding.bounds["relaxation"] = _relaxation_bound(budget, clock, bool(dual))
     return bounding

@@ -142,8 +142,16 @@ def make_budget(tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[
     return Budget(tree, rows, resources, steps, bool(stepped.all()), least, rooms, leaves)
 
 
+def side_by_side(parts: Sequence[Designs]) -> OptionFigures:
+    """As the options of a series, with a subsystem for each part."""
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return OptionFigures(
+        owners, np.hstack([part.loss for part in parts]), np.hstack([part.weights for part in parts]).T
+    )
+
+
 def picks_in_series(budget: Budget, parts: Sequence[Designs], entries: Ints) -> Ints:
-    """The rows of the design with one of each part. The entries count on through all the parts' lists."""
+    """The rows of the design with one of each part. The entries are those of `side_by_side`."""
     picks = np.zeros((1, budget.tree.leaves), int)
     for part, entry in zip(parts, entries - np.cumsum([0, *map(len, parts[:-1])]), strict=True):
         part.trace.fill(picks, np.array([entry]))

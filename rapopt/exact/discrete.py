@@ -15,10 +15,10 @@ from rapopt.exact.blocks import settings as blocks
 from rapopt.exact.blocks.passes import series_parts
 from rapopt.exact.blocks.search import solve_blocks
 from rapopt.exact.blocks.staircase import NoDesign
-from rapopt.exact.designs import Budget, make_budget, picks_in_series
+from rapopt.exact.designs import Budget, make_budget, picks_in_series, side_by_side
 from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
-from rapopt.exact.network.search import is_small, pack_network
+from rapopt.exact.network.search import is_small, solve_network
 from rapopt.exact.series.search import solve_knapsack
 from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes
 from rapopt.menus.table import OptionFigures
@@ -73,11 +73,9 @@ def _first_design(budget: Budget, clock: Clock, rounds: float) -> Incumbent:
     tree, leaves = budget.tree, list(budget.leaves)
     for leaf in tree.counts:
         leaves[leaf] = leaves[leaf].take(leaves[leaf].loss.argmax(axis=0, keepdims=True))
-    owners = np.repeat(np.arange(len(leaves)), [len(options) for options in leaves])
-    multiples = tree.multiples(np.array([options.loss[0] for options in leaves]))
-    weights = np.hstack([options.weights for options in leaves]) * multiples[owners]
-    loss = np.minimum(np.concatenate([options.loss for options in leaves]), WORST_FIRST_LOSS)
-    knapsack = make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
+    owners, loss, weights = side_by_side(leaves)
+    weights = weights * tree.multiples(np.array([options.loss[0] for options in leaves]))[owners, None]
+    knapsack = make_knapsack(owners, np.minimum(loss, WORST_FIRST_LOSS), weights, budget.capacity, exact=False)
     if knapsack is None:
         return Incumbent(bound=math.inf)
     first = solve_knapsack(knapsack, clock, 0.0, rounds=rounds + 1, any_will_do=True)
@@ -108,16 +106,13 @@ def _nested(
         best.bound = math.inf if math.isinf(first.bound) else 0.0
         return best
     best.offer(first.picks, float(budget.loss_of(first.picks)))
-    best.prove(min(best.value, float(tree.loss(np.array([own.loss.min() for own in budget.leaves])))))
+    best.prove(float(tree.loss(np.array([own.loss.min() for own in budget.leaves]))))
     if best.settled(0):
         return best
-    if walked:
-        pack_network(budget, best, clock, gap, rounds)
-        return best
     try:
-        solve_blocks(budget, best, clock, gap, rounds)
+        (solve_network if walked else solve_blocks)(budget, best, clock, gap, rounds)
     except TooLargeError:
-        pack_network(budget, best, clock, gap, rounds)
+        solve_network(budget, best, clock, gap, rounds)
     return best
 
 
@@ -183,10 +178,8 @@ def _least_total_of_modules(
         parts = series_parts(budget, clock.share(0.5), most_products)
     except NoDesign:
         return Incumbent(None, best.value, math.inf)
-    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    uses = np.hstack([part.weights for part in parts]).T * budget.steps
-    modules = OptionFigures(owners, np.concatenate([part.loss for part in parts]), uses)
+    owners, loss, weights = side_by_side(parts)
     own = dataclasses.replace(goal, limits=goal.limits[budget.resources], minimize=0)
-    best = by_slopes(modules, own, best, clock, gap, rounds)
+    best = by_slopes(OptionFigures(owners, loss, weights * budget.steps), own, best, clock, gap, rounds)
     best.picks = None if best.picks is None else picks_in_series(budget, parts, best.picks)
     return best

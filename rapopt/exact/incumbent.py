@@ -56,7 +56,8 @@ class Incumbent:
         return cutoff_for(self.value, gap, self.step)
 
     def settled(self, gap: float) -> bool:
-        return self.bound >= self.cutoff(gap) or (self.any_will_do and self.picks is not None)
+        """A search may have summed the value in another order, and its cutoff with it: that takes half the margin."""
+        return self.bound >= self.cutoff(1.0005 * gap) or (self.any_will_do and self.picks is not None)
 
     wanted = cutoff
 

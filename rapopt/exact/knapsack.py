@@ -69,14 +69,16 @@ def make_knapsack(owners: Ints, values: Floats, uses: Floats, limits: Floats, ex
     With `exact`, decimal amounts become whole numbers, so that equal totals compare equal.
     """
     groups, resources = owners[-1] + 1, np.flatnonzero(np.isfinite(limits))
-    rows = np.flatnonzero(np.isfinite(uses[:, resources] @ np.ones(len(resources)) + values))
-    weights, capacity, steps = (uses.T[resources].take(rows, axis=1), limits[resources].copy(), np.ones(len(resources)))
+    weights, capacity, steps = uses.T.take(resources, axis=0), limits[resources].copy(), np.ones(len(resources))
+    rows = np.flatnonzero(np.isfinite(weights.sum(axis=0) + values))
+    if len(rows) < len(values):  # millions of rows are not copied for nothing
+        weights, owners, values = weights.take(rows, axis=1), owners[rows], values[rows]
     for resource in range(len(resources) if exact else 0):
         if step := common_step(weights[resource]):
-            weights[resource] = np.rint(weights[resource] / step)
+            np.rint(np.divide(weights[resource], step, out=weights[resource]), out=weights[resource])
             capacity[resource], steps[resource] = np.floor(capacity[resource] / step), step
     while True:
-        starts = group_starts(owners[rows])
+        starts = group_starts(owners)
         if len(starts) < groups:
             return None
         least = np.minimum.reduceat(weights, starts, axis=1)
@@ -85,12 +87,15 @@ def make_knapsack(owners: Ints, values: Floats, uses: Floats, limits: Floats, ex
         fitting = (weights <= capacity[:, None]).all(axis=0)
         if fitting.all():
             break
-        rows, weights = rows[fitting], weights.compress(fitting, axis=1)
+        rows, owners, values, weights = (
+            rows[fitting],
+            owners[fitting],
+            values[fitting],
+            weights.compress(fitting, axis=1),
+        )
     binding = np.maximum.reduceat(weights, starts, axis=1).sum(axis=1) > capacity
     weights = np.ascontiguousarray(weights if binding.all() else weights[binding])
-    return Knapsack(
-        owners[rows], starts, values[rows], weights, capacity[binding], rows, resources[binding], steps[binding]
-    )
+    return Knapsack(owners, starts, values, weights, capacity[binding], rows, resources[binding], steps[binding])
 
 
 def knapsack_for(goal: Goal, owners: Ints, loss: Floats, uses: Floats, exact: bool = True) -> Knapsack | None:

@@ -18,10 +18,13 @@ from rapopt.clock import Clock, OutOfTime
 ENTRIES_AT_ONCE = 400_000  # of the children's states: few enough to stay in the processor's cache
 PILE = 200_000  # children that may wait for the filter, beyond as many as it has kept
 MOST_CHILDREN = 2_000_000  # of the labels that a depth-first search extends together, which bounds its memory
-WORTH_FILTERING = 0.93  # the dominance filter rests while it keeps more than this share
-ALWAYS_FILTERED = range(9, 300)  # fewer labels hide no dominated ones, and these take no time
-SHORT_STATE, LONG_STATE = 4, 8  # rows, up to which the filter is tried again now and then, and goes on while it pays
-RETRY_CALLS = 6
+WORTH_FILTERING = (0.93, 0.7)  # the filter rests while it keeps more than this share of short states, or of long ones
+FEWEST_FILTERED = 9  # fewer labels hide no dominated ones
+SHORT_STATE, LONG_STATE = (
+    4,
+    8,
+)  # rows: under the first the filter only sorts, and over the second it never pays for long
+LONGEST_REST = (5, 20)  # calls, with short states and with others
 PROBE = 1000  # neighbouring labels, which show whether many are worth filtering
 
 
@@ -66,21 +69,21 @@ def next_labels(
 
 
 class DominanceFilter:
-    """Drops the labels that another is no worse than in every row, for as long as that pays."""
+    """Drops the labels that another is no worse than in every row, and rests ever longer while that does not pay."""
 
     def __init__(self, clock: Clock) -> None:
-        self.clock, self.paying, self.calls = clock, True, 0
+        self.clock, self.rest, self.resting = clock, 0, 0
 
     def __call__(self, labels: Labels) -> Labels:
-        (rows, count), self.calls = labels.states.shape, self.calls + 1
-        retry = rows <= SHORT_STATE and self.calls % RETRY_CALLS == 0
-        if count < ALWAYS_FILTERED.start or not (self.paying or retry or count in ALWAYS_FILTERED):
+        (rows, count), self.resting = labels.states.shape, self.resting - 1
+        if count < FEWEST_FILTERED or self.resting >= 0:
             return labels
-        if not worth_filtering(labels.states):
-            self.paying = False
-            return labels
-        labels = labels.take(np.flatnonzero(undominated(labels.states.T, self.clock)))
-        self.paying = len(labels.bounds) < WORTH_FILTERING * count and rows <= LONG_STATE
+        if worth_filtering(labels.states):
+            labels = labels.take(np.flatnonzero(undominated(labels.states.T, self.clock)))
+        paid = len(labels.bounds) < WORTH_FILTERING[rows > SHORT_STATE] * count and (
+            rows <= LONG_STATE or count < PROBE // 3
+        )
+        self.rest = self.resting = 0 if paid else min(2 * self.rest + 1, LONGEST_REST[rows >= SHORT_STATE])
         return labels
 
 
@@ -90,7 +93,10 @@ def worth_filtering(states: Floats) -> bool:
         return True
     offsets = np.abs(states - states.mean(axis=1, keepdims=True))
     distances = (offsets / np.maximum(offsets.mean(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
-    return bool(undominated(states[:, np.argpartition(distances, PROBE)[:PROBE]].T).mean() < WORTH_FILTERING)
+    return bool(
+        undominated(states[:, np.argpartition(distances, PROBE)[:PROBE]].T).mean()
+        < WORTH_FILTERING[len(states) > SHORT_STATE]
+    )
 
 
 class StagedProblem(Protocol):

@@ -57,7 +57,7 @@ class Lines:
                 best.bound = math.inf
                 return
             before, (weakest, total) = best.bound, self._weakest()
-            best.prove(min(total, best.value))
+            best.prove(total)
             if best.settled(gap) or clock.expired:
                 return
             yield before

@@ -20,8 +20,8 @@ from rapopt.exact.series.bidirectional import EndingGrid
 from rapopt.exact.series.stages import best_prices
 
 SCALE = int(os.environ.get("RAPOPT_TEST_SCALE", "1"))  # raise it for a longer hunt
-EAGER = {"first_width": 2, "first_core": 3, "fit_every": 20, "fit_from": 2, "fitted_sample": 4, "meet_after": 0}
-MEETING = {"meet_from": 1, "endings_share": 2}
+EAGER = {"first_width": 2, "first_core": 3, "fit_every": 10, "fit_from": 2, "fitted_sample": 4}
+MEETING = {"meet_after": 0, "meet_from": 1, "endings_share": 2}
 ATTEMPT = {"attempt_from": 2, "attempt_within": 1e100, "depth_first_width": 3}
 STRATEGIES = {
     "fitted prices": EAGER,
@@ -98,10 +98,12 @@ def test_the_grid_misses_no_pair(seed):
     values = np.where((sums[:-1] <= 30).all(axis=0), sums[-1], np.inf)
     cutoff = np.sort(values.ravel())[50]
     grid = EndingGrid(endings, capacity, prices, rng.uniform(0.5, 10))
-    for state, own in enumerate(values):
-        done, (_, ending), value = grid.best(states[:, [state]], cutoff, 10**9)
-        assert (done, value) == (1, min(own.min(), cutoff))
-        assert value == cutoff or value == own[ending]
+    runs, met = grid.runs(states, cutoff, math.inf), np.zeros(values.shape, bool)
+    for label, first, length in zip(*runs, strict=True):
+        met[label, grid.order[first : first + length]] = True
+    assert met[values < cutoff].all()
+    state, ending, value = grid.best(states, runs, cutoff)
+    assert value == values[state, ending] == values.min()
 
 
 @seeds(8)

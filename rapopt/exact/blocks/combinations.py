@@ -12,12 +12,14 @@ from rapopt.clock import Clock
 from rapopt.exact.blocks import kernels
 from rapopt.exact.blocks.staircase import LOSS, USE, offsets, some
 from rapopt.exact.designs import Designs
-from rapopt.exact.labels import ALWAYS_FILTERED, worth_filtering
+from rapopt.exact.labels import FEWEST_FILTERED, worth_filtering
 from rapopt.structure.diagram import FAILED, UNDECIDED, WORKS, Diagram
 
 IN_SERIES, IN_PARALLEL = np.zeros((0, 3), np.int64), np.array([[1, 1, 0], [0, 1, 2]])  # as `kernels.refine` reads them
-CELLS_AT_ONCE = 32_768  # few enough to stay in the processor's cache
-CELLS_PER_DESIGN = 150  # of the width, after which a module's other combinations are left out
+FIRST_CELLS, CELLS_AT_ONCE = 512, 32_768  # few enough to stay in the processor's cache
+# Times the width, the cells after which a node's other combinations are left out: while it has no design; once it
+# has; and once the round can prove nothing anyway.
+CELLS_PER_DESIGN = (600, 150, 30)
 ORDERED_FROM = 4096  # combinations; with fewer, it is not worth putting like designs together
 CURVE_BITS = 10  # for each resource, in that order
 BANDS = (8, 3)  # of surrogate use, and of the balance between the limits
@@ -51,17 +53,19 @@ class Cells:
 
     def refine(self, most: int, cells: Ints | None = None, lowering: int = kernels.FIXED) -> tuple[Ints, Floats]:
         """The cells that pass, and their figures; split until they are single, or about that many."""
-        most, count = min(most, 2 * self.combinations), 0 if cells is None else len(cells)
-        kernels.KERNELS.prepare(20 * len(self.sizes) * most, self.clock)
-        nodes, out = (
-            np.empty((2 * most + 1, len(self.sizes)), np.int64),
-            np.empty((most + len(self.diagram) + 2, len(self.room) + 1)),
-        )
-        if cells is not None:
-            nodes[:count] = cells
-        arguments = self.table, self.starts, self.diagram, self.room, self.limits, self.ends
-        count = kernels.refine(*arguments, lowering, count, nodes, out)
-        return nodes[:count], out[:count]
+        most, size = min(most, 2 * self.combinations), FIRST_CELLS if cells is None else most
+        while True:  # most searches are over in small arrays, and in a call that need not wait for the compiler
+            size, count = min(size, most), 0 if cells is None else len(cells)
+            kernels.KERNELS.prepare(20 * len(self.sizes) * size, self.clock)
+            nodes = np.empty((2 * size + 1, len(self.sizes)), np.int64)
+            out = np.empty((size + len(self.diagram) + 2, len(self.room) + 1))
+            assert 2 * max(count, 1) <= size  # else the kernel would leave their figures unwritten
+            nodes[:count] = 0 if cells is None else cells
+            arguments = self.table, self.starts, self.diagram, self.room, self.limits, self.ends
+            cells = nodes[: kernels.refine(*arguments, lowering, count, nodes, out)]
+            if not size < 2 * len(cells) <= most:  # they are single, or there is no room to split them again
+                return cells, out[: len(cells)]
+            size *= 8
 
     def least(self, cells: Ints) -> Floats:
         """By list and cell, the least of each figure."""
@@ -117,7 +121,7 @@ class Beam:
         room = np.concatenate([[math.inf] * count, room])
         search = Cells([self.figures(part) for part in parts], diagram, room, completions, self.clock)
         waiting, found = list[Ints | None]([None]), list[tuple[Ints, Floats]]()
-        while waiting and not (found and work > CELLS_PER_DESIGN * self.width):
+        while waiting and work <= self.width * CELLS_PER_DESIGN[bool(found) * (1 + self.crowded)]:
             cells, figures = search.refine(CELLS_AT_ONCE, waiting.pop())
             work += max(len(cells), CELLS_AT_ONCE // 4)
             if (cells < search.sizes).any():
@@ -126,8 +130,6 @@ class Beam:
                 found.append((cells[kept := self.best(figures, completions, keep)], figures[kept]))
                 if keep is Keep.BEST:
                     np.minimum(search.limits[:, LOSS], figures[kept[0], -1], out=search.limits[:, LOSS])
-            if not found and work > 4 * CELLS_PER_DESIGN * self.width:
-                break
         self.crowded |= bool(waiting)
         cells, figures = found[0] if len(some(found)) == 1 else map(np.concatenate, zip(*found, strict=True))
         if len(found) > 1:
@@ -140,9 +142,12 @@ class Beam:
         """Those of these designs to keep."""
         if keep is Keep.BEST:
             return figures[:, -1].argmin(axis=0, keepdims=True)
-        kept, points = np.arange(len(figures)), figures[:, len(completions) :]
-        wanted = len(points) >= ALWAYS_FILTERED.start and (keep is Keep.SOME or points.shape[1] < 4)
-        if wanted and worth_filtering(points.T):
+        kept: Ints = np.arange(len(figures))
+        few_limits = self.multipliers.shape[1] < 3
+        if self.crowded and not few_limits and len(kept) > 2 * self.width:  # the filter would take most of the time
+            kept = self._most_promising(figures, completions)[: 2 * self.width]
+        points = figures[kept, len(completions) :]
+        if len(kept) >= FEWEST_FILTERED and (keep is Keep.SOME or few_limits) and worth_filtering(points.T):
             kept = kept[undominated(points, self.clock)]
         self.longest = max(self.longest, len(kept))
         if len(kept) <= self.width or keep is Keep.MANY:

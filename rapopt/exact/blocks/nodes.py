@@ -289,13 +289,12 @@ class SmallNetwork(Composite):
 
     def completions(self, fronts: list[Floats], own: Floats, surrogate: Surrogate) -> Completions:
         """From each cell that passes, with each point of the bound that lets it."""
-        cells, figures = (search := self._cells(fronts, own, surrogate.clock)).refine(
-            CELLS_PER_POINT * surrogate.points
-        )
+        search, most = self._cells(fronts, own, surrogate.clock), CELLS_PER_POINT * surrogate.points // 4 + 2
+        cells, figures = search.refine(most)
         while True:
             firsts = own[:, USE].searchsorted(some(figures)[:, 0])
             counts = (-own[:, LOSS]).searchsorted(-figures[:, -1], "right") - firsts
-            if counts.sum() <= max(CELLS_PER_POINT * surrogate.points, len(cells)):
+            if counts.sum() <= most:
                 break
             own = thinned(own, max(len(own) // 4, 1), completion=True)
         (cell, offset), least = ramps(counts), search.least(cells)

@@ -14,7 +14,7 @@ from rapopt.exact.blocks.chain import Chain, prices_at, summed_hull
 from rapopt.exact.blocks.combinations import Beam, Keep
 from rapopt.exact.blocks.nodes import Composite, Leaf, Pair, Part, Repeated, SmallNetwork, Surrogate, in_pairs
 from rapopt.exact.blocks.staircase import LOSS, USE, NoDesign, allowed, front_of, front_under, some
-from rapopt.exact.designs import Budget, Designs
+from rapopt.exact.designs import Budget, Designs, side_by_side
 from rapopt.structure.modules import Copied, Network, Parallel, Series
 from rapopt.tolerances import VALUE_TOLERANCE
 
@@ -85,12 +85,12 @@ class Decomposition:
     def _options(self) -> tuple[list[Leaf], Floats, Ints]:
         """The leaves; by option, a point with its weights; and each option's leaf and the rank of its loss."""
         leaves = [part for part in self.upwards if isinstance(part, Leaf)]
-        loss, weights = (
-            np.hstack([own.options.loss for own in leaves]),
-            np.hstack([own.options.weights for own in leaves]),
+        owners, loss, weights = side_by_side([leaf.options for leaf in leaves])
+        return (
+            leaves,
+            np.column_stack([loss, loss, weights]),
+            np.array([owners, np.unique(loss, return_inverse=True)[1]]),
         )
-        owners = np.repeat(np.arange(len(leaves)), [len(own.options) for own in leaves])
-        return leaves, np.vstack([loss, loss, weights]).T, np.array([owners, np.unique(loss, return_inverse=True)[1]])
 
     def leaf_fronts(self, surrogate: Surrogate) -> dict[Part, Floats]:
         """All in one sort."""

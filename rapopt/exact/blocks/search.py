@@ -20,14 +20,14 @@ from rapopt.exact.blocks.kernels import KERNELS
 from rapopt.exact.blocks.nodes import Surrogate
 from rapopt.exact.blocks.passes import Decomposition, SurrogateRelaxation, designs_within, every_design
 from rapopt.exact.blocks.staircase import NoDesign
-from rapopt.exact.designs import CERTAIN, Budget, Designs, picks_in_series
+from rapopt.exact.designs import CERTAIN, Budget, Designs, picks_in_series, side_by_side
 from rapopt.exact.incumbent import Incumbent, Widening
-from rapopt.exact.knapsack import Knapsack, make_knapsack
+from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.lagrange import relax
 from rapopt.exact.series.search import solve_knapsack
 
 FIRST_RADIUS = 0.6  # of a step in a multiplier's log; it halves whenever the limit goes from passed to spare, or back
-FIRST_GAIN = 1.5  # half the first step, for each share by which a limit is passed
+GAINS = (1.5, 1000)  # the range of a step, for each share by which a limit is passed
 LEAST_STEP = 0.01  # under which a sample's noise hides any gain
 REPRICING = 0.2  # of a cutoff's distance from the bound: what new multipliers must promise
 STEPS_PER_LIMIT = 9  # after the first, and up to the fourth
@@ -56,7 +56,7 @@ def surrogate_dual(tree: Decomposition, clock: Clock) -> SurrogateRelaxation:
 
     The steps are Barzilai and Borwein's. Whole units make the uses jump, so a step is also held within a trust region.
     """
-    count, gain = len(capacity := np.maximum(tree.budget.capacity, 1e-100)), FIRST_GAIN
+    count, gain = len(capacity := np.maximum(tree.budget.capacity, 1e-100)), GAINS[0]
     shares, radii, step, before = np.ones(count), np.full(count, FIRST_RADIUS), np.zeros(count), np.zeros(count)
     for _ in range(1 + STEPS_PER_LIMIT * min(max(count - 1, 0), 3)):
         try:
@@ -65,24 +65,18 @@ def surrogate_dual(tree: Decomposition, clock: Clock) -> SurrogateRelaxation:
             return _relaxed(tree, shares, clock)
         used = sample.weights / capacity
         excess = used / max(shares @ used / max(shares.sum(), 1e-100), 1e-100) - 1
-        gain = step @ step / change if (change := step @ (before - excess)) > 0 else min(2 * gain, 1e3)
+        gain = np.clip(step @ step / change if (change := step @ (before - excess)) > 0 else 2 * gain, *GAINS)
         radii *= np.where(excess * before < 0, 0.5, np.where(np.abs(step) < radii, 1.0, 1.2))
         step, before = np.clip(gain * excess, -radii, radii), excess
-        if np.abs(step * shares).max(initial=0) <= LEAST_STEP * shares.max(initial=0):
+        if (np.maximum(step, -step * shares / shares.max(initial=1e-100)) <= LEAST_STEP).all():
             break
         shares = shares * np.exp(step)
     return sample.refined(sample.surrogate.multipliers)
 
 
-def _in_series(parts: Sequence[Designs], budget: Budget) -> Knapsack | None:
-    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    loss, weights = np.concatenate([part.loss for part in parts]), np.hstack([part.weights for part in parts])
-    return make_knapsack(owners, loss, weights.T, budget.capacity, exact=False)
-
-
 def _offer_best(parts: Sequence[Designs], budget: Budget, rounds: Widening, effort: float) -> float:
     """Offer the best design with one of each of these parts in series, and return a bound on all such designs."""
-    if (knapsack := _in_series(parts, budget)) is None:
+    if (knapsack := make_knapsack(*side_by_side(parts), budget.capacity, exact=False)) is None:
         return math.inf
     found = solve_knapsack(knapsack, rounds.clock, rounds.gap, rounds.best.value, rounds=effort)
     if found.picks is not None:
@@ -125,7 +119,7 @@ class _CutoffSearch:
         self.longest = beam.longest
         if not beam.crowded:
             self._prove(min(bound, cutoff))
-        if len(parts) > 1 and len(multipliers[0]) > 1 and not rounds.settled:
+        if len(parts) > 1 and len(multipliers[0]) > 1 and 2 * beam.longest > SHORT_LIST and not rounds.settled:
             self._reprice(parts, cutoff)
         rounds.clock.check()
         return not beam.crowded and (bound >= min(cutoff, self.cutoff) or math.isinf(rounds.rounds))
@@ -133,7 +127,7 @@ class _CutoffSearch:
     def _reprice(self, parts: Sequence[Designs], cutoff: float) -> None:
         """Column generation: the prices of a chain's listed designs may be better multipliers."""
         (dual,), budget, clock = self.relaxations, self.tree.budget, self.rounds.clock
-        if (knapsack := _in_series(parts, budget)) is None:
+        if (knapsack := make_knapsack(*side_by_side(parts), budget.capacity, exact=False)) is None:
             return
         relaxation = relax(knapsack, clock)
         prices = knapsack.own_prices(relaxation.prices, len(budget.capacity))

@@ -6,13 +6,14 @@ label can only beat the cutoff with an ending that nearly fills each priced reso
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints, spread
+from rapopt.arrays import Floats, Ints, ramps, spread
 from rapopt.clock import Clock, OutOfTime
 from rapopt.exact.labels import Completion, DominanceFilter, Labels, next_labels
-from rapopt.exact.series import kernels, settings
+from rapopt.exact.series import settings
 from rapopt.exact.series.stages import SAMPLE, KnapsackStages
 from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
@@ -20,7 +21,15 @@ MOST_ENTRIES = 6_000_000  # in all the backward labels, which bounds their memor
 AXES = 4  # the resources that a grid is laid over; each one more doubles the cells that a label looks into
 SPAN = 4.0  # the standard deviations that a grid covers; endings beyond them lie in its outer cells
 LEVELS = 8  # the bands of priced value in each cell, of which most labels can afford only the lowest
-PAIRS_AT_ONCE = 2_000_000  # between two looks at the clock
+PAIRS_AT_ONCE = 50_000  # few enough to stay in the processor's cache
+
+
+class Runs(NamedTuple):
+    """For each cell that a label looks into: the label, and the endings there that it can afford."""
+
+    labels: Ints
+    firsts: Ints
+    lengths: Ints
 
 
 class EndingGrid:
@@ -30,30 +39,59 @@ class EndingGrid:
         """`slack` is a typical label's: how much dearer than the cheapest its ending may be."""
         self.capacity, self.form, count = capacity, np.append(prices, 1.0), endings.shape[1]
         sample, worth = endings[:-1, spread(count, SAMPLE)], self.form @ endings
-        spans, self.cheapest = SPAN * sample.std(axis=1), float(worth.min())
-        sides = spans * prices / slack
-        rows = [row for row in np.argsort(-sides, kind="stable")[:AXES].tolist() if sides[row] > 1]
-        axes, cells, left = [], np.zeros(count, np.int64), float(count)
+        self.spans, self.cheapest = SPAN * sample.std(axis=1), float(worth.min())
+        self.origins, self.dearest = sample.mean(axis=1) - self.spans / 2, max(float(np.ptp(worth)), slack)
+        sides, left = self.spans * prices / slack, float(count)
+        cells: Ints = np.zeros(count, np.intp)
+        widest = np.argsort(-sides, kind="stable").tolist()
+        rows, self.axes = [row for row in widest[:AXES] if sides[row] > 1], dict[int, int]()  # the cells along each
+        self.tested = [-1, *widest[len(rows) :], *rows]  # the grid's own resources last, since they rule out least
         while rows:  # from the shortest side, so that there are about as many cells as endings
-            even = math.exp((np.log(sides[rows]).sum() - math.log(left)) / len(rows))
-            size = max(round(sides[row := rows.pop()] / max(even, 1.0)), 1)
-            origin, left = sample[row].mean() - spans[row] / 2, left / size
-            axes.append([row, size, origin, spans[row] / size, prices[row], VALUE_TOLERANCE * capacity[row]])
-        axes.append([-1, LEVELS, 0.0, max(float(np.ptp(worth)), slack) / (LEVELS - 1), 1.0, 0.0])
-        for row, size, origin, side, *_ in axes:
-            amounts = worth - self.cheapest if row < 0 else endings[row]
-            cells = cells * size + ((amounts - origin) / side).clip(0, size - 1).astype(np.int64)
-        self.axes, self.order = np.array(axes), np.sort(cells * count + np.arange(count)) % count  # a quick argsort
-        self.endings = np.ascontiguousarray(endings.T).take(self.order, axis=0)
-        self.starts = np.append(0, np.bincount(cells, minlength=int(self.axes[:, 1].prod())).cumsum())
+            even, row = math.exp((np.log(sides[rows]).sum() - math.log(left)) / len(rows)), rows.pop()
+            self.axes[row] = size = max(round(float(sides[row]) / max(even, 1.0)), 1)
+            cells, left = cells * size + self._cells(row, endings[row]), left / size
+        cells = cells * LEVELS + self._levels(worth - self.cheapest)
+        self.order = np.sort(cells * count + np.arange(count)) % count  # stable, and quicker than an argsort
+        self.endings = endings.take(self.order, axis=1)
+        self.starts = np.append(0, np.bincount(cells, minlength=math.prod(self.axes.values()) * LEVELS).cumsum())
 
-    def best(self, states: Floats, cutoff: float, most_work: int) -> tuple[int, Ints, float]:
-        """How many of the states that work suffices for; their best state and ending; and its value, or the cutoff."""
+    def _cells(self, row: int, weights: Floats) -> Ints:
+        size = self.axes[row]
+        return np.minimum(np.maximum((weights - self.origins[row]) / self.spans[row] * size, 0), size - 1).astype(
+            np.intp
+        )
+
+    def _levels(self, slacks: Floats) -> Ints:
+        return (np.minimum(slacks, self.dearest) / self.dearest * (LEVELS - 1)).astype(np.intp)
+
+    def runs(self, states: Floats, cutoff: float, most: float) -> Runs | None:
+        """They hold every ending with which a state beats the cutoff. None if they and their endings pass `most`."""
         allowed = float(self.form[:-1] @ self.capacity)
         slacks = cutoff + allowed + VALUE_TOLERANCE * (abs(cutoff) + allowed) - self.cheapest - self.form @ states
-        most, ranges, pair = np.append(self.capacity, cutoff), np.empty((2, AXES), np.int64), np.zeros(2, np.int64)
-        done = kernels.look_up(states, slacks, self.endings, self.starts, self.axes, most, most_work, ranges, pair)
-        return done, np.array([pair[0], self.order[pair[1]]]), float(most[-1])
+        labels = np.flatnonzero(slacks > 0)
+        cells: Ints = np.zeros(len(labels), np.intp)
+        for row, size in self.axes.items():
+            room, rounding = self.capacity[row] - states[row], VALUE_TOLERANCE * self.capacity[row]
+            first = self._cells(row, room - slacks / self.form[row] - rounding)[labels]
+            if (counts := self._cells(row, room + rounding)[labels] - first + 1).sum() > most:
+                return None
+            each, offsets = ramps(counts)
+            labels, cells = labels[each], (cells * size + first)[each] + offsets
+        firsts = self.starts[cells * LEVELS]
+        lengths = self.starts[cells * LEVELS + self._levels(np.maximum(slacks, 0))[labels] + 1] - firsts
+        return Runs(labels, firsts, lengths) if len(labels) + lengths.sum() <= most else None
+
+    def best(self, states: Floats, runs: Runs, cutoff: float) -> tuple[int, int, float] | None:
+        """The best state and ending in these runs that fit together, and their value, if it is under the cutoff."""
+        labels, most = runs.labels.repeat(runs.lengths), np.append(self.capacity, np.nextafter(cutoff, -np.inf))
+        endings = (runs.firsts - runs.lengths.cumsum() + runs.lengths).repeat(runs.lengths) + np.arange(len(labels))
+        for row in self.tested:
+            kept = (states[row].take(labels) + self.endings[row].take(endings) <= most[row]).nonzero()[0]
+            if not len(kept):
+                return None
+            labels, endings = labels.take(kept), endings.take(kept)
+        best = (values := states[-1, labels] + self.endings[-1, endings]).argmin()
+        return int(labels[best]), int(self.order[endings[best]]), float(values[best])
 
 
 class BackwardLabels:
@@ -78,19 +116,19 @@ class BackwardLabels:
 
     def complete(self, stage: int, states: Floats, cutoff: float) -> Completion | None:
         """None where the labels are better extended, for which it leaves the best prices in place."""
-        forward, left = self.forward, len(self.forward.sizes) - stage
+        tuning, forward, left = settings.SETTINGS, self.forward, len(self.forward.sizes) - stage
         self.seen += states.shape[1]
         if forward.effort.children > self.most_children:
             raise OutOfTime
-        if not forward.effort.hard:
-            return None
-        if states.shape[1] >= settings.SETTINGS.meet_from and math.isfinite(cutoff):
+        meeting = self.seen >= tuning.meet_after and states.shape[1] >= tuning.meet_from
+        if meeting and left > 2 and math.isfinite(cutoff):
             self._grow(left, cutoff)
             if self.layers and not len(self.layers[-1].bounds):
                 return Completion(0, [], math.inf)
-            if len(self.layers) >= left and (grid := self._grid(left, states, cutoff)):
-                return self._look_up(grid, left, states, cutoff)
-        forward.fit_prices(stage, states, cutoff)
+            if len(self.layers) >= left and (at_once := self._looked_up_at_once(left, states, cutoff)):
+                return self._look_up(left, states, cutoff, at_once)
+        if forward.effort.hard:
+            forward.fit_prices(stage, states, cutoff)
         return None
 
     def _grow(self, left: int, cutoff: float) -> None:
@@ -106,7 +144,7 @@ class BackwardLabels:
             extend = partial(self.backward.expand, stage, cutoff=cutoff)
             self.layers.append(next_labels(endings, self.backward.sizes[stage], extend, self.clock, self.keep))
 
-    def _grid(self, left: int, states: Floats, cutoff: float) -> EndingGrid | None:
+    def _looked_up_at_once(self, left: int, states: Floats, cutoff: float) -> int:
         """None where looking these states up would be more work than extending them."""
         capacity, prices, sample = (
             self.forward.capacity,
@@ -117,20 +155,24 @@ class BackwardLabels:
             form, endings = np.append(prices, 1.0), self.layers[left - 1].states
             slack = cutoff + prices @ capacity - (form @ endings).min() - (form @ sample).mean()
             if not slack > TIE * abs(cutoff):
-                return None
+                return 0
             self.grids[left] = EndingGrid(endings, capacity, prices, float(slack))
-        work = settings.SETTINGS.pairs_per_stage * left * sample.shape[1]
-        return self.grids[left] if self.grids[left].best(sample, cutoff, work)[0] == sample.shape[1] else None
+        runs = self.grids[left].runs(sample, cutoff, settings.SETTINGS.pairs_per_stage * left * sample.shape[1])
+        return math.ceil(PAIRS_AT_ONCE / (1 + (len(runs.labels) + runs.lengths.sum()) / sample.shape[1])) if runs else 0
 
-    def _look_up(self, grid: EndingGrid, left: int, states: Floats, cutoff: float) -> Completion:
-        found, first = Completion(0, [], math.inf), 0
+    def _look_up(self, left: int, states: Floats, cutoff: float, at_once: int) -> Completion:
+        grid, found, first, size = self.grids[left], Completion(0, [], math.inf), 0, at_once
         while first < states.shape[1]:
             self.clock.check()
-            done, (state, ending), value = grid.best(states[:, first : first + 64 * SAMPLE], cutoff, PAIRS_AT_ONCE)
-            if value < cutoff:
-                found, cutoff = Completion(first + state, [], value), value
+            part = states[:, first : first + size]
+            if (runs := grid.runs(part, cutoff, 20 * PAIRS_AT_ONCE if size > 1 else math.inf)) is None:
+                size //= 2  # the sample missed some labels with much slack
+                continue
+            if pair := grid.best(part, runs, cutoff):
+                state, ending, cutoff = pair
+                found = Completion(first + state, [], cutoff)
                 for layer in self.layers[left - 1 :: -1]:
                     found.path.append(int(layer.options[ending]))
                     ending = layer.parents[ending]
-            first += done
+            first, size = first + size, min(2 * size, at_once)
         return found

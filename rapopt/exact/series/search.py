@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints, group_starts, undominated
+from rapopt.arrays import Floats, Ints, group_starts, undominated_in_groups
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.exact.blas import one_blas_thread
 from rapopt.exact.incumbent import WIDTH_GROWTH, Incumbent, Widening, cutoff_for
 from rapopt.exact.knapsack import Knapsack
-from rapopt.exact.labels import label_setting
+from rapopt.exact.labels import FEWEST_FILTERED, label_setting
 from rapopt.exact.lagrange import Relaxation, relax
 from rapopt.exact.series import settings
 from rapopt.exact.series.bidirectional import BackwardLabels
 from rapopt.exact.series.repair import repaired
-from rapopt.exact.series.stages import Effort, KnapsackStages
+from rapopt.exact.series.stages import FILTERED_RESOURCES, Effort, KnapsackStages
 from rapopt.exact.series.symmetry import bundle
 
 PRICE_TOLERANCE = 1e-7  # the Lagrangian bound is this near its best, which is a tenth of the usual gap
@@ -25,7 +25,6 @@ LEADING_SHARE = 0.8  # of the time left, for a step that others may have to foll
 FIRST_SECONDS = 0.3  # that the first round gets whatever the limit, so that there is a design
 LONGEST_TRAIL = 30_000_000  # stages times width: the entries, of eight bytes, that lead back to a design
 TIED = 1e-5  # a reduced cost under this share of the step's priced weight is rounding
-FEWEST_FILTERED = 7  # options of a group, under which looking for dominated ones costs more than it saves
 BUNDLED_ROUNDS = 3  # on all the bundles of identical subsystems, whose design then rules out most of them
 UNTHREADED_ENTRIES = 600  # a knapsack with no more weights is over before BLAS's threads are worth stopping
 
@@ -38,6 +37,11 @@ class Core:
 
     def __init__(self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort) -> None:
         rows = np.flatnonzero((reduced < reach) | (reduced == 0))
+        owners = knapsack.owners[rows]
+        many = np.flatnonzero(np.bincount(owners)[owners] >= FEWEST_FILTERED)
+        if len(many) and len(prices) <= FILTERED_RESOURCES:
+            points = np.vstack([knapsack.weights[:, rows[many]], knapsack.values[rows[many]]]).T
+            rows = np.delete(rows, many[~undominated_in_groups(owners[many], points)])
         rows = rows[np.lexsort((reduced[rows], knapsack.owners[rows]))]
         firsts = group_starts(knapsack.owners[rows])
         counts, self.base = np.diff(firsts, append=len(rows)), rows[firsts]
@@ -45,15 +49,11 @@ class Core:
         # Ties, which rounding would otherwise order, go from the largest step in weight to the smallest.
         seconds, bases = rows[firsts[open_groups] + 1], self.base[open_groups]
         tied = reduced[seconds] < TIED * (prices @ np.abs(knapsack.weights[:, seconds] - knapsack.weights[:, bases]))
-        spans = np.maximum.reduceat(prices @ knapsack.weights[:, rows], firsts)[open_groups]
-        self.groups = open_groups[np.lexsort((-spans, -np.where(tied, 0, reduced[seconds])))]
+        heaviest = np.maximum.reduceat(prices @ knapsack.weights[:, rows], firsts)[open_groups]
+        self.groups = open_groups[np.lexsort((-heaviest, -np.where(tied, 0, reduced[seconds])))]
         points = np.vstack([knapsack.weights.take(rows, axis=1), knapsack.values[rows]])
-        self.rows, options = [], []
-        for first, count in zip(firsts[self.groups].tolist(), counts[self.groups].tolist(), strict=True):
-            kept = slice(first, first + count)
-            useful = undominated(points[:, kept].T) if count >= FEWEST_FILTERED else slice(None)
-            self.rows.append(rows[kept][useful])
-            options.append(points[:, kept][:, useful])
+        spans = list(map(slice, firsts[self.groups].tolist(), (firsts + counts)[self.groups].tolist()))
+        self.rows, options = [rows[own] for own in spans], [np.ascontiguousarray(points[:, own]) for own in spans]
         root = points[:, firsts[counts == 1]].sum(axis=1, keepdims=True)
         self.stages = KnapsackStages(root, options, knapsack.capacity, prices, effort)
 

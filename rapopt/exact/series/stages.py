@@ -24,6 +24,7 @@ FREE_SHARE = 0.3  # of a priced resource's worth, by which one that is free at t
 FILTERED_RESOURCES = 4  # with more, a label is hardly ever dominated, except by the same choices in another order
 FITTED_OPTIONS = 150  # of the last stages, that a label's relaxation may choose from
 SAMPLE = 256  # labels, from which the worth of a price, or the work of a look-up, is judged
+HARD_FITS = 4  # a solve is hard, and takes the compiled kernels, once its work would have paid for this many fits
 REFIT = 4  # a stage is fitted again when it has made this many times the children that it was fitted for
 
 
@@ -67,7 +68,7 @@ class Effort:
     @property
     def hard(self) -> bool:
         """Whether to use the kernels. Without a time limit it waits for them, so that every run is the same."""
-        if self.children < settings.SETTINGS.meet_after:
+        if self.children < HARD_FITS * settings.SETTINGS.fit_every:
             return False
         if math.isinf(self.clock.remaining):
             kernels.KERNELS.prepare(math.inf, self.clock)
@@ -115,11 +116,12 @@ class KnapsackStages:
             count = kernels.extend(states, points, priced, offsets, room, cutoff, scratch, origins, found)
             found = found[: (len(states) + 1) * count].reshape(len(states) + 1, count).copy()
             return Labels(found[1:], found[0], origins[0, :count], origins[1, :count])
-        parents, options = (priced[0, :, None] + offsets[0] < cutoff).nonzero()
-        bounds = (priced.take(parents, axis=1) + offsets.take(options, axis=1)).max(axis=0)
-        children = states.take(parents, axis=1) + points.take(options, axis=1)
-        kept = (bounds < cutoff) & (children[:-1] <= room[:, None]).all(axis=0)
-        return Labels(children, bounds, parents, options).take(kept.nonzero()[0])
+        bounds = (offsets[:, :, None] + priced[:, None]).max(axis=0).T
+        parents, options = (bounds < cutoff).nonzero()
+        children = Labels(
+            states.take(parents, axis=1) + points.take(options, axis=1), bounds[parents, options], parents, options
+        )
+        return children.take((children.states[:-1] <= room[:, None]).all(axis=0).nonzero()[0])
 
     def fit_prices(self, stage: int, states: Floats, cutoff: float) -> None:
         """Take the prices that suit these states' children, and fit new ones once the work has paid for that."""
