@@ -18,9 +18,14 @@ def add_copies(model: Pyomo, aim: Aim) -> None:
         block, counts = model.copied[node.block], range(node.fewest + 1, node.most + 1)
         block.bit = pyo.Var(range(len(counts).bit_length()), domain=pyo.Binary)
         block.has_copies, block.links = pyo.Var(counts, domain=pyo.Binary), pyo.ConstraintList()
-        model.copies[node.block] = node.fewest + sum(2**place * bit for place, bit in block.bit.items())
+        fewest = node.fewest
+        if node.optional:
+            block.built = pyo.Var(domain=pyo.Binary)
+            fewest *= block.built
+            block.links.add(sum(block.has_copies.values()) <= len(counts) * block.built if counts else block.built <= 1)
+        model.copies[node.block] = fewest + sum(2**place * bit for place, bit in block.bit.items())
         if counts:
-            block.links.add(node.fewest + sum(block.has_copies.values()) == model.copies[node.block])
+            block.links.add(fewest + sum(block.has_copies.values()) == model.copies[node.block])
         for count in counts[1:]:
             block.links.add(block.has_copies[count] <= block.has_copies[count - 1])
 
@@ -28,7 +33,7 @@ def add_copies(model: Pyomo, aim: Aim) -> None:
 def use_of_copies(model: Pyomo, node: Copies, resource: str, members: Pyomo, size: float) -> Pyomo:
     block, each = model.copied[node.block], members + node.uses.get(resource, 0.0)
     if not block.bit or isinstance(each, int | float):
-        return each * (model.copies[node.block] if block.bit else node.fewest)
+        return each * (model.copies[node.block] if block.bit or node.optional else node.fewest)
     if block.component("one_copy") is None:
         block.one_copy = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
     block.links.add(block.one_copy[resource] == each / size)

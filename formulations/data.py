@@ -48,6 +48,7 @@ class Copies(Node):
     most: int
     common_cause: float
     uses: Amounts  # of each copy, on top of the child's
+    optional: bool = False  # whether it may have none, as in an alternative that is not built
 
 
 @dataclass(frozen=True)

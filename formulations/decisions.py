@@ -177,6 +177,9 @@ def _paces(model: Pyomo, block: Pyomo, stage: Stage, kind: Kind) -> list[tuple[P
     if "failure_rate" in kind.ranges:
         factors.append(block.setting[kind.name, "failure_rate"])
         slowest *= factors[-1].lb
+    if "reliability" in kind.ranges and kind.law == "erlang":
+        factors.append(pyo.log(model.parameter[stage.name, kind.name, "reliability"]) / -kind.age)
+        slowest *= math.log(kind.ranges["reliability"][1]) / -kind.age
     if not factors:
         return [(chosen, 1.0)]
     block.pace[kind.name].bounds = (slowest, 1)
@@ -216,6 +219,7 @@ def _add_reliability(model: Pyomo, block: Pyomo, stage: Stage, aim: Aim) -> None
     if_cold = block.is_cold * sum(
         lacks * sum(weight * terms[place] for weight, terms in standby) for place, lacks in enumerate(lacking)
     )
+    block.failure = pyo.Expression(expr=if_active + if_cold)
     if aim.nodes:
         _add_log_failure(model, block, stage, if_active + if_cold, None if standby else active, aim.scale)
         return

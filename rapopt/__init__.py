@@ -17,7 +17,20 @@ from rapopt.io.problems import built_in_names, load
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.running import bench
 from rapopt.lab.tuning import Tuning, tune
-from rapopt.problem import Activity, Block, Component, Copies, Crew, Life, Problem, Range, Structure, Subsystem, Switch
+from rapopt.problem import (
+    Activity,
+    Block,
+    Component,
+    Copies,
+    Crew,
+    Life,
+    Problem,
+    Range,
+    Strategy,
+    Structure,
+    Subsystem,
+    Switch,
+)
 from rapopt.report.saving import save
 from rapopt.results.checked import Check
 from rapopt.results.front import Front
@@ -45,6 +58,7 @@ __all__ = [
     "Result",
     "Search",
     "SolverError",
+    "Strategy",
     "Structure",
     "Subsystem",
     "Sweep",

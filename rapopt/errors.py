@@ -1,7 +1,9 @@
 """The exceptions that rapopt raises."""
 
 import difflib
+import os
 import re
+import sysconfig
 import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -89,3 +91,24 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
         return f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?"
     choices = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"unknown {kind} {name!r}; " + (f"choose from: {choices}" if names else "there are none")
+
+
+def _is_library(file: str) -> bool:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    is_compiled = file.endswith((".pyx", ".pxd", ".pxi"))  # Cython gives no folder
+    return is_compiled or "site-packages" in file or any(map(Path(file).is_relative_to, folders))
+
+
+def failure_text(error: BaseException) -> str:
+    """The exception in one line, with the last place in the user's code that it passed through."""
+    text = f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(Path(__file__).parent) and not frame.filename.startswith("<frozen")
+    ]
+    if not frames or isinstance(error, SyntaxError):  # which names its own place
+        return text
+    # A function that was installed is known by being the first that rapopt called.
+    frame = next((frame for frame in reversed(frames) if not _is_library(frame.filename)), frames[0])
+    return f"{text} ({frame.filename.removeprefix(os.getcwd() + os.sep)}, line {frame.lineno}, in {frame.name})"

@@ -168,7 +168,11 @@ def _result(
         shortfall = Shortfall(f"No design meets the limits{' and the target' * bool(goal.target)}.")
         with faults.noted():
             shortfall = explain(problem, cache, goal, clock)
-    opening = "No design that meets the limits was found." if status == "unknown" else shortfall.message
+    opening = (
+        f"No design that meets the limits{' and the rules' * bool(problem.rules)} was found."
+        if status == "unknown"
+        else shortfall.message
+    )
     notes = list(dict.fromkeys(outcome.notes))
     shown_bound, unreliability_bound = (None, None) if bound is None else goal.shown(bound)
     question = asked(problem, goal)
@@ -193,6 +197,7 @@ def _result(
         stopped=stopped,
         message=" ".join([opening, *notes]).strip(),
         needed=shortfall.needed,
+        clashing=shortfall.clashing,
         best_reachable=shortfall.best_reachable,
         warm_start_accepted=outcome.start_accepted,
         evaluations=outcome.evaluations,

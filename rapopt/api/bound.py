@@ -6,12 +6,13 @@ from rapopt.clock import Clock
 from rapopt.compiled import noting_compilation
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
-from rapopt.exact.bounds import Bounding, find_bounds
+from rapopt.exact.bounds import Bounding
 from rapopt.exact.longest_life import longest_life
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Bound
+from rapopt.rules.engine import native_bounds
 from rapopt.simulation.search import free_repair_bound
 
 
@@ -54,6 +55,6 @@ def _bounding(system: System, goal: Goal, clock: Clock) -> Bounding:
     if not (system.simulated or goal.mttf):
         cache = MenuCache(system)
         cache.keep_to(clock)
-        return find_bounds(cache, goal, clock)
+        return native_bounds(cache, goal, clock)
     outcome = free_repair_bound(system, goal) if system.simulated else longest_life(system, goal, clock)
     return Bounding({"relaxation": outcome.bound}, infeasible=outcome.infeasible)

@@ -61,6 +61,7 @@ def _structure_notes(problem: Problem) -> list[str]:
 def _rule(block: Block) -> str:
     count = len(block.members)
     rule = {1: "in parallel", count: "in series"}.get(block.needed, f"{block.needed} of {count}")
+    rule = "exactly one is built" if block.either else rule
     if copies := block.copies:
         rule += f"; {copies.fewest} to {copies.max} copies, of which {copies.required} must work"
     return rule

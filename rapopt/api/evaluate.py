@@ -3,11 +3,14 @@
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
 from rapopt.api.notes import independence_notes
 from rapopt.arguments import seed_of, whole
+from rapopt.errors import InputError
+from rapopt.evaluator.choices import Design
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.problems import ProblemSource, load, warn_of
 from rapopt.menus.naming import read_design
+from rapopt.problem.measures import named
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Evaluation
 from rapopt.simulation.montecarlo import simulate_design
@@ -15,6 +18,24 @@ from rapopt.tolerances import tidy, with_tolerance
 
 LIFETIMES = 100_000
 MAX_LIFETIMES = 10**9
+
+
+def _mttf(system: System, design: Design, notes: list[str]) -> float | None:
+    """A user's strategy need have no meaning at other times than the mission's."""
+    try:
+        return mean_time_to_failure(system, design)
+    except InputError as error:
+        if not _undrawn(system, design):
+            raise
+        notes.append(f"there is no MTTF, since at another time than the mission's: {error}")
+        return None
+
+
+def _undrawn(system: System, design: Design) -> list[str]:
+    pairs = zip(system.models, design, strict=True)
+    names = [model.spec.name for model, choice in pairs if not model.strategies[choice.strategy].is_drawn]
+    note = f"the simulation draws {named(names)} from its strategy's own chance of failure, so it does not check that"
+    return [note] if names else []
 
 
 def evaluate(
@@ -38,10 +59,11 @@ def evaluate(
         figures = estimated_figures(system, choices, problem.limits["cost"], seed, lifetimes, jobs)
     else:
         with accuracy_misses() as misses:
-            figures = exact_figures(system, choices) | Figures(mttf=mean_time_to_failure(system, choices))
+            figures = exact_figures(system, choices) | Figures(mttf=_mttf(system, choices, misses))
         notes = [*notes, *misses]
         if simulate:
             estimate = simulate_design(system, choices, simulate, seed)
+            notes += _undrawn(system, choices)
             simulation = {
                 "reliability": estimate.value,
                 "standard_error": estimate.standard_error,
@@ -51,6 +73,7 @@ def evaluate(
     violations = {
         name: tidy(uses[name] - limit) for name, limit in problem.limits.items() if uses[name] > with_tolerance(limit)
     }
+    violations |= {label: tidy(by) for label, by in system.constraints.broken_by(choices).items()}
     return Evaluation(
         problem=problem,
         feasible=not violations,

@@ -48,6 +48,7 @@ def exact_figures(system: System, design: Design) -> Figures:
             criticality=share,
         )
         for model, choice, own, importance, share in figures
+        if system.alternatives.is_built(model.spec.name, design)
     ]
     totals = dict(zip(system.resources, map(tidy, uses.tolist()), strict=True))
     return Figures(

@@ -15,12 +15,14 @@ from rapopt.problem.idle import (
     unjoined_branches,
 )
 from rapopt.problem.measures import named
+from rapopt.problem.rules import mentions
 
 _RATES = ("failure_rate", "repair_rate")
 
 
 def _has_a_free_range(part: Component, counted: Collection[str]) -> bool:
     spans = {key: span for key in (*BARE_KEYS, *_RATES) if isinstance(span := getattr(part, key), Range)}
+    spans |= {"reliability": span} if isinstance(span := part.life and part.life.reliability, Range) else {}
     priced = {
         name for resource, text in part.total.items() if resource in counted for name in parse_formula(text).names
     }
@@ -37,6 +39,9 @@ def _has_a_free_interval(subsystem: Subsystem, counted: Collection[str]) -> bool
 def free_decisions(problem: Problem, objectives: Collection[str]) -> Iterator[str]:
     """Decisions that cost nothing in a resource that is limited, or is among the objectives."""
     counted, featured = {*problem.limits, *objectives}, [own for own in problem.subsystems if not own.is_plain]
+    ruled = {indices[0] for rule in problem.rules for _, indices in mentions(rule)}
+    counted |= {indices[-1] for rule in problem.rules for word, indices in mentions(rule) if word.endswith("use")}
+    featured = [own for own in featured if own.name not in ruled and all(isinstance(one, str) for one in own.strategy)]
     if names := [own.name for own in featured if any(_has_a_free_range(part, counted) for part in own.components)]:
         yield (
             f"a range in {named(names)} costs nothing that is limited or minimised, so its best end can "

@@ -17,6 +17,7 @@ from rapopt.errors import Doubt, DoubtWarning, InputError
 from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.options import LoadKeywords, Options
+from rapopt.io.plugins import strategies_in
 from rapopt.io.problems import load, read_problem, refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
 from rapopt.problem import Problem
@@ -70,6 +71,12 @@ class ProblemFlags:
         str | None, flag(PROBLEM, "NAME", "What to maximise: reliability, availability or point_availability.")
     ] = None
     max_units: Annotated[int | None, flag(PROBLEM, "N", "The most units in each subsystem that sets none.")] = None
+    rule: Annotated[
+        list[str] | None, flag(PROBLEM, "RULE", "Add a rule, such as \"units\\['pump'] >= 2\". Repeatable.")
+    ] = None
+    plugin: Annotated[
+        list[Path] | None, flag(PROBLEM, "FILE.py", "Run this file, whose strategies the problem may name. Repeatable.")
+    ] = None
     rows: Annotated[
         str | None, flag(READING, "alternatives|parts", "'parts' reads a bill of materials: all rows are needed.")
     ] = None
@@ -88,9 +95,11 @@ class ProblemFlags:
             name: None if text.lower() in ("none", "inf") else text
             for name, text in pairs("--limit", self.limit).items()
         }
-        same = {name: value for name, value in vars(self).items() if name not in ("limit", "column")}
+        same = {name: value for name, value in vars(self).items() if name not in ("limit", "column", "rule", "plugin")}
         return cast(LoadKeywords, same) | {
             "limits": limits,
+            "rules": self.rule or (),
+            "strategies": [strategy for path in self.plugin or () for strategy in strategies_in(path)],
             "columns": pairs("--column", self.column),
             "resources": [name for name in named if name != "reliability"],
         }

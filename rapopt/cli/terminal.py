@@ -29,8 +29,10 @@ def _blocks(scored: Result | Evaluation) -> None:
     rows = [
         [
             entry.block,
-            f"{block.needed} of {len(block.members)} members",
-            f"{entry.copies}, of which {block.copies.required} must work" if block.copies else "1",
+            wording.needs_text(block, entry),
+            f"{entry.copies}, of which {block.copies.required} must work"
+            if block.copies and entry.copies
+            else str(entry.copies),
             f"{entry.unreliability:.3e}",
         ]
         for entry, block in pairs
@@ -70,7 +72,7 @@ def show_check(checked: Check) -> None:
     if checked.columns:
         table(["column", "read as", "unit"], ((c.header, c.meaning or "ignored", c.unit) for c in checked.columns))
     rows = wording.subsystem_rows(problem, MOST_ROWS)
-    table(["subsystem", "required", "units", "rules", "component", "data, in hours"], rows[:MOST_ROWS])
+    table(["subsystem", "required", "units", "keys", "component", "data, in hours"], rows[:MOST_ROWS])
     _some(sum(len(subsystem.components) for subsystem in problem.subsystems), "components")
     if problem.resources:
         table(
@@ -79,6 +81,9 @@ def show_check(checked: Check) -> None:
     for line in [*checked.structure[:MOST_ROWS], ""]:
         say(line)
     _some(len(checked.structure), "lines")
+    for line in [*(f"rule: {rule}" for rule in problem.rules[:MOST_ROWS]), ""] if problem.rules else ():
+        say(line)
+    _some(len(problem.rules), "rules")
     meaning = {"alternatives": "alternatives: one is chosen", "parts": "parts: all are needed"}
     show_facts(
         [
@@ -113,6 +118,7 @@ def show_bound(bound: Bound) -> None:
     if bound.bound is None:
         say(
             "No design meets the limits"
+            + " and the rules" * bool(bound.rules)
             + " and the target" * (bound.target is not None)
             + "; `rapopt solve` says what would do."
         )

@@ -6,28 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
-from rapopt.problem.subsystem import Strategy
 
 _NEAR_ONE = ("reliability", "availability")
 
 
 class Choice(NamedTuple):
-    """Positions refer to the subsystem's components, activities and parameters."""
+    """Positions refer to the subsystem's components, strategies, activities and parameters.
+
+    Without units, it is left out.
+    """
 
     counts: tuple[int, ...]
-    cold: bool = False
+    strategy: int = 0
     activities: tuple[bool, ...] = ()
     repairers: int = 0
     parameters: tuple[float, ...] = ()
     reserve_percent: float = 0.0
-    warm: bool = False
+    variant: int = 0  # the strategy's own decisions, such as how many units run
     test_interval: float = 0.0  # hours; 0 without proof tests
-
-    @property
-    def strategy(self) -> Strategy:
-        if self.warm:
-            return "warm"
-        return "cold" if self.cold else "active"
 
 
 Design = Sequence[Choice]
@@ -37,23 +33,23 @@ class Choices(NamedTuple):
     """The fields of `Choice` as arrays with a row per option. The last two are None where no option has them."""
 
     counts: Ints
-    cold: Bools
+    strategy: Ints
     activities: Bools
     repairers: Ints
     parameters: Floats
-    warm: Bools | None = None
+    variant: Ints | None = None
     test_interval: Floats | None = None
 
     @classmethod
     def of(cls, choices: Sequence[Choice]) -> "Choices":
-        counts, cold, activities, repairers, parameters, _, warm, intervals = zip(*choices, strict=True)
+        counts, strategies, activities, repairers, parameters, _, variants, intervals = zip(*choices, strict=True)
         return cls(
             np.array(counts),
-            np.array(cold),
+            np.array(strategies),
             np.array(activities, bool),
             np.array(repairers),
             np.array(parameters),
-            np.array(warm) if any(warm) else None,
+            np.array(variants) if any(variants) else None,
             np.array(intervals) if any(intervals) else None,
         )
 
@@ -61,26 +57,30 @@ class Choices(NamedTuple):
     def plain(cls, counts: Ints) -> "Choices":
         """Active units, where there is nothing else to decide."""
         size = len(counts)
-        return cls(counts, np.zeros(size, bool), np.zeros((size, 0), bool), np.zeros(size, int), np.zeros((size, 0)))
+        return cls(counts, np.zeros(size, int), np.zeros((size, 0), bool), np.zeros(size, int), np.zeros((size, 0)))
 
     @classmethod
     def join(cls, parts: Sequence["Choices"]) -> "Choices":
         if len(parts) == 1:
             return parts[0]
         joined = cls(*map(np.concatenate, zip(*(part[:5] for part in parts), strict=True)))
-        if any(part.warm is not None for part in parts):
-            joined = joined._replace(warm=np.concatenate([part.is_warm for part in parts]))
+        if any(part.variant is not None for part in parts):
+            joined = joined._replace(variant=np.concatenate([part.variants for part in parts]))
         if any(part.test_interval is not None for part in parts):
             joined = joined._replace(test_interval=np.concatenate([part.intervals for part in parts]))
         return joined
 
     @property
     def size(self) -> int:
-        return len(self.cold)
+        return len(self.strategy)
 
     @property
-    def is_warm(self) -> Bools:
-        return np.zeros(self.size, bool) if self.warm is None else self.warm
+    def variants(self) -> Ints:
+        return np.zeros(self.size, int) if self.variant is None else self.variant
+
+    @property
+    def built(self) -> Bools:
+        return np.asarray(self.counts.any(axis=1))
 
     @property
     def intervals(self) -> Floats:
@@ -92,19 +92,19 @@ class Choices(NamedTuple):
     def find(self, choice: Choice) -> int | None:
         """The row with the same discrete decisions."""
         same = (self.counts == choice.counts).all(axis=1) & (self.activities == choice.activities).all(axis=1)
-        same &= (self.cold == choice.cold) & (self.repairers == choice.repairers)
-        same &= (self.is_warm == choice.warm) & (self.intervals == choice.test_interval)
+        same &= (self.strategy == choice.strategy) & (self.repairers == choice.repairers)
+        same &= (self.variants == choice.variant) & (self.intervals == choice.test_interval)
         return int(same.argmax()) if same.any() else None
 
     def choice(self, row: int | np.integer) -> Choice:
         return Choice(
             tuple(self.counts[row].tolist()),
-            bool(self.cold[row]),
+            int(self.strategy[row]),
             tuple(self.activities[row].tolist()),
             int(self.repairers[row]),
             tuple(self.parameters[row].tolist()),
             0.0,
-            self.warm is not None and bool(self.warm[row]),
+            0 if self.variant is None else int(self.variant[row]),
             0.0 if self.test_interval is None else float(self.test_interval[row]),
         )
 

@@ -63,13 +63,14 @@ def _mean_of_lives_in_turn(model: SubsystemModel, choice: Choice) -> float | Non
     law = law_of(model.components[kind])
     if law is None or model.sizes.required[kind] != 1:
         return None
-    if choice.strategy not in ("active", "cold") or (units > 1 and (not choice.cold or model.common_causes[kind])):
+    strategy = model.strategies[choice.strategy]
+    if not strategy.closed_form or (units > 1 and (not strategy.standby or model.common_causes[kind])):
         return None
     stretch = float(model.stretch(Choices.of([choice]))[0, kind])
     mean = law.mean / stretch if stretch else math.inf
     if math.isinf(mean):
         return None
-    chance, switchovers = switch.reliability if choice.cold else 1.0, np.arange(units)
+    chance, switchovers = switch.reliability if strategy.standby else 1.0, np.arange(units)
     if switch.model != "continuous":
         switchovers += switch.at_start
     elif 0 < chance < 1:  # its life has no memory, so it outlasts each unit with the same chance

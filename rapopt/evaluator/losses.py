@@ -1,161 +1,145 @@
-"""Gives each of a subsystem's options to the formula that fits it."""
+"""Gives each of a subsystem's options to its strategy, or to the repair chain that takes its place."""
 
-from functools import partial
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
-from rapopt.errors import InputError
 from rapopt.evaluator.choices import Choices
-from rapopt.evaluator.sizes import working_loss
-from rapopt.evaluator.units import MOST_EVENTS, Units, own_and_shock, share_of
+from rapopt.evaluator.units import Units, share_of
 from rapopt.problem import Switch
-from rapopt.reliability.active import active_loss
 from rapopt.reliability.crew import PERFECT_SWITCH, Queues
-from rapopt.reliability.laws import Stages, down_loss, law_of, part_of, repairs_of
+from rapopt.reliability.laws import down_loss, repairs_of
 from rapopt.reliability.mixed_repair import mixed_repair_loss, state_counts
 from rapopt.reliability.probability import failure_of
-from rapopt.reliability.proof_tests import tested_loss
-from rapopt.reliability.standby import standby_loss
-from rapopt.reliability.warm import warm_loss
+from rapopt.strategies.active import Active
+from rapopt.strategies.base import Batch, Redundancy
 
-_UNIT_RATE = Stages((1.0,))
-
-
-def _active_loss(model: Units, counts: Ints, hazards: Floats, shocks: Floats | None) -> Floats:
-    if model.spec.demand is None:
-        return active_loss(counts, hazards, model.spec.required, shocks)
-    return working_loss(counts, hazards, shocks, model.sizes.capacities, model.sizes.demand)
+_ACTIVE = Active()
 
 
-def option_losses(model: Units, options: Choices, missions: Floats | None) -> Floats:
+class RedundantUnits(Units):
+    """A subsystem's units under its strategies. An option's `strategy` is a place in `strategies`."""
+
+    @cached_property
+    def strategies(self) -> list[Redundancy]:
+        return cast(list[Redundancy], self.spec.redundancies)
+
+    @property
+    def only_active(self) -> bool:
+        return self.spec.strategy == ("active",) or all(strategy.independent for strategy in self.strategies)
+
+    def mixes_under(self, strategy: Redundancy) -> bool:
+        return self.mixes and self.spec.mixing in strategy.mixing
+
+    @property
+    def independent(self) -> bool:
+        """Whether, shocks aside, a mix's units are up or down independently at one moment that settles the loss."""
+        if self.spec.crew or self.spec.test_interval or (self.repaired and self.first_failure):
+            return False
+        return self.only_active or all(one.independent for one in self.strategies if self.mixes_under(one))
+
+    def declared(self, fact: str, options: Choices) -> Bools:
+        """By option, what its strategy declares."""
+        return np.array([getattr(strategy, fact) for strategy in self.strategies], bool)[options.strategy]
+
+
+def option_losses(model: RedundantUnits, options: Choices, missions: Floats | None) -> Floats:
     if not options.size:
         return np.zeros(0)
-    exposures, recoveries = model.rates(options, missions)
-    if model.spec.test_interval:
-        wear, delay = wear_and_delay(model, options, exposures, recoveries)
-        return tested_loss(options.counts, wear, delay, model.shares, partial(_active_loss, model))
-    if model.independent and not model.spec.standby:
-        return _active_loss(model, options.counts, *own_and_shock(exposures, recoveries, model.shares, model.long_run))
-    return Rows(model, options, exposures, recoveries).losses(np.ones(options.size) if missions is None else missions)
+    batch = Batch(model, options, missions)
+    if model.only_active and (model.independent or model.spec.test_interval):
+        return _ACTIVE.loss(batch)
+    return Repairs(model, batch).losses()
 
 
-def wear_and_delay(model: Units, options: Choices, exposures: Floats, recoveries: Floats) -> tuple[Floats, Floats]:
-    """By option and component: the failure rate times the test interval, and times the MTTR."""
-    wear = np.minimum(exposures / model.mission_time * options.intervals[:, None], MOST_EVENTS)
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        delay = np.minimum(np.nan_to_num(exposures / recoveries), MOST_EVENTS)
-    return wear, np.broadcast_to(delay, wear.shape)
+def least_losses(model: RedundantUnits, best: Choices, worst: Choices) -> Floats:
+    """A lower bound over each box between two corners; NaN where the strategy has none."""
+    losses = np.empty(best.size)
+    for place, strategy in enumerate(model.strategies):
+        if len(rows := np.flatnonzero(best.strategy == place)):
+            corners = best.take(rows), worst.take(rows)
+            if strategy.monotone and model.repaired:
+                losses[rows] = option_losses(model, corners[0], None)
+            else:
+                least = strategy.least_loss(*(Batch(model, corner) for corner in corners))
+                losses[rows] = np.nan if least is None else least
+    return losses
 
 
-def repair_counts(model: Units, options: Choices) -> Floats:
+def repair_counts(model: RedundantUnits, options: Choices) -> Floats:
     """By option and component: the long-run number of repairs in a mission. A shock takes one."""
-    exposures, recoveries = model.rates(options)
-    counts, shares = options.counts, model.common_causes
+    batch, counts, shares = Batch(model, options), options.counts, model.common_causes
     if model.spec.test_interval:
-        wear = wear_and_delay(model, options, exposures, recoveries)[0]
+        wear = batch.wear_and_delay()[0]
         found = counts * failure_of(wear * (1 - shares)) + (counts > 0) * failure_of(wear * shares)
         return found * (model.mission_time / options.intervals)[:, None]
-    own = counts * repairs_of(share_of(exposures, 1 - shares), recoveries)
+    own = counts * repairs_of(share_of(batch.exposures, 1 - shares), batch.recoveries)
     if model.spec.crew or model.spec.standby:
-        rows = Rows(model, options, exposures, recoveries)
-        queued = np.flatnonzero(rows.queued)
-        own[queued, rows.kinds[queued]] = rows.queues(queued).long_run_repairs()
-    return own + (counts > 0) * repairs_of(share_of(exposures, shares), recoveries)
+        repairs = Repairs(model, batch)
+        queued = np.flatnonzero(repairs.queued)
+        own[queued, batch.kinds[queued]] = repairs.queues(queued).long_run_repairs()
+    return own + (counts > 0) * repairs_of(share_of(batch.exposures, shares), batch.recoveries)
 
 
-def chain_lengths(model: Units, options: Choices) -> Floats:
+def chain_lengths(model: RedundantUnits, options: Choices) -> Floats:
     """By option, about how many states have to be followed over time."""
     lengths = np.zeros(options.size)
     if model.solves_chains:
-        rows = Rows(model, options, *model.rates(options))
-        queued = np.flatnonzero(rows.queued)
-        lengths[queued] = rows.units[queued]
+        repairs = Repairs(model, Batch(model, options))
+        queued = np.flatnonzero(repairs.queued)
+        lengths[queued] = repairs.batch.units[queued]
         if model.first_failure and model.spec.switch.reliability == 1:
-            lengths[queued[rows.queues(queued).out_of_reach()]] = 0
-        lengths[rows.mended_mixes] = state_counts(options.counts[rows.mended_mixes], model.common_causes)
+            lengths[queued[repairs.queues(queued).out_of_reach()]] = 0
+        lengths[repairs.mended_mixes] = state_counts(options.counts[repairs.mended_mixes], model.common_causes)
     return lengths
 
 
-class Rows:
-    """Options that need unlike formulas, with the figures of each one's component where it has only one."""
+class Repairs:
+    """Sorts a batch into the options that are `queued` for repair, the `mended_mixes`, and those with no chain."""
 
-    def __init__(self, model: Units, options: Choices, exposures: Floats, recoveries: Floats) -> None:
-        self.model, self.options = model, options
-        self.exposures, self.recoveries = (np.broadcast_to(a, options.counts.shape) for a in (exposures, recoveries))
-        self.kinds, self.units = options.counts.argmax(axis=1), options.counts.sum(axis=1)
-        each = np.arange(options.size), self.kinds
-        self.required, self.recovery = model.sizes.required[self.kinds], self.recoveries[each]
-        shares = model.common_causes[self.kinds]
-        self.own, self.shock = share_of(self.exposures[each], 1 - shares), share_of(self.exposures[each], shares)
-        alone = options.counts[each] == self.units
+    def __init__(self, model: RedundantUnits, batch: Batch) -> None:
+        self.model, self.batch, options = model, batch, batch.options
+        self.standby, queues = model.declared("standby", options), model.declared("queues", options)
         # Without spares the strategies are the same, and should tie exactly.
-        waits = options.cold | options.is_warm
-        self.waits: Bools = waits & ((self.units > self.required) | model.spec.switch.at_start)
-        self.queued: Bools = alone & model.repairable[self.kinds]
+        self.waits: Bools = self.standby & ((batch.units > batch.required) | model.spec.switch.at_start)
+        self.queued: Bools = queues & batch.alone & model.repairable[batch.kinds]
         if not (model.spec.crew or model.first_failure):
             self.queued &= self.waits
-        self.mended_mixes: Bools = ~alone & options.counts[:, model.repairable].any(axis=1) & model.first_failure
+        mended = queues & options.counts[:, model.repairable].any(axis=1)
+        self.mended_mixes: Bools = ~batch.alone & mended & model.first_failure
 
     def queues(self, rows: Ints) -> Queues:
-        model, options = self.model, self.options
-        dormancy = np.where(self.waits, model.dormancies[self.kinds] * options.is_warm, 1.0)
-        repairers = options.repairers if model.spec.crew else self.units
-        return Queues(self.units, self.required, dormancy, repairers, self.own, self.recovery).take(rows)
+        model, batch = self.model, self.batch
+        dormancies = np.array([strategy.dormancies(model) for strategy in model.strategies])
+        dormancy = np.where(self.waits, dormancies[batch.options.strategy, batch.kinds], 1.0)
+        repairers = batch.options.repairers if model.spec.crew else batch.units
+        recovery = batch.of_its_kind(batch.recoveries)
+        return Queues(batch.units, batch.required, dormancy, repairers, batch.own, recovery).take(rows)
 
-    def losses(self, missions: Floats) -> Floats:
-        model, counts, losses = self.model, self.options.counts, np.full(len(missions), np.inf)
-        enough = self.units >= self.required  # heuristics and solvers may ask about a design that can't work
-        if (rows := ~(self.waits | self.queued | self.mended_mixes)).any():
-            hazards = own_and_shock(self.exposures[rows], self.recoveries[rows], model.shares, model.long_run)
-            losses[rows] = _active_loss(model, counts[rows], *hazards)
+    def losses(self) -> Floats:
+        model, batch, losses = self.model, self.batch, np.full(self.batch.options.size, np.inf)
+        enough = batch.units >= batch.required  # heuristics and solvers may ask about a design that can't work
         if (rows := self.mended_mixes).any():
-            rates = self.exposures[rows], np.nan_to_num(self.recoveries[rows]), model.common_causes
-            losses[rows] = mixed_repair_loss(counts[rows], *rates, model.sizes.capacities, model.sizes.demand)
+            counts, mixes = batch.options.counts[rows], batch.take(rows)
+            rates = (np.broadcast_to(own, counts.shape) for own in (mixes.exposures, np.nan_to_num(mixes.recoveries)))
+            sizes = model.sizes.capacities, model.sizes.demand
+            losses[rows] = mixed_repair_loss(counts, next(rates), next(rates), model.common_causes, *sizes)
         switched = self.waits & (model.spec.switch.reliability < 1)
         for part, switch in ((switched, model.spec.switch), (~switched, PERFECT_SWITCH)):
             if len(queued := np.flatnonzero(self.queued & part & enough)):
-                losses[queued] = self._queue_loss(queued, switch, missions[queued])
-        spared = self.waits & ~self.queued & enough
-        leaders = model.standby_leaders[self.kinds]
-        for kind in np.unique(leaders[spared]).tolist():
-            for part, formula in ((self.options.cold, self._cold_loss), (self.options.is_warm, self._warm_loss)):
-                if len(own := np.flatnonzero(spared & part & (leaders == kind))):
-                    losses[own] = formula(kind, own, missions[own]) + self.shock[own]
+                losses[queued] = self._queue_loss(queued, switch)
+        places = np.where(self.standby & ~self.waits, len(model.strategies), batch.options.strategy)
+        unchained = ~(self.queued | self.mended_mixes) & (enough | ~self.waits)
+        for place, strategy in enumerate([*model.strategies, _ACTIVE]):
+            if (rows := unchained & (places == place)).any():
+                losses[rows] = strategy.loss(batch if rows.all() else batch.take(rows))
         return losses
 
-    def _queue_loss(self, rows: Ints, switch: Switch, missions: Floats) -> Floats:
-        model, queues = self.model, self.queues(rows)
+    def _queue_loss(self, rows: Ints, switch: Switch) -> Floats:
+        model, queues, shock = self.model, self.queues(rows), self.batch.shock[rows]
         if model.first_failure:
-            return queues.first_failure_loss(switch, missions) + self.shock[rows]
+            return queues.first_failure_loss(switch, self.batch.missions[rows]) + shock
         own = queues.long_run_loss() if model.long_run else queues.point_loss()
-        return own + down_loss(self.shock[rows], self.recovery[rows], model.long_run)
-
-    def _warm_loss(self, kind: int, rows: Ints, missions: Floats) -> Floats:
-        model, required = self.model, int(self.model.sizes.required[kind])
-        if not model.dormancies[kind]:
-            return self._cold_loss(kind, rows, missions)
-        spares = self.units[rows] - required
-        return warm_loss(self.own[rows], missions, spares, required, float(model.dormancies[kind]), model.spec.switch)
-
-    def _cold_loss(self, kind: int, rows: Ints, missions: Floats) -> Floats:
-        model, required = self.model, int(self.model.sizes.required[kind])
-        component = model.components[kind]
-        if component.exponential or (law := law_of(component)) is None:
-            law, ages = _UNIT_RATE, self.own[rows]
-        else:
-            law = part_of(law, 1 - float(model.common_causes[kind]))
-            ages = model.stretch(self.options.take(rows))[:, kind] * missions * model.mission_time
-        # One complex number holds both times, so that equal pairs are worked out once.
-        distinct, inverse = np.unique(ages + 1j * missions, return_inverse=True)
-        spares = self.units[rows] - required
-        # A convolution serves every smaller count too, so the last one is kept.
-        kept_for, table = model.standby_tables.get(kind, (b"", np.zeros((0, 0))))
-        if kept_for != distinct.tobytes() or table.shape[1] <= spares.max():
-            try:
-                table = standby_loss(law, distinct.real, distinct.imag, required, model.spec.switch, int(spares.max()))
-            except InputError as error:
-                raise InputError(f"component {component.name!r}, life: {error}") from None
-            if law is not _UNIT_RATE:
-                model.standby_tables[kind] = distinct.tobytes(), table
-        return table[inverse, spares]
+        return own + down_loss(shock, queues.repairs, model.long_run)

@@ -7,32 +7,41 @@ from typing import cast
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.intervals import Interval
-from rapopt.evaluator.losses import Rows, option_losses, repair_counts
-from rapopt.evaluator.units import Units, exposure_of, own_and_shock
+from rapopt.evaluator.losses import RedundantUnits, Repairs, least_losses, option_losses, repair_counts
+from rapopt.evaluator.points import Points
+from rapopt.evaluator.units import exposure_of, own_and_shock
 from rapopt.problem import Subsystem
 from rapopt.problem.formula import parse_formula
 from rapopt.problem.measures import Measured
 from rapopt.reliability.active import active_loss, parallel_loss, strength_of
 from rapopt.reliability.crew import PERFECT_SWITCH, Workshop
+from rapopt.strategies.base import Batch
 
 BATCHED_UP_TO = 300  # options; a longer menu gains nothing by sharing a call with others
 MENUS_AT_ONCE = 500  # in one call, whose arrays then stay in the cache
 PROBED_SHARES = (0.02, 0.98)  # of a range: near its ends, but off any pole there
 
 
-class SubsystemModel(Units):
+class SubsystemModel(RedundantUnits):
+    """An `optional` one may be left out: by its own keys, or because it lies in an alternative that is not built."""
+
+    named_in_rules: frozenset[str] = frozenset()  # the names by which a rule may prefer an option that is beaten
+
     def __init__(
         self,
         subsystem: Subsystem,
         resources: Sequence[str],
         mission_time: float | None,
         measure: Measured | None = None,
+        optional: bool = False,
     ) -> None:
         super().__init__(subsystem, mission_time, measure)
+        self.optional = optional or subsystem.min_units == 0
+        self.is_plain = self.is_plain and not optional
         self.resources = resources
         self.formulas: Sequence[tuple[int, int, str]] = ()
         if not self.is_plain:
@@ -83,7 +92,11 @@ class SubsystemModel(Units):
         """None unless it is plain: its loss is `active_loss` of fixed figures. Equal keys can share that call."""
         spec = self.spec
         if not self.is_plain and (
-            self.activities or self.parameters or spec.standby or spec.demand is not None or not self.independent
+            self.activities
+            or self.parameters
+            or self.optional
+            or spec.demand is not None
+            or not (self.only_active and self.independent)
         ):
             return None
         return len(self.components), spec.required, self.long_run, self.shares is None
@@ -93,15 +106,28 @@ class SubsystemModel(Units):
         """Whether one option can take milliseconds, so that the clock should be read between a few."""
         if self.is_plain:
             return False
-        convolved = "cold" in self.spec.strategy and not all(component.exponential for component in self.components)
-        return convolved or self.solves_chains
+        convolved = self.spec.standby and not all(component.exponential for component in self.components)
+        return bool(convolved) or self.one_by_one
+
+    @property
+    def one_by_one(self) -> bool:
+        """Whether its options gain nothing from being scored together, and each may take long."""
+        unlike = any(one.one_by_one or (one.standby and self.mixes_under(one)) for one in self.strategies)
+        return unlike or self.solves_chains
+
+    @cached_property
+    def left_out(self) -> Choice:
+        """The option with no units."""
+        interval = self.spec.test_interval[-1] if self.spec.test_interval else 0.0
+        settings = tuple(parameter.worst for parameter in self.parameters)
+        return Choice((0,) * len(self.components), 0, (False,) * len(self.activities), 0, settings, 0.0, 0, interval)
 
     def allows(self, choice: Choice) -> bool:
         """Whether its counts and strategy are legal."""
+        if self.optional and not any(choice.counts):
+            return True
         mixed = sum(map(bool, choice.counts)) > 1
-        if min(choice.counts) < 0 or choice.strategy not in self.spec.strategy:
-            return False
-        if mixed and (choice.strategy != "active" or not self.mixes):
+        if min(choice.counts) < 0 or (mixed and not self.mixes_under(self.strategies[choice.strategy])):
             return False
         return bool(self.sizes.allow(np.array([choice.counts]))[0])
 
@@ -118,6 +144,10 @@ class SubsystemModel(Units):
 
     def uses(self, options: Choices, across: Floats | None = None) -> Floats:
         """By option and resource. With `across`, a lower bound over the box up to those parameter values."""
+        if self.optional and not (built := options.built).all():
+            totals = np.zeros((options.size, len(self.resources)))
+            totals[built] = self.uses(options.take(built), None if across is None else across[built])
+            return totals
         totals = self.uses_before_repairs(options, across)
         if self.pays_for_repairs and options.size:
             # Repairs grow in number with both the failure rate and the repair rate.
@@ -141,24 +171,43 @@ class SubsystemModel(Units):
                 totals[:, resource] += self._total(component, resource, text, options, across)
         return totals
 
+    def _names(self, component: int, options: Choices) -> dict[str, Floats]:
+        """By option, the value of each name in the component's formulas."""
+        named = {name: np.asarray(value, float) for name, value in self.constants[component].items()}
+        decided = {p.name: options.parameters[:, c] for c, p in enumerate(self.parameters) if p.component == component}
+        return named | decided | {"n": options.counts[:, component].astype(float)}
+
+    def _span(self, component: int, text: str, options: Choices, across: Floats) -> Interval:
+        """A formula's range over the boxes up to those parameter values."""
+        here, there = self._names(component, options), self._names(component, options._replace(parameters=across))
+        spans = {name: Interval.number(value) for name, value in here.items()}
+        for name in (p.name for p in self.parameters if p.component == component):
+            spans[name] = Interval(np.minimum(here[name], there[name]), np.maximum(here[name], there[name]))
+        span = parse_formula(text).term(spans, Interval)
+        return Interval(*(np.where(here["n"] > 0, end, 0) for end in (span.low, span.high)))
+
+    def most_uses(self, options: Choices, across: Floats) -> Floats:
+        """By option and resource, an upper bound over the box up to those parameter values."""
+        fastest = options._replace(parameters=np.maximum(options.parameters, across))
+        totals = self.uses(fastest)
+        for component, resource, text in self.formulas:
+            with np.errstate(all="ignore"):
+                rise = self._span(component, text, options, across).high
+                rise -= self._total(component, resource, text, fastest, None)
+            totals[:, resource] += np.where(np.isnan(rise), np.inf, np.maximum(rise, 0))
+        return totals
+
     def _total(self, component: int, resource: int, text: str, options: Choices, across: Floats | None) -> Floats:
-        formula, units = parse_formula(text), options.counts[:, component]
-        values = {name: np.float64(v) for name, v in self.constants[component].items()}
-        named: dict[str, Floats | np.float64] = {**values, "n": units.astype(float)}
-        columns = {p.name: column for column, p in enumerate(self.parameters) if p.component == component}
-        if across is not None and not formula.names.isdisjoint(columns):
-            spans = {name: Interval.point(value) for name, value in named.items()}
-            for name, column in columns.items():
-                ends = options.parameters[:, column], across[:, column]
-                spans[name] = Interval(np.minimum(*ends), np.maximum(*ends))
-            least = np.where(units > 0, formula(spans, Interval, Interval.point).low, 0)
+        units, columns = options.counts[:, component], [p.name for p in self.parameters if p.component == component]
+        if across is not None and not parse_formula(text).names.isdisjoint(columns):
+            least = self._span(component, text, options, across).low
             # Bounds take a use to be 0 or more, so a formula that belies that must be refused even with no search.
             for share in PROBED_SHARES if len(rows := np.flatnonzero(least < 0)) else ():
                 inside = options.parameters[rows] * (1 - share) + across[rows] * share
                 self._total(component, resource, text, options.take(rows)._replace(parameters=inside), None)
             return np.fmax(least, 0)
-        named |= {name: options.parameters[:, column] for name, column in columns.items()}
-        totals = np.where(units > 0, formula(named, np, np.float64), 0)
+        named = self._names(component, options)
+        totals = np.where(units > 0, parse_formula(text).term(named, Points), 0)
         if not (totals >= 0).all():
             row = int(np.argmin(totals >= 0))
             point = ", ".join(f"{name} = {np.asarray(named[name])[row]:g}" for name in ("n", *columns))
@@ -171,18 +220,48 @@ class SubsystemModel(Units):
 
     def loss(self, options: Choices, missions: Floats | None = None) -> Floats:
         """Each option's loss at the mission time, or at its own multiple of it."""
+        losses = self._of_the_built(option_losses, options, missions)
+        return losses if self.only_active else np.where(np.isnan(losses), np.inf, losses)
+
+    def refuses(self, options: Choices) -> Bools:
+        """Which options their strategy does not allow."""
+        return np.isnan(self._of_the_built(option_losses, options, None))
+
+    def least_loss(self, best: Choices, worst: Choices) -> Floats:
+        """A lower bound over each box between its most and least reliable corners; NaN where none is known."""
+        if self.only_active or not self.parameters:
+            return self.loss(best)
+        losses = self._of_the_built(
+            lambda model, own, across: least_losses(model, own, own._replace(parameters=across)), best, worst.parameters
+        )
+        points = np.isnan(losses) & (best.parameters == worst.parameters).all(axis=1)
+        losses[points] = self.loss(best.take(points))
+        return losses
+
+    def most_loss(self, best: Choices, worst: Choices) -> Floats:
+        """Likewise an upper bound, which is infinite unless a better unit is known never to hurt."""
+        known = self.declared("monotone", worst) & ((np.count_nonzero(worst.counts, axis=1) <= 1) | self.only_active)
+        return np.where(known | (best.parameters == worst.parameters).all(axis=1), self.loss(worst), np.inf)
+
+    def _of_the_built(self, losses_of: Callable[..., Floats], options: Choices, by_option: Floats | None) -> Floats:
+        """What is left out is sure to fail."""
+        if self.optional and not (built := options.built).all():
+            losses = np.full(options.size, np.inf)
+            own = None if by_option is None else by_option[built]
+            losses[built] = self._of_the_built(losses_of, options.take(built), own)
+            return losses
         try:
-            return option_losses(self, options, missions)
+            return losses_of(self, options, by_option)
         except TooLargeError as error:
             raise TooLargeError(f"subsystem {self.spec.name!r}: {error}") from None
         except InputError as error:
-            raise InputError(f"subsystem {self.spec.name!r}, {error}") from None
+            raise InputError(f"subsystem {self.spec.name!r}, {error}") from error.__cause__
 
     def workshop(self, choice: Choice) -> Workshop:
         """The repair queue of a choice of one repairable component."""
         options, hour = Choices.of([choice]), np.array([1 / self.mission_time])
-        rows = Rows(self, options, *self.rates(options, hour))
-        queue = rows.queues(np.zeros(1, int))
+        rows = Batch(self, options, hour)
+        queue = Repairs(self, rows).queues(np.zeros(1, int))
         return Workshop(
             units=sum(choice.counts),
             required=int(queue.required[0]),
@@ -190,7 +269,7 @@ class SubsystemModel(Units):
             repairers=int(queue.repairers[0]),
             failure_rate=float(queue.failures[0]),
             repair_rate=float(queue.repairs[0]),
-            switch=PERFECT_SWITCH if choice.strategy == "active" else self.spec.switch,
+            switch=self.spec.switch if self.strategies[choice.strategy].standby else PERFECT_SWITCH,
             mission_time=self.mission_time,
             shock_rate=float(rows.shock[0]),
         )

@@ -1,17 +1,21 @@
 """A problem made ready for numbers."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rapopt.arrays import Floats
-from rapopt.errors import listed
+from rapopt.errors import Doubt, listed
+from rapopt.evaluator.alternatives import Alternatives
 from rapopt.evaluator.choices import Choice, Design
-from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.constraints import Constraints
+from rapopt.evaluator.copies import BuiltModel, CopiesModel
 from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.statements import Statements
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Problem
 from rapopt.problem.memory import no_collection
@@ -30,28 +34,52 @@ class Assessment(NamedTuple):
 class System:
     """Everything about a problem that does not depend on its limits.
 
-    `models` has one for each subsystem, and then one for each block with copies or uses of its own. A design has a
-    choice for each of them, and they are the leaves of `tree`.
+    `models` has one for each subsystem, then for each alternative of an `either`, and then for each block with copies
+    or uses of its own. A design has a choice for each of them, and they are the leaves of `tree`.
     """
 
     @no_collection()
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.resources = problem.resources
+        self.alternatives = either = Alternatives(problem)
         self.models = [
-            SubsystemModel(s, self.resources, problem.mission_time, problem.measure) for s in problem.subsystems
+            SubsystemModel(s, self.resources, problem.mission_time, problem.measure, s.name in either.built_by)
+            for s in problem.subsystems
         ]
-        self.models += [CopiesModel(block, self.resources) for block in counted_blocks(problem.blocks)]
+        self.models += [BuiltModel(alternative.name, self.resources) for alternative in either.each]
+        self.models += [
+            CopiesModel(b, self.resources, b.name in either.built_by) for b in counted_blocks(either.blocks)
+        ]
         self.continuous = any(model.parameters for model in self.models)
         self.simulated = problem.subsystems[0].paid_by_the_hour
         self.copied = any(block.copies for block in problem.blocks)
         self._compiled: Compiled | None = None
         self._last: tuple[list[Choice], Assessment] | None = None
         if problem.structure or problem.blocks:
-            names = tuple(subsystem.name for subsystem in problem.subsystems)
-            self._compiled = compile_structure(names, problem.blocks, problem.structure)
+            names = tuple(part.name for parts in (problem.subsystems, either.each) for part in parts)
+            self._compiled = compile_structure(names, either.blocks, problem.structure)
         # Whether it is anything but a plain series.
         self.nested = bool(self._compiled) and (len(self.tree.modules) > 1 or not isinstance(self.tree.root, Series))
+        plain = not problem.rules and all(model.is_plain for model in self.models)
+        self.constraints = Constraints(
+            self.models, () if plain else Statements(problem, self.models, self.tree, either)
+        )
+
+    def over(self, tree: Tree) -> "System":
+        """For the engines, which read only its structure: the same with another tree, and so other leaves."""
+        other = copy.copy(self)
+        other.tree, other.copied = tree, bool(tree.copied)
+        other.nested = len(tree.modules) > 1 or not isinstance(tree.root, Series)
+        return other
+
+    def without(self, labels: Collection[str]) -> "System":
+        """The same, less the constraints with these labels."""
+        other = copy.copy(self)
+        other.constraints = Constraints(
+            self.models, (own for own in self.constraints.statements if own.label not in labels)
+        )
+        return other
 
     @cached_property
     def tree(self) -> Tree:
@@ -65,9 +93,8 @@ class System:
         names = (
             [subsystem.name for leaf, subsystem in enumerate(self.problem.subsystems) if leaf in idle] if idle else []
         )
-        return [f"no failure of {listed(names)} matters: as the system is arranged, the rest decide alone"] * bool(
-            names
-        )
+        cause = f"no failure of {listed(names)} matters: as the system is arranged, the rest decide alone"
+        return [Doubt(f"{cause}; check the paths and members that name it, or delete it")] if names else []
 
     def loss(self, losses: Floats) -> Floats:
         """The system's loss from its models', which are along the last axis."""
@@ -105,11 +132,13 @@ class System:
         return Goal.of(self.problem.model_copy(update={"limits": limits}), minimize, target)
 
     def score(self, design: Design | None, goal: Goal) -> float | None:
-        """The value to be minimised, or None unless the design meets the limits and the target."""
+        """The value to be minimised, or None unless the design meets the limits, the target and the rules."""
         if design is None:
             return None
         _, uses, loss = self.assessment(design)
         if loss > goal.most_loss or not (uses <= with_tolerance(goal.limits)).all() or np.isinf(uses).any():
+            return None
+        if self.constraints and self.constraints.broken_by(design):
             return None
         return float(goal.values(np.array(loss), uses))
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
-from rapopt.evaluator.choices import Choices, Parameter
+from rapopt.evaluator.choices import Choice, Choices, Parameter
 from rapopt.evaluator.sizes import Sizes
 from rapopt.problem import Activity, Component, Range, Subsystem
 from rapopt.problem.measures import Measured
@@ -53,7 +53,7 @@ class Units:
         # Whether repair counts only until the subsystem first fails.
         self.first_failure = measure == "reliability" or (subsystem.crew is not None and measure in (None, "mixed"))
         self.components: Sequence[Component] = subsystem.components
-        self.mixes = subsystem.mixing and len(self.components) > 1
+        self.mixes = subsystem.mixes
         # Each activity with the component that it belongs to, or None for the whole subsystem.
         self.activities: tuple[tuple[int | None, Activity], ...] = ()
         self.parameters: tuple[Parameter, ...] = ()
@@ -81,8 +81,8 @@ class Units:
             self.components = [*self.components[:index], timed, *self.components[index + 1 :]]
         if component.activities:
             self.activities += tuple((index, activity) for activity in component.activities)
-        life = component.bare_key or "failure_rate"
-        if type(span := getattr(component, life)) is Range:
+        life = "reliability" if component.life else component.bare_key or "failure_rate"
+        if type(span := getattr(component.life or component, life)) is Range:
             ends = (span.max, span.min) if life in _BETTER_WHEN_SMALL else (span.min, span.max)
             self.parameters += (Parameter(index, life, *ends),)
         if type(span := component.repair_rate) is Range:
@@ -126,11 +126,6 @@ class Units:
         return np.array([component.repairable for component in self.components])
 
     @property
-    def independent(self) -> bool:
-        """Whether, shocks aside, its active units are up or down independently at one moment that settles the loss."""
-        return not (self.spec.crew or self.spec.test_interval or (self.repaired and self.first_failure))
-
-    @property
     def solves_chains(self) -> bool:
         """Whether an option may need a chain followed over time, which takes the cube of its size."""
         queued = self.spec.crew is not None or self.first_failure or self.spec.standby is not None
@@ -162,11 +157,24 @@ class Units:
             factors[options.activities[:, column, None] & self.activity_reach[column]] *= 1 - activity.reduction
         return factors
 
+    def units_of(self, choice: Choice) -> list[Component]:
+        """A component for each unit, after its activities and with its parameters as they are decided."""
+        units: list[Component] = []
+        stretch = self.stretch(Choices.of([choice]))[0].tolist()
+        for kind in np.flatnonzero(choice.counts).tolist():
+            decided = {p.name: v for p, v in zip(self.parameters, choice.parameters, strict=True) if p[0] == kind}
+            units += [self.components[kind].slowed(stretch[kind], decided).over(self.mission_time)] * choice.counts[
+                kind
+            ]
+        return units
+
     def setting(self, component: int, name: str, options: Choices) -> Floats | float | None:
         """A component's bare figure, failure_rate or repair_rate, given or decided; None if it has none."""
         for column, parameter in enumerate(self.parameters):
             if parameter[:2] == (component, name):
                 return options.parameters[:, column]
+            if parameter[:2] == (component, "reliability") and name == "failure_rate":  # that of an exponential life
+                return np.abs(np.log(options.parameters[:, column])) / self.mission_time
         return self.constants[component].get(name)
 
     @cached_property

@@ -294,6 +294,6 @@ def _collect(solve: CellSolver, cells: Sequence[Cell], sampled: bool) -> Found:
         "epsilon",
         reason="; ".join(reasons) or None,
         proved=not unproved,
-        solver=solve.route.solver.name if solve.route else "native",
+        solver=solve.route.solver.name if solve.route and not solve.route.native_first else "native",
         notes=[*(solve.route.warn_of_ignored() if solve.route else ()), *_notes(cells)],
     )

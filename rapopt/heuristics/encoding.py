@@ -1,6 +1,9 @@
 """One encoding for every heuristic: a matrix of genes, a row for each kind of decision and a column for each
 subsystem, flattened row by row. A block's copies are the units of one more column. Any genes within their bounds are
 a legal design: counts that would pass a stock or miss a demand are read as the nearest that don't.
+
+One unit under the fewest leaves out a subsystem that may be. The first alternative of an `either` has the gene that
+says which is built, in its row for the component. A twin's genes are fixed, and its leader's are read in their place.
 """
 
 import math
@@ -13,10 +16,13 @@ from rapopt.arrays import Bools, Floats, Ints
 from rapopt.clock import Clock, OutOfTime
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.decisions import Scored
+from rapopt.evaluator.statements import twin_groups
 from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.evaluator.system import System
-from rapopt.heuristics.sampling import scored_in_time
-from rapopt.menus.listing import most_repairers, most_units, rooms, strategies_of
+from rapopt.heuristics.sampling import scored_in_time, with_variants
+from rapopt.menus.listing import most_repairers, most_units, rooms, strategies_of, with_none
+from rapopt.problem.structure import outermost_first
 
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
@@ -34,20 +40,29 @@ class _Spans(NamedTuple):
     strategies: int
     repairers: tuple[int, int] | None
     intervals: int
+    variants: int
     activities: int
     parameters: int
     further: int
 
 
+def _fewest(model: SubsystemModel) -> int:
+    return model.spec.fewest_units if model.spec.demand is None else int(model.sizes.fewest_alone.min())
+
+
 def _spans(model: SubsystemModel, most: int) -> _Spans:
-    spec = model.spec
+    spec, variants = model.spec, 1
+    if not model.only_active:
+        largest = np.eye(len(model.components), dtype=int) * most
+        variants = max(int(strategy.variants(model, largest).max()) for strategy in model.strategies)
     return _Spans(
         len(model.components),
-        spec.fewest_units if spec.demand is None else int(model.sizes.fewest_alone.min()),
+        _fewest(model) - model.optional,
         most,
         len(strategies_of(model)),
         (spec.crew.min, int(most_repairers(model, np.array(most)))) if spec.crew else None,
         len(spec.test_interval),
+        variants,
         len(model.activities),
         len(model.parameters),
         (most - 1) * model.mixes,
@@ -89,7 +104,8 @@ def _families(models: Sequence[SubsystemModel], spans: list[_Spans]) -> list[_Fa
 
 class Encoding:
     """Rows: the component, the unit count, and where they are decisions the strategy, the repairers, the test
-    interval, each activity, each parameter's position from 0 to 1, and with mixing the component of each further unit.
+    interval, the strategy's own choice, each activity, each parameter's position from 0 to 1, and with mixing
+    the component of each further unit.
 
     Raises OutOfTime where the clock runs out before it is ready.
     """
@@ -101,11 +117,17 @@ class Encoding:
             _spans(model, model.spec.max_units or _most_in_all(model, room[column]))
             for column, model in enumerate(models)
         ]
+        self._twins = twin_groups(system.problem)
+        for group in self._twins:
+            most = max(spans[column].most for column in group)
+            for column in group:
+                spans[column] = _spans(models[column], most)
         distinct = set(spans)
         heights = {
             "strategy": int(any(span.strategies > 1 for span in distinct)),
             "repairers": int(any(span.repairers for span in distinct)),
             "test_interval": int(any(span.intervals > 1 for span in distinct)),
+            "choice": int(any(span.variants > 1 for span in distinct)),
             "activity": max(span.activities for span in distinct),
             "parameter": max(span.parameters for span in distinct),
             "further": max(span.further for span in distinct),
@@ -115,7 +137,7 @@ class Encoding:
         self.shape = (len(self.kinds), len(models))
         bounds = {span: self._bounds(span) for span in distinct}
         lower, upper = np.array([bounds[span] for span in spans]).transpose(1, 2, 0)
-        self.lower, self.upper = lower.ravel(), upper.ravel()
+        self.lower, self.upper = (bounds.ravel() for bounds in self._open_bounds(lower.copy(), upper.copy()))
         self.integer = np.repeat([kind != "parameter" for kind in self.kinds], len(models))
         self.free = self.upper > self.lower
         self._families = _families(models, spans)
@@ -127,12 +149,46 @@ class Encoding:
     def _rows(self, kind: str, count: int) -> slice:
         return slice(self.first[kind], self.first[kind] + count)
 
+    def _open_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Without the genes that `_resolved` sets."""
+        either = self.system.alternatives
+        for column, model in enumerate(self.system.models if either.each else ()):
+            lower[UNITS, column] += model.optional and model.spec.min_units != 0
+        for block in dict.fromkeys(alternative.block for alternative in either.each):
+            upper[COMPONENT, either.of(block)[0].leaf] = len(either.of(block)) - 1
+        for _, *twins in self._twins:
+            upper[:, twins] = lower[:, twins]
+        return lower, upper
+
+    def _resolved(self, genomes: Floats) -> Floats:
+        """The genes by genome, row and column: with twins as their leaders, and what is not built left out."""
+        genes, either, models = genomes.reshape(len(genomes), *self.shape), self.system.alternatives, self.system.models
+        if not (self._twins or either.each):
+            return genes
+        genes = genes.copy()
+        for leader, *twins in self._twins:
+            genes[:, :, twins] = genes[:, :, [leader]]
+
+        def built(part: str) -> Bools:
+            builders = either.built_by.get(part)
+            return np.ones(len(genes), bool) if builders is None else genes[:, UNITS, builders].sum(axis=1) > 0
+
+        for block in outermost_first(self.system.problem.blocks):
+            if leaves := [alternative.leaf for alternative in either.of(block.name)]:
+                chosen = genes[:, COMPONENT, leaves[0], None] == np.arange(len(leaves))
+                genes[:, UNITS, leaves], genes[:, COMPONENT, leaves] = chosen & built(block.name)[:, None], 0
+        for column, model in enumerate(models):
+            if model.spec.name in either.built_by:
+                genes[~built(model.spec.name), UNITS, column] = _fewest(model) - 1
+        return genes
+
     def _bounds(self, span: _Spans) -> Floats:
         bounds = np.zeros((2, self.shape[0]))
         lower, upper = bounds
         lower[UNITS], upper[:2] = span.fewest, (span.components - 1, span.most)
         upper[self._rows("strategy", span.strategies > 1)] = span.strategies - 1
         upper[self._rows("test_interval", span.intervals > 1)] = span.intervals - 1
+        upper[self._rows("choice", span.variants > 1)] = span.variants - 1
         upper[self._rows("activity", span.activities)] = 1
         upper[self._rows("parameter", span.parameters)] = 1
         upper[self._rows("further", span.further)] = span.components - 1
@@ -177,7 +233,10 @@ class Encoding:
         model, whole = self.system.models[column], genes.astype(int)
         strategies, intervals = strategies_of(model), model.spec.test_interval[::-1]
         chosen = np.array(strategies)[whole[:, self.first["strategy"]] * (len(strategies) > 1)]
-        counts = self._counts(model, whole, alone=(chosen != "active") | (not model.mixes))
+        left_out = whole[:, UNITS] < _fewest(model)
+        whole[left_out, UNITS] += 1
+        mixing = np.array([model.mixes_under(strategy) for strategy in model.strategies])
+        counts = self._counts(model, whole, alone=~mixing[chosen])
         activities = whole[:, self._rows("activity", len(model.activities))] > 0
         if model.activities:
             activities &= (counts > 0) @ model.activity_reach.T
@@ -185,10 +244,13 @@ class Encoding:
         if model.spec.crew:
             repairers = np.minimum(whole[:, self.first["repairers"]], most_repairers(model, counts.sum(axis=1)))
         positions = genes[:, self._rows("parameter", len(model.parameters))]
-        warm = chosen == "warm" if "warm" in strategies else None
         hours = np.array(intervals)[whole[:, self.first["test_interval"]] * (len(intervals) > 1)] if intervals else None
-        options = Choices(counts, chosen == "cold", activities, repairers, positions, warm, hours)
-        return model.at_positions(options, positions)
+        options = model.at_positions(Choices(counts, chosen, activities, repairers, positions, None, hours), positions)
+        if self.first["choice"]:
+            options = with_variants(model, options, whole[:, self.first["choice"]])
+        if left_out.any():
+            return with_none(model, options).take(np.where(left_out, 0, 1 + np.arange(len(genes))))
+        return options
 
     def _counts(self, model: SubsystemModel, whole: Ints, alone: Bools) -> Ints:
         units, kinds = whole[:, UNITS], np.arange(len(model.components))
@@ -202,7 +264,7 @@ class Encoding:
 
     def figures(self, genomes: Floats, clock: Clock | None = None) -> Floats:
         """The loss and then each use, by genome and column. Raises OutOfTime if the clock runs out."""
-        genes = genomes.reshape(len(genomes), *self.shape)
+        genes = self._resolved(genomes)
         entries = (np.einsum("grs,rs->gs", genes, self._strides) + self._offsets).astype(np.intp)
         found = self._table.take(entries, axis=1)
         same = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
@@ -218,6 +280,15 @@ class Encoding:
         """By genome: each column's loss, and the total of each resource over all copies."""
         losses, uses = figures[0], figures[1:]
         return losses, self.system.totals(losses, uses.transpose(1, 2, 0)) if self.system.copied else uses.sum(axis=2).T
+
+    def breaches(self, genomes: Floats, figures: Floats) -> Floats:
+        """By genome, the sum of the shares by which the rules are broken. `same_as` and `either` always hold."""
+        constraints, genes, values = self.system.constraints, self._resolved(genomes), dict[int, Floats]()
+        open_ones = [constraint for constraint in constraints if constraint.source not in ("same_as", "either")]
+        for column in {owner for constraint in open_ones for owner in constraint.features}:
+            options = self.options(column, genes[:, :, column])
+            values |= constraints.values(column, Scored(options, figures[0, :, column], figures[1:, :, column].T))
+        return sum((constraint.breach(values) for constraint in open_ones), np.zeros(len(genomes)))
 
     def measure(self, genomes: Floats) -> tuple[Floats, Floats]:
         return self.totals(self.figures(genomes))
@@ -244,7 +315,7 @@ class Encoding:
 
     def design(self, genome: Floats, figures: Floats | None = None) -> list[Choice]:
         """The models keep the genome's `figures`, if they are given, so that none is worked out again."""
-        genes = genome.reshape(1, *self.shape)
+        genes = self._resolved(genome[None])
         chosen: dict[int, Choice] = {}
         for family in self._families:
             options = self._family_options(family, genes[:, :, family.columns])
@@ -258,7 +329,8 @@ class Encoding:
     def genome(self, design: Design) -> Floats:
         genes, further_rows = np.zeros(self.shape), self.kinds.count("further")
         for column, (model, choice) in enumerate(zip(self.system.models, design, strict=True)):
-            slots = np.repeat(np.arange(len(choice.counts)), choice.counts)
+            if not len(slots := np.repeat(np.arange(len(choice.counts)), choice.counts)):
+                continue
             further = slots[1 : 1 + further_rows * model.mixes]
             genes[:2, column] = slots[0], len(slots)
             genes[self._rows("further", len(further)), column] = further
@@ -266,8 +338,15 @@ class Encoding:
                 genes[self.first["strategy"], column] = strategies.index(choice.strategy)
             if len(intervals := model.spec.test_interval[::-1]) > 1:
                 genes[self.first["test_interval"], column] = intervals.index(choice.test_interval)
+            genes[self._rows("choice", "choice" in self.kinds), column] = choice.variant
             genes[self._rows("repairers", "repairers" in self.kinds), column] = choice.repairers
             genes[self._rows("activity", len(choice.activities)), column] = choice.activities
             positions = [p.position(value) for p, value in zip(model.parameters, choice.parameters, strict=True)]
             genes[self._rows("parameter", len(positions)), column] = positions
+        either = self.system.alternatives
+        for alternative in (own for own in either.each if any(design[own.leaf].counts)):
+            rivals = either.of(alternative.block)
+            genes[COMPONENT, rivals[0].leaf] = rivals.index(alternative)
+        for group in self._twins:  # the leader itself may not be built
+            genes[:, group[0]] = genes[:, max(group, key=lambda column: any(design[column].counts))]
         return self.legal(genes.ravel())

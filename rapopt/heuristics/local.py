@@ -13,20 +13,23 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.decisions import Scored
 from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.statements import twin_groups
 from rapopt.evaluator.subsystem import losses_of
 from rapopt.exact.continuous.polish import polish
-from rapopt.exact.discrete import solve_rows
-from rapopt.heuristics.sampling import Scored, first_sample, scored_in_time, vary
+from rapopt.heuristics.sampling import first_sample, scored_in_time, vary
 from rapopt.heuristics.stopping import Progress, Settings, Times
-from rapopt.menus.listing import rooms, smallest_options
+from rapopt.menus.listing import rooms, smallest_options, with_none
 from rapopt.menus.stand_ins import share_of_rows, short_menu
 from rapopt.menus.table import MenuCache, OptionFigures
+from rapopt.rules.search import solve_ruled_rows
 
 LISTING_SHARE, SAMPLING_SHARE = 0.3, 0.5  # of the time left, for short menus and for one exchange's samples
 FIRST_SHARE = 0.6  # of the time left, for each try at a first design
 POLISH_AFTER = 5  # exchanges without gain
 SMALLEST_GAIN = 1e-7  # relative; less doesn't count as progress
+TIE_STEPS = 3  # from a subsystem to its alternative, to the rival one, and to that one's subsystems
 
 
 class LocalSettings(Settings):
@@ -42,6 +45,7 @@ class _Exchanger:
         self.design: list[Choice] = []
         self.rooms = rooms(system, goal.limits)
         self.listed = self._listed(cache)
+        self.twins = twin_groups(system.problem)
 
     def _listed(self, cache: MenuCache) -> list[Scored | None]:
         """The menus that are short enough, and that there is time for."""
@@ -69,14 +73,26 @@ class _Exchanger:
             if clock.expired and not isinstance(model, CopiesModel):
                 hurried[owner] = model, smallest_options(model) if present is None else present
                 continue
-            if present is None:
+            if present is None or not present.built.all():
                 menu = first_sample(model, self.rooms[owner], self.rng)
             else:
-                menu = Choices.join([present, vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)])
+                varied = vary(model, present.take(np.zeros(self.settings.sample, int)), self.rng)
+                menu = with_none(model, Choices.join([present, varied]))
             found[owner] = scored_in_time(model, menu, clock)
         for (owner, (model, menu)), loss in zip(hurried.items(), losses_of(list(hurried.values())), strict=True):
             found[owner] = Scored(menu, loss, model.uses(menu))
+        for group in (group for group in self.twins if group[0] in found and self.listed[group[0]] is None):
+            source = max(group, key=lambda owner: bool(self.design) and any(self.design[owner].counts))
+            if all(self.system.models[owner].optional == self.system.models[source].optional for owner in group):
+                found |= dict.fromkeys(group, found[source])  # samples of their own would have no option in common
         return [scored for scored in found.values() if scored is not None]
+
+    def with_ties(self, freed: Ints) -> Ints:
+        """And those that must change with them: twins, the other owners of a constraint, and theirs in turn."""
+        tied, ties = set(freed.tolist()), [set(own.features) for own in self.system.constraints]
+        for _ in range(TIE_STEPS):
+            tied = tied.union(*(own for own in ties if len(own) <= self.settings.subsystems and own & tied))
+        return np.array(sorted(tied.union(*(group for group in self.twins if tied.intersection(group)))))
 
     def adopt(self, design: Design | None) -> None:
         value = self.system.score(design, self.goal)
@@ -98,9 +114,13 @@ class _Exchanger:
             )
         order = np.argsort(rows.owners, kind="stable")
         before = self.progress.value
-        picks = solve_rows(
-            self.system, OptionFigures._make(part[order] for part in rows), self.goal, clock, 0.0, before, rounds
-        ).picks
+        offered = dict(zip(freed.tolist(), menus, strict=True))
+
+        def menu_of(owner: int) -> Choices:
+            return offered[owner] if owner in offered else Choices.of([self.design[owner]])
+
+        rows = OptionFigures._make(part[order] for part in rows)
+        picks = solve_ruled_rows(self.system, rows, menu_of, self.goal, clock, 0.0, before, rounds).picks
         self.progress.evaluations += 1
         if picks is not None:
             design, offsets = dict(enumerate(self.design)), order[picks[freed]] - owners.searchsorted(freed)
@@ -128,7 +148,7 @@ def local_search(
     idle = 0
     while search.design and progress.allowance > 0 and (idle < settings.tries or progress.restarts):
         freed = np.sort(search.rng.choice(count, min(settings.subsystems, count), replace=False))
-        idle = 0 if search.exchange(freed, clock) else idle + 1
+        idle = 0 if search.exchange(search.with_ties(freed), clock) else idle + 1
         if system.continuous and idle == POLISH_AFTER:
             search.adopt(polish(system, search.design, goal, clock))
     return search.design or None

@@ -1,13 +1,9 @@
-"""A user's own algorithm: the keywords that it takes, and where it went wrong."""
+"""A user's own algorithm, and the keywords that it takes."""
 
 import inspect
-import os
-import sysconfig
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from inspect import Parameter
-from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +14,6 @@ from rapopt.heuristics.stopping import Settings
 Algorithm = Callable[..., object]  # of a search, and then of its own keywords
 
 BUDGET = ("evaluations", "use_all_time")  # rapopt keeps to these, even for a function that names them too
-_RAPOPT = Path(__file__).parent.parent
 
 
 @dataclass(frozen=True)
@@ -68,24 +63,3 @@ def run_own(algorithm: Algorithm, search: Search, keywords: Mapping[str, object]
     returned = algorithm(search, **keywords)
     if isinstance(returned, np.ndarray | list):
         search.evaluate(returned)
-
-
-def _is_library(file: str) -> bool:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    is_compiled = file.endswith((".pyx", ".pxd", ".pxi"))  # Cython gives no folder
-    return is_compiled or "site-packages" in file or any(map(Path(file).is_relative_to, folders))
-
-
-def failure_text(error: BaseException) -> str:
-    """The exception in one line, with the last place in the user's code that it passed through."""
-    text = f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not Path(frame.filename).is_relative_to(_RAPOPT) and not frame.filename.startswith("<frozen")
-    ]
-    if not frames or isinstance(error, SyntaxError):  # which names its own place
-        return text
-    # A function that was installed is known by being the first that rapopt called.
-    frame = next((frame for frame in reversed(frames) if not _is_library(frame.filename)), frames[0])
-    return f"{text} ({frame.filename.removeprefix(os.getcwd() + os.sep)}, line {frame.lineno}, in {frame.name})"

@@ -26,7 +26,7 @@ class Scores(NamedTuple):
     feasible: Bools
     loss: Floats  # -ln R
     uses: Floats  # by genome and resource
-    violation: Floats  # the sum of the shares by which the limits are passed
+    violation: Floats  # the sum of the shares by which the limits are passed and the rules are broken
     subsystem_loss: Floats  # by genome and column; for a block, ln of its most copies over those it has
 
     @property
@@ -38,7 +38,8 @@ class Search:
     """A problem as a box of genomes. It counts evaluations, and keeps the best feasible design that it has seen.
 
     A genome is a vector between `lower` and `upper`, whole where `integer` is true. Reshaped to `shape`, it
-    has a column for each subsystem, then one for each block with copies or uses, and a row for each of `rows`.
+    has a column for each subsystem, then for each alternative of an `either`, and then for each block with copies
+    or uses; and a row for each of `rows`.
     """
 
     def __init__(
@@ -123,6 +124,8 @@ class Search:
         losses, uses = self._encoding.totals(self._figures)
         loss, goal = self._encoding.system.loss(losses), self._goal
         violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1)
+        if self._encoding.system.constraints:
+            violation += self._encoding.breaches(genomes, self._figures)
         if goal.minimize is None:
             # The penalty multiplies the loss, so it suits any number of nines. Far past the limits the loss
             # vanishes, and the added term leads back.

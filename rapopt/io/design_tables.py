@@ -19,7 +19,7 @@ from rapopt.problem.quantities import unit_error
 
 COPIES = "copies"  # a block's row has this in place of a component
 _OWN = {squeezed(key): key for key in DESIGN_KEYS if key != "units"}
-_NUMBERS = ("quantity", "repairers", "reserve_percent", "test_interval", COPIES)
+_NUMBERS = ("quantity", "repairers", "reserve_percent", "test_interval", "running", COPIES)
 _KEYS = (*_OWN.values(), *_NUMBERS, "strategy", "voting", "required")
 _FIGURES = ("unreliability", "unavailability", "measure", "birnbaum", "criticality")
 
@@ -97,6 +97,7 @@ class _DesignTable:
         self.numbers = NumberReader(sheet, units, notes, decimal)
         self.parts = {s.name: [part.name for part in s.components] for s in problem.subsystems}
         self.required = {s.name: s.required for s in problem.subsystems if s.demand is None}
+        self.strategies = {strategy.name for s in problem.subsystems if not s.is_plain for strategy in s.redundancies}
         self.blocks = {block.name for block in problem.blocks}
         self.names = _Names([*self.parts, *self.blocks])
         self.entries: dict[str, _Entry] = {}
@@ -144,14 +145,21 @@ class _DesignTable:
         return self.numbers.quantity(key, row, column, cells[column])
 
     def _choices(self, row: int, cells: list[Cell]) -> dict[str, object]:
-        keys = ("repairers", "reserve_percent", "test_interval")
+        keys = ("repairers", "reserve_percent", "test_interval", "running")
         choices: dict[str, object] = {key: self._number(row, cells, key) for key in keys if self.text(row, cells, key)}
-        if text := self.text(row, cells, "strategy"):
+        if text := self.text(row, cells, "choices"):
+            pairs = (setting.partition("=") for setting in text.split(";") if setting.strip())
+            choices["choices"] = {key.strip(): value.strip() for key, _, value in pairs}
+        if (text := self.text(row, cells, "strategy")) in self.strategies:
+            choices["strategy"] = text
+        elif text:
             try:
                 (choices["strategy"],) = read_strategies(text)
             except ValueError:
                 raise self.sheet.error(
-                    row, self.columns["strategy"], f"should be active, cold or warm, not {text!r}"
+                    row,
+                    self.columns["strategy"],
+                    f"should be one of the problem's strategies, such as active, not {text!r}",
                 ) from None
         return choices
 
@@ -174,6 +182,9 @@ class _DesignTable:
             raise self.sheet.error(
                 row, self.columns[COPIES], f"{subsystem!r} is no block; give a block's copies in its own row"
             )
+        if not (is_block or self.text(row, cells, "component") or self._number(row, cells, "quantity")):
+            self.entries.setdefault(subsystem, _Entry())  # it is left out
+            return
         component = COPIES if is_block else self._component(row, cells, subsystem)
         self._check_votes(row, cells, subsystem)
         entry = self.entries.setdefault(subsystem, _Entry())

@@ -18,7 +18,7 @@ LIFE_KEYS = (*SIMPLE_LIVES, *LAW_KEYS)
 TEXT_KEYS = (*NAMING_KEYS, "law", "strategy", "mixing", "switch_model", "voting", "layout", "train")
 SUPPLY_KEYS = ("demand", "capacity")
 EVENT_KEYS = ("per_test", "per_repair")
-DESIGN_KEYS = ("activities", "parameters", "repairers", "reserve_percent", "copies", "units")
+DESIGN_KEYS = ("activities", "parameters", "repairers", "reserve_percent", "copies", "units", "running", "choices")
 _FAILURES = ("failures", "fails", "ausfalle", "defaillances", "pannes", "fallos", "fallas")
 
 

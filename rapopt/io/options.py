@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
-from rapopt.problem import Problem
+from rapopt.problem import Problem, Strategy
 from rapopt.problem.quantities import MARKS
 
 Data = dict[str, object]
@@ -25,6 +25,8 @@ class LoadKeywords(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     strict: bool
+    rules: Collection[str]
+    strategies: Collection[Strategy]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     strict: bool = False
+    rules: Collection[str] = ()
+    strategies: Collection[Strategy] = ()
     shared_columns: Mapping[str, str] | None = None  # meanings that may be for another table of the same command
 
     def __post_init__(self) -> None:
@@ -49,6 +53,8 @@ class Options:
                 raise InputError(f"{key}: should be a name, not {getattr(self, key)!r:.60}")
         if self.rows not in (None, "alternatives", "parts"):
             raise InputError(f"rows: {unknown('meaning', self.rows, ['alternatives', 'parts'])}")
+        if isinstance(self.rules, str) or not isinstance(self.rules, Collection):
+            raise InputError(f"rules: should be a list of rules, not {self.rules!r:.60}")
         columns = self.columns or {}
         if not isinstance(columns, Mapping) or not all(isinstance(t, str) for pair in columns.items() for t in pair):
             raise InputError("columns: should map headers to their meanings, such as {'Lebensdauer': 'mtbf'}")

@@ -17,11 +17,13 @@ from rapopt.io.fault_trees import names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, Options, Reading
 from rapopt.io.origins import Origin, origin_of
-from rapopt.problem import Problem
+from rapopt.problem import Problem, Strategy
 from rapopt.problem.idle import idle_doubts
 from rapopt.problem.memory import no_collection
 from rapopt.problem.problem import MAX_SUBSYSTEMS
 from rapopt.problem.quantities import read_amount, read_quantity, read_typed
+from rapopt.problem.rules import mentions
+from rapopt.problem.strategy import supplying
 from rapopt.problem.units import measure_of, multiplier
 
 ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
@@ -66,6 +68,8 @@ def load(
     encoding: str | None = None,
     sheet: str | None = None,
     strict: bool = False,
+    rules: Collection[str] = (),
+    strategies: Collection[Strategy] = (),
 ) -> Problem:
     """Read a problem: a built-in name, a TOML, JSON or Open-PSA file, a table, a dict, or a DataFrame.
 
@@ -80,12 +84,26 @@ def load(
         decimal: "point" or "comma", where a table leaves it in doubt.
         encoding, sheet: where the guess is wrong.
         strict: refuse an input that draws a warning.
+        rules: are added to the source's own.
+        strategies: those of your own that the source may name.
 
     >>> load("fyffe", limits={"weight": 180}).limits
     {'cost': 130.0, 'weight': 180.0}
     """
     options = Options(
-        mission_time, measure, limits, max_units, resources, rows, columns, decimal, encoding, sheet, strict
+        mission_time,
+        measure,
+        limits,
+        max_units,
+        resources,
+        rows,
+        columns,
+        decimal,
+        encoding,
+        sheet,
+        strict,
+        rules,
+        strategies,
     )
     reading = read_problem(source, options)
     warn_of(reading.notes)
@@ -102,16 +120,30 @@ def read_problem(source: ProblemSource, options: Options) -> Reading:
         notes = _idle(options)
         reading = Reading(_limited(source, options.limits or {}, options.decimal, notes), notes, [])
     else:
-        with no_collection():
-            reading = _read_anew(source, options)
+        with no_collection(), supplying(options.strategies):
+            reading = _read_anew(
+                source, replace(options, resources=[*options.resources, *_ruled_resources(options.rules)])
+            )
+    if options.rules:
+        reading = reading._replace(problem=reading.problem.with_rules(*options.rules))
     notes, idle = list(map(writable, reading.notes)), idle_doubts(reading.problem)
     problem = reading.problem.with_notes([*notes, *idle]) if notes or idle else reading.problem
     notes += [doubt for doubt in idle if not (isinstance(source, Problem) and doubt in source.notes)]
     if options.strict:
         refuse_doubts(doubts_of(problem))
-    if problem.subsystems is not getattr(source, "subsystems", None):
+    if problem.subsystems is not getattr(source, "subsystems", None) or options.rules:
         notes += [Doubt(doubt) for doubt in problem.doubts if doubt not in getattr(source, "doubts", ())]
     return reading._replace(problem=problem, notes=notes)
+
+
+def _ruled_resources(rules: object) -> list[str]:
+    """Those that a table must supply, since a rule names them. A faulty rule is refused later, with its place."""
+    found: list[str] = []
+    for rule in rules if isinstance(rules, list | tuple) else [rules]:
+        with suppress(ValueError):
+            named = mentions(rule) if isinstance(rule, str) else []
+            found += [indices[-1] for word, indices in named if word in ("use", "subsystem_use") and indices]
+    return found
 
 
 def _idle(options: Options) -> list[str]:
@@ -139,6 +171,9 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
 def _changed(source: Problem, options: Options) -> Reading:
     """At another mission time, its components are those that its table or fault tree gives for that time."""
     data, origin = source.to_dict(), origin_of(source)
+    for entry, subsystem in zip(cast(list[Data], data["subsystems"]), source.subsystems, strict=True):
+        if "strategy" in entry:
+            entry["strategy"] = subsystem.strategy  # a function is not in the data
     derived = {*source.doubts, *source.remarks, *idle_doubts(source)}
     notes = [note for note in source.notes if note not in derived]
     if origin and options.mission_time is not None:
@@ -169,7 +204,9 @@ def _parsed(data: Data, path: Path | None, options: Options, notes: list[str], o
             lines = str(error).splitlines()
             if all(line.startswith("mission_time is missing") for line in lines):
                 lines[0] += "; give one, such as --mission-time 1y"
-            raise InputError("\n".join(f"{path}: {line}" if path else line for line in lines)) from None
+            raise InputError(
+                "\n".join(f"{path}: {line}" if path and line[:1] != " " else line for line in lines)
+            ) from None
 
     if (table := data.pop("table", None)) is None:
         reading = Reading(parsed(data, notes), notes, [])
@@ -177,6 +214,7 @@ def _parsed(data: Data, path: Path | None, options: Options, notes: list[str], o
     else:
         from rapopt.io.parts.loading import read_table
 
+        options = replace(options, resources=[*options.resources, *_ruled_resources(data.get("rules"))])
         reading = read_table(table, data, path, options, later, notes, parsed)
     problem = _limited(reading.problem, later, options.decimal, notes)
     if own_time is not None and options.mission_time is not None:

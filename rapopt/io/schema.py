@@ -8,16 +8,17 @@ import inspect
 import json
 import re
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from rapopt.io.options import TABLE_KEYS
-from rapopt.problem import Component, Problem, Range, Subsystem
+from rapopt.problem import Block, Component, Problem, Range, Subsystem
 from rapopt.problem.component import LIFE_KEYS
 from rapopt.problem.fields import Record, as_list
 from rapopt.problem.quantities import MARKS, WithUnits
+from rapopt.problem.subsystem import Registry
 
 Schema = dict[str, object]
 
@@ -93,6 +94,8 @@ class _Describer:
         }
         if record is Component:
             schema["oneOf"] = [{"required": [k], "properties": {k: {"not": {"type": "null"}}}} for k in LIFE_KEYS]
+        if record is Block:
+            schema["oneOf"] = [{"required": [k], "properties": {k: {"type": "array"}}} for k in ("members", "either")]
         return schema | ({"required": required} if required else {})
 
     def value(self, kind: object, metadata: Iterable[object], key: str, in_table: bool = False) -> Schema:
@@ -100,7 +103,8 @@ class _Describer:
         if origin is Annotated:
             return self.value(arguments[0], [*arguments[1:], *constraints], key, in_table)
         if origin in (Union, types.UnionType):
-            return {"anyOf": [self.value(option, constraints, key, in_table) for option in arguments]}
+            in_files = (option for option in arguments if get_origin(option) is not Callable)
+            return {"anyOf": [self.value(option, constraints, key, in_table) for option in in_files]}
         if origin is Literal:
             return {"enum": list(arguments)}
         if origin is dict:
@@ -113,6 +117,8 @@ class _Describer:
         if kind in (int, float):
             number: Schema = {"type": "integer" if kind is int else "number", **_keywords(_BOUNDS, constraints)}
             return {"anyOf": [number, _reference("WithUnit")]} if _takes_units(key, in_table) else number
+        if kind is str and key == "strategy":  # any other name may be a plugin's
+            return {"type": "string", "examples": list(Registry.built_in)}
         if kind is Range:
             return self.table(Range, key)
         if isinstance(kind, type) and issubclass(kind, Record):
@@ -141,8 +147,8 @@ def problem_schema() -> Schema:
     def has(key: str, inner: str) -> Schema:
         return {"required": [key], "properties": {key: {"type": "object", "required": [inner]}}}
 
-    def each_subsystem_has(key: str) -> Schema:
-        return {"properties": {"subsystems": {"items": {"required": [key]}}}}
+    def each_subsystem_has(*keys: str) -> Schema:
+        return {"properties": {"subsystems": {"items": {"anyOf": [{"required": [key]} for key in keys]}}}}
 
     return {
         "$schema": DIALECT,
@@ -156,7 +162,7 @@ def problem_schema() -> Schema:
             each_subsystem_has("name"),
             {
                 "anyOf": [
-                    each_subsystem_has("components"),
+                    each_subsystem_has("components", "same_as"),
                     {"required": ["table"]},
                     has("defaults", "components"),
                     has("structure", "fault_tree"),

@@ -11,7 +11,7 @@ from rapopt.errors import InputError, unknown
 from rapopt.lab import plots
 from rapopt.lab.experiments import sort_out
 from rapopt.lab.notes import budget_notes, methods_by_budget, problem_notes
-from rapopt.lab.records import Budget, Record
+from rapopt.lab.records import Record, RunBudget
 from rapopt.lab.scoring import Row, gap_of, row_of
 from rapopt.lab.store import STORE_FORMAT, Store
 from rapopt.results.plain import html_table, records_of
@@ -104,7 +104,7 @@ class Campaign:
             if problem in (None, run["problem"]):
                 label, reference = run["method"], self._references[run["problem"]]
                 steps = _steps(run, reference, row["gap"], by) if by else []
-                style, budget = styles[label], Budget.of(run["settings"])
+                style, budget = styles[label], RunBudget.of(run["settings"])
                 own = series.setdefault(label, plots.Series(self._titles[label], style, budget, []))
                 own.runs.append(plots.Run(run["problem"], run["seed"], row["gap"], row["time_to_target"], steps))
         return list(series.values())

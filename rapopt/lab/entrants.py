@@ -11,7 +11,7 @@ from rapopt.heuristics.own import BUDGET, Algorithm, Keywords
 from rapopt.heuristics.run import HEURISTICS, name_of, read_params, settings_class
 from rapopt.heuristics.stopping import Settings
 from rapopt.lab.identity import digest, find_method, fingerprint, plain
-from rapopt.lab.records import REFERENCE, Budget, Value, changed_from
+from rapopt.lab.records import REFERENCE, RunBudget, Value, changed_from
 from rapopt.lab.trial import Case, Setup
 from rapopt.methods.plan import METHODS
 from rapopt.simulation.genetic import CrewGeneticSettings
@@ -52,7 +52,7 @@ class Entrant:
     def takes(self, kind: type[Settings] | None, name: str) -> bool:
         return kind is not None and (name in kind.model_fields or name in self.keywords.named or self.keywords.open)
 
-    def setup(self, kind: type[Settings] | None, given: Mapping[str, object], budget: Budget) -> Setup:
+    def setup(self, kind: type[Settings] | None, given: Mapping[str, object], budget: RunBudget) -> Setup:
         """Defaults are recorded too, so that a run is the same whether or not they were spelt out."""
         if kind is None:
             return Setup(self.label, self.method, self.code, budget.seconds)

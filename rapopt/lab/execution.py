@@ -7,7 +7,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from rapopt.arguments import check_progress
-from rapopt.heuristics.own import failure_text
+from rapopt.errors import failure_text
 from rapopt.lab.records import Record
 from rapopt.lab.store import Store
 from rapopt.lab.trial import Trial, run_trial

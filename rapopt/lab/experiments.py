@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from rapopt.lab.first_release import BUILT_IN, UNRECORDED, completed
-from rapopt.lab.records import REFERENCE, Budget, Record, Value
+from rapopt.lab.records import REFERENCE, Record, RunBudget, Value
 from rapopt.lab.scoring import agree, strength
 
 Key = TypeVar("Key", bound=Hashable)
@@ -23,14 +23,14 @@ class _Variant(NamedTuple):
 
     name: str
     code: str
-    budget: Budget
+    budget: RunBudget
     changed: tuple[tuple[str, Value], ...]
     release: str
     fronts: bool
 
     @classmethod
     def of(cls, run: Record) -> "_Variant":
-        budget, changed = Budget.of(run["settings"]), tuple(sorted(run["changed"].items()))
+        budget, changed = RunBudget.of(run["settings"]), tuple(sorted(run["changed"].items()))
         return cls(run["method"], run["code"], budget, changed, run["versions"]["rapopt"], bool(run["over"]))
 
 

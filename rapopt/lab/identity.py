@@ -16,8 +16,8 @@ from types import CodeType, FunctionType, ModuleType
 import numpy as np
 
 from rapopt.clock import OutOfTime
-from rapopt.errors import InputError
-from rapopt.heuristics.own import Algorithm, failure_text
+from rapopt.errors import InputError, failure_text
+from rapopt.heuristics.own import Algorithm
 from rapopt.heuristics.run import name_of
 from rapopt.heuristics.search import Search
 from rapopt.lab.records import Value, Values
@@ -50,9 +50,13 @@ def plain(value: object) -> Value:
 
 
 def problem_hash(problem: Problem) -> str:
-    return digest(
-        {key: value for key, value in problem.to_dict().items() if key not in ("name", "reference", "resource_units")}
-    )
+    """A strategy's function counts by its code, so that runs of an earlier version are not taken for its own."""
+    data = {
+        key: value for key, value in problem.to_dict().items() if key not in ("name", "reference", "resource_units")
+    }
+    own = [one for subsystem in problem.subsystems for one in subsystem.strategy if not isinstance(one, str)]
+    code = {one: [one.choices, fingerprint(one.unreliability)] for one in set(own) if callable(one.unreliability)}
+    return digest(data | ({"functions": [code.get(one) for one in own]} if code else {}))
 
 
 @functools.cache

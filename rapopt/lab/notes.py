@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rapopt.errors import listed
-from rapopt.lab.records import Budget, Record, is_heuristic
+from rapopt.lab.records import Record, RunBudget, is_heuristic
 from rapopt.lab.scoring import against
 
 MOST_NAMED = 3  # problems, in one note
@@ -38,11 +38,11 @@ def _notes_on(reference: Record) -> Iterator[str]:
         yield "the figures are estimates from simulated lifetimes"
 
 
-def methods_by_budget(runs: Iterable[Record]) -> dict[Budget, list[str]]:
+def methods_by_budget(runs: Iterable[Record]) -> dict[RunBudget, list[str]]:
     """Of the heuristics."""
-    methods: dict[Budget, dict[str, None]] = {}
+    methods: dict[RunBudget, dict[str, None]] = {}
     for run in filter(is_heuristic, runs):
-        methods.setdefault(Budget.of(run["settings"]), {})[run["method"]] = None
+        methods.setdefault(RunBudget.of(run["settings"]), {})[run["method"]] = None
     return {budget: list(labels) for budget, labels in methods.items()}
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats
-from rapopt.lab.records import Budget
+from rapopt.lab.records import RunBudget
 from rapopt.results.plot import axes_or_new, legend_above, literal
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Series(NamedTuple):
 
     title: str
     style: int
-    budget: Budget
+    budget: RunBudget
     runs: list[Run]
 
     @property

@@ -53,12 +53,12 @@ class Record(Findings):
     notes: NotRequired[list[str]]  # the problem's, in a reference
 
 
-class Budget(NamedTuple):
+class RunBudget(NamedTuple):
     evaluations: int | None = None
     seconds: float | None = None
 
     @classmethod
-    def of(cls, settings: Values) -> "Budget":
+    def of(cls, settings: Values) -> "RunBudget":
         evaluations, seconds = settings.get("evaluations"), settings.get("time_limit")
         return cls(None if evaluations is None else int(evaluations), None if seconds is None else float(seconds))
 
@@ -77,7 +77,7 @@ class Budget(NamedTuple):
 
 def changed_from(defaults: Values, settings: Values) -> Values:
     """What was set, beside the budget and what follows from it."""
-    usual = {**defaults, "use_all_time": False, **Budget.of(settings).settings}
+    usual = {**defaults, "use_all_time": False, **RunBudget.of(settings).settings}
     return {
         name: value
         for name, value in settings.items()

@@ -16,7 +16,7 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.entrants import Entrant, Methods, addressed, entrants_of
 from rapopt.lab.execution import INTERRUPTED, execute
 from rapopt.lab.identity import problem_hash
-from rapopt.lab.records import Budget
+from rapopt.lab.records import RunBudget
 from rapopt.lab.trial import Case, Setup, Trial
 from rapopt.parallel import LostWorkWarning, ProgressHook
 from rapopt.problem import Problem
@@ -54,14 +54,14 @@ def cases_of(
     return list(cases.values())
 
 
-def budget_of(evaluations: int | None, time_limit: float | None) -> Budget:
-    return Budget(
+def budget_of(evaluations: int | None, time_limit: float | None) -> RunBudget:
+    return RunBudget(
         None if evaluations is None else whole("evaluations", evaluations, 1), number("time_limit", time_limit, 0)
     )
 
 
 def _setups(
-    cases: list[Case], entrants: list[Entrant], params: Mapping[str, object], budget: Budget
+    cases: list[Case], entrants: list[Entrant], params: Mapping[str, object], budget: RunBudget
 ) -> tuple[list[list[Setup]], list[str]]:
     """By case and method, with notes. A setting for all goes to those that have it; one that none has is refused."""
     given = addressed(params, entrants)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from rapopt.evaluator.goal import relative_gap
-from rapopt.lab.records import Budget, Record, Scored, settings_text
+from rapopt.lab.records import Record, RunBudget, Scored, settings_text
 from rapopt.reliability.probability import loss_of
 from rapopt.results.indicators import indicators
 from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, SMALLEST_GAP
@@ -126,7 +126,7 @@ def row_of(record: Record, reference: Record, target_gap: float) -> Row:
         "problem_hash": record["problem_hash"],
         "versions": json.dumps(record["versions"], sort_keys=True),
         "measure": reference.get("measure"),
-        "budget": str(Budget.of(record["settings"])),
+        "budget": str(RunBudget.of(record["settings"])),
         "changed_settings": settings_text(record["changed"]),
         "code": record["code"],
     }

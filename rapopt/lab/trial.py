@@ -10,8 +10,9 @@ from typing import cast
 
 from rapopt.api.answer import answer
 from rapopt.api.front import front
+from rapopt.errors import failure_text
 from rapopt.evaluator.goal import Goal
-from rapopt.heuristics.own import Algorithm, failure_text
+from rapopt.heuristics.own import Algorithm
 from rapopt.lab.identity import run_key, versions
 from rapopt.lab.records import REFERENCE, Findings, Record, Values
 from rapopt.methods.plan import Plan

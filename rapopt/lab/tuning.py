@@ -18,7 +18,7 @@ from rapopt.lab.entrants import Entrant, Method
 from rapopt.lab.execution import INTERRUPTED, execute
 from rapopt.lab.factors import factors_of
 from rapopt.lab.notes import problem_notes
-from rapopt.lab.records import Budget, Record, settings_text
+from rapopt.lab.records import Record, RunBudget, settings_text
 from rapopt.lab.running import REFERENCE_SECONDS, budget_of, cases_of
 from rapopt.lab.scoring import Row, row_of
 from rapopt.lab.trial import Trial
@@ -69,7 +69,7 @@ class Tuning:
     coefficients: "pd.DataFrame" = field(repr=False)
     anova: "pd.DataFrame" = field(repr=False)
     measure: Measured = "reliability"
-    budget: str = str(Budget())
+    budget: str = str(RunBudget())
     notes: list[str] = field(default_factory=list, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -181,7 +181,7 @@ def tune(
     tuned, default = gaps_of([(point, own) for point in (recommended, usual) for own in fresh]).reshape(2, confirm)
     notes = list(problem_notes({case.label: records[reference.key]}))
     notes += [f"{name} has no default, so the middle of its range, {usual[name]}, stands for one" for name in usual]
-    if budget == Budget() and "evaluations" not in fixed:
+    if budget == RunBudget() and "evaluations" not in fixed:
         notes.append("there is no budget, so settings that do more work will look better; give evaluations or a time")
     confirmation, tables = _confirmation(fresh, tuned, default), (table, surface.coefficients(), surface.anova())
     return Tuning(

@@ -13,7 +13,6 @@ from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.subsystem import Alike, SubsystemModel
 from rapopt.problem.fields import MAX_UNITS
-from rapopt.problem.subsystem import Strategy
 from rapopt.reliability.active import strength_of
 
 MAX_MENU = 500_000
@@ -23,16 +22,16 @@ UNPRUNED_MENUS = 10  # small ones; up to that length, a list of all mixes is qui
 ADVICE = "lower max_units, or use the method 'auto' or 'local', which need no list"
 
 
-def options_of(model: SubsystemModel, counts: Ints, strategy: Strategy = "active") -> Choices:
+def options_of(model: SubsystemModel, counts: Ints, strategy: int = 0) -> Choices:
     """These unit counts with no activities, the smallest crew, the rarest tests and the least reliable parameters."""
     size, spec = len(counts), model.spec
     options = Choices(
         counts,
-        np.full(size, strategy == "cold"),
+        np.full(size, strategy),
         np.zeros((size, len(model.activities)), bool),
         np.full(size, spec.crew.min if spec.crew else 0),
         np.zeros((size, len(model.parameters))),
-        np.ones(size, bool) if strategy == "warm" else None,
+        None,
         np.full(size, spec.test_interval[-1]) if spec.test_interval else None,
     )
     return model.at_positions(options, options.parameters) if model.parameters else options
@@ -92,7 +91,8 @@ def _saturated(model: SubsystemModel) -> Bools:
     """For each component, whether units beyond half the most that rapopt takes can gain nothing."""
     kinds = len(model.components)
     saturated = (model.sizes.fewest_alone <= MAX_UNITS // 2) & (not (model.formulas or model.spec.crew))
-    for strategy in model.spec.strategy if saturated.any() else ():
+    saturated &= all(strategy.monotone for strategy in model.strategies) and not model.named_in_rules
+    for strategy in range(len(model.strategies)) if saturated.any() else ():
         many, more = (options_of(model, np.eye(kinds, dtype=int) * n, strategy) for n in (MAX_UNITS // 2, MAX_UNITS))
         if chain_lengths(model, many).any():
             return np.zeros(kinds, bool)
@@ -238,7 +238,7 @@ def _of_unbeaten_components(model: SubsystemModel, room: Floats, most: Ints) -> 
 
 def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruned: bool) -> Ints:
     """Where one working unit is enough and components fail independently, the logs of their failures add up."""
-    steady = model.independent and not (model.activities or model.formulas or model.parameters)
+    steady = model.independent and not (model.activities or model.formulas or model.parameters or model.named_in_rules)
     by_unit, additive = model.shares is None and not model.sized, (model.sizes.required == 1).all()
     if not (pruned and steady and (by_unit or (additive and not model.pays_for_repairs))):
         return _affordable_mixes(model, room, most, MAX_MENU)

@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from rapopt.arrays import Floats, Ints, ramps
-from rapopt.errors import TooLargeError
+from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -25,7 +25,6 @@ from rapopt.menus.counts import (
     whole_template,
 )
 from rapopt.problem.fields import MAX_UNITS
-from rapopt.problem.subsystem import Strategy
 from rapopt.reliability.mixed_repair import MAX_STATES
 from rapopt.tolerances import with_tolerance
 
@@ -38,7 +37,6 @@ __all__ = [
     "most_repairers",
     "most_units",
     "options_of",
-    "plain_options",
     "rooms",
     "smallest_choice",
     "smallest_options",
@@ -54,6 +52,8 @@ _PRODUCTS = 40  # of matrices, for one chain
 def least_uses(model: SubsystemModel) -> Floats:
     """A lower bound on each of the subsystem's uses."""
     spec = model.spec
+    if model.optional:
+        return np.zeros(len(model.resources))
     if model.formulas and not model.mixes:
         return uses_by_size(model).min(axis=(0, 1))
     if spec.demand is None:
@@ -89,21 +89,19 @@ def most_repairers(model: SubsystemModel, units: Ints) -> Ints:
     """Before the first failure only spares are ever under repair. After it, any unit may be."""
     crew = model.spec.crew
     assert crew is not None
+    if not model.named_in_rules.isdisjoint(("repairers", "subsystem_use")):
+        if crew.max is None:
+            raise InputError(f"subsystem {model.spec.name!r}: a rule may call for repairers who idle, so set crew.max")
+        return np.full(units.shape, crew.max)
     busy = units - model.sizes.required.min() if model.first_failure else units
     return np.clip(busy, crew.min, MAX_UNITS if crew.max is None else crew.max)
 
 
-def strategies_of(model: SubsystemModel) -> list[Strategy]:
-    """Each once, in a fixed order. Spares are all of one component, so they are out where only a mix is legal."""
+def strategies_of(model: SubsystemModel) -> list[int]:
+    """Their places. Where only a mix is legal, those that take one."""
     if model.sized and not model.sizes.works_alone.any():
-        return ["active"]
-    return sorted(set(model.spec.strategy))
-
-
-def plain_options(model: SubsystemModel, counts: Ints, cold: bool = False) -> Choices:
-    """With `cold`, spares are cold; or warm, where the subsystem has only warm ones."""
-    standby: Strategy = "cold" if "cold" in model.spec.strategy else model.spec.standby or "cold"
-    return options_of(model, counts, standby if cold else "active")
+        return [place for place, strategy in enumerate(model.strategies) if model.mixes_under(strategy)]
+    return list(range(len(model.strategies)))
 
 
 def smallest_options(model: SubsystemModel) -> Choices:
@@ -114,12 +112,27 @@ def smallest_options(model: SubsystemModel) -> Choices:
         counts = np.diag(model.sizes.fewest_alone)[model.sizes.works_alone]
     else:
         counts = model.sizes.smallest[None]
-    return options_of(model, counts, strategies_of(model)[0])
+    return with_none(model, options_of(model, counts, strategies_of(model)[0]))
 
 
 def smallest_choice(model: SubsystemModel) -> Choice:
     """A legal choice with few units, and nothing that is optional."""
     return options_of(model, model.sizes.smallest[None], strategies_of(model)[0]).choice(0)
+
+
+def with_none(model: SubsystemModel, options: Choices) -> Choices:
+    """And first of all the option with no units, where the subsystem may be left out."""
+    return Choices.join([Choices.of([model.left_out]), options]) if model.optional else options
+
+
+def strategy_options(model: SubsystemModel, counts: Ints, strategy: int) -> Choices:
+    """With every way to make the strategy's own decisions."""
+    options, lengths = options_of(model, counts, strategy), model.strategies[strategy].variants(model, counts)
+    if lengths.max(initial=1) == 1:
+        return options
+    check_size(model, lengths.sum())
+    rows, variants = ramps(lengths)
+    return options.take(rows)._replace(variant=variants)
 
 
 def _with_crews(model: SubsystemModel, options: Choices) -> Choices:
@@ -182,15 +195,17 @@ def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixe
     if (shared := _shared_options(model, mixes)) is not None:
         return shared
     parts = [
-        options_of(model, unit_counts(model, room, mixes and strategy == "active", pruned), strategy)
-        for strategy in strategies_of(model)
+        strategy_options(
+            model, unit_counts(model, room, mixes and model.mixes_under(model.strategies[own]), pruned), own
+        )
+        for own in strategies_of(model)
     ]
     options = with_intervals(model, _with_crews(model, Choices.join(parts)))
     if model.activities:
         options = _with_activities(model, options)
     if model.solves_chains:
         _check_chains(model, options)
-    return options
+    return with_none(model, options)
 
 
 def each_menu(system: System, limits: Floats, unmixed: Collection[int]) -> Iterator[Choices]:

@@ -2,17 +2,19 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
-from rapopt.errors import InputError, unknown
+from rapopt.errors import InputError, listed, unknown
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.copies import COPIES
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.problem import Block, Range
 from rapopt.problem.fields import MAX_UNITS
+from rapopt.problem.structure import outermost_first
 
 DECISIONS = (
     "subsystem",
@@ -44,13 +46,14 @@ def describe(model: SubsystemModel, choice: Choice) -> dict[str, object]:
     entry: dict[str, object] = {
         "subsystem": model.spec.name,
         "units": units,
-        "strategy": choice.strategy,
+        "strategy": "active" if model.is_plain else model.strategies[choice.strategy].name,
         "activities": [],
         "parameters": {},
     }
-    if model.is_plain:
+    if model.is_plain or not units:
         return entry
-    mixed = len(units) > 1
+    mixed, strategy = len(units) > 1, model.strategies[choice.strategy]
+    entry |= strategy.entry(strategy.choices(model, choice.counts, choice.variant))
     labels = activity_labels(model, mixed)
     entry["activities"] = [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen]
     entry["parameters"] = {
@@ -68,30 +71,92 @@ def describe(model: SubsystemModel, choice: Choice) -> dict[str, object]:
 def option_label(model: SubsystemModel, choice: Choice) -> str:
     """Such as `2xP-100 cold +coating`. A count leads each name, so labels differ."""
     words = ["+".join(f"{count}x{c.name}" for c, count in zip(model.components, choice.counts, strict=True) if count)]
-    words += [choice.strategy] * (choice.strategy != "active")
+    if not any(choice.counts):
+        return "none"
+    strategy = model.strategies[choice.strategy]
+    words += [strategy.name] * (strategy.name != "active")
+    words += [f"{key}={value!r}" for key, value in strategy.choices(model, choice.counts, choice.variant).items()]
     words += [f"+{label}" for label, done in zip(activity_labels(model), choice.activities, strict=True) if done]
     words += [f"{choice.repairers} repairers"] * bool(model.spec.crew)
     return " ".join(words + [f"tested every {choice.test_interval:.15g} h"] * bool(model.spec.test_interval))
 
 
 def read_design(system: System, data: object) -> list[Choice]:
-    """From a result, its list of entries, or `{subsystem: {component: count}, block: copies}`."""
-    count, entries = len(system.problem.subsystems), _entries(system, data)
-    design = []
-    for model in system.models[:count]:
-        try:
-            if model.spec.name not in entries:
+    """From a result, its list of entries, or `{subsystem: {component: count}, block: copies}`.
+
+    Without an entry, a twin has its leader's design, and what may be left out is.
+    """
+    entries, either = _entries(system, data), system.alternatives
+    chosen: dict[str, Choice] = {}
+    for model in system.models[: len(system.problem.subsystems)]:
+        with _naming("subsystem", name := model.spec.name):
+            if name not in entries and model.spec.same_as in entries and name not in either.built_by:
+                entries[name] = entries[str(model.spec.same_as)]
+            if name not in entries and not model.optional:
                 raise ValueError("is missing")
-            design.append(_read_choice(model, entries[model.spec.name]))
-        except ValueError as error:
-            raise InputError(f"design, subsystem {model.spec.name!r}: {error}") from None
-    copies = {}
-    for block in system.problem.blocks:
-        try:
-            copies[block.name] = _read_copies(block, entries.get(block.name))
-        except ValueError as error:
-            raise InputError(f"design, block {block.name!r}: {error}") from None
-    return design + [Choice((copies[model.spec.name],)) for model in system.models[count:]]
+            chosen[name] = _read_choice(model, entries[name]) if name in entries else model.left_out
+    present = {name for name, choice in chosen.items() if any(choice.counts)}
+    built: set[int] = set()
+    for block in outermost_first(system.problem.blocks):
+        with _naming("block", block.name):
+            entry = _with_built(block, entries.get(block.name))
+            there = block.name not in either.built_by or not built.isdisjoint(either.built_by[block.name])
+            chosen[block.name] = Choice((_read_copies(block, entry) if there else 0,))
+            if block.either and there:
+                built.add(_read_built(system, block, entry or {}, present))
+    chosen |= {alternative.name: Choice((int(alternative.leaf in built),)) for alternative in either.each}
+    for name in sorted(set(either.built_by) & {subsystem.name for subsystem in system.problem.subsystems}):
+        with _naming("subsystem", name):
+            wanted = not built.isdisjoint(either.built_by[name])
+            if name in present and not wanted:
+                raise ValueError("it has units, but lies in an alternative that is not built")
+            if wanted and name not in present and system.models[list(chosen).index(name)].spec.min_units != 0:
+                raise ValueError("is missing")
+    return [chosen[model.spec.name] for model in system.models]
+
+
+@contextmanager
+def _naming(kind: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"design, {kind} {name!r}: {error}") from None
+
+
+def _with_built(block: Block, entry: Entry | None) -> Entry | None:
+    """A table has the alternative that is built as a component of its block."""
+    units = entry.get("units") if entry else None
+    if not (entry and block.either and isinstance(units, Mapping)):
+        return entry
+    named = [name for name, count in units.items() if name != COPIES and count]
+    if len(named) > 1:
+        raise ValueError(f"exactly one alternative is built, not {listed(named)}")
+    rest = {key: value for key, value in entry.items() if key != "units"} | {"built": next(iter(named), None)}
+    return rest | ({COPIES: units[COPIES]} if COPIES in units else {})
+
+
+def _read_built(system: System, block: Block, entry: Entry, present: set[str]) -> int:
+    """The leaf of the alternative that the entry names, or else of the only one whose own subsystems have units."""
+    alternatives = {alternative.member: alternative.leaf for alternative in system.alternatives.of(block.name)}
+    if (named := entry.get("built")) is not None:
+        if str(named) not in alternatives:
+            raise ValueError(f"built: {unknown('alternative', named, alternatives)}")
+        return alternatives[str(named)]
+    blocks = {own.name: own for own in system.problem.blocks}
+
+    def held(name: str) -> set[str]:
+        return set().union(*map(held, blocks[name].members)) if name in blocks else {name}
+
+    holdings = {member: held(member) for member in alternatives}
+    outside = {name for name in present if name not in system.alternatives.built_by}
+    inside = present.intersection(held(block.name)) - outside
+    fitting = sorted(
+        (member for member in alternatives if inside <= holdings[member]), key=lambda m: len(holdings[m] - present)
+    )
+    lacking = [len(holdings[member] - present) for member in fitting]
+    if not fitting or lacking[1:2] == lacking[:1]:
+        raise ValueError(f'say which of {listed(alternatives)} is built, as {{"block": "{block.name}", "built": ...}}')
+    return alternatives[fitting[0]]
 
 
 def _entries(system: System, data: object) -> dict[str, Entry]:
@@ -107,9 +172,9 @@ def _entries(system: System, data: object) -> dict[str, Entry]:
         copies = None
     if not data:
         raise InputError("design: there is no design in it")
-    listed = [*_listed(data, "subsystem", "units"), *_listed(copies or [], "block", COPIES)]
+    given = [*_listed(data, "subsystem", "units"), *_listed(copies or [], "block", COPIES)]
     entries: dict[str, Entry] = {}
-    for number, entry in enumerate(listed, 1):
+    for number, entry in enumerate(given, 1):
         kind = "block" if "block" in entry and "subsystem" not in entry else "subsystem"
         if kind not in entry:
             raise InputError(f"design, entry {number}: subsystem is missing")
@@ -124,7 +189,10 @@ def _entries(system: System, data: object) -> dict[str, Entry]:
 
 def _listed(data: object, kind: str, key: str) -> Sequence[Entry]:
     if isinstance(data, Mapping):
-        return [{kind: name, **(entry if _is_entry(entry) else {key: entry})} for name, entry in data.items()]
+        return [
+            {kind: name, **(entry if _is_entry(entry) else {"built" if isinstance(entry, str) else key: entry})}
+            for name, entry in data.items()
+        ]
     if isinstance(data, str) or not isinstance(data, Sequence) or not all(isinstance(e, Mapping) for e in data):
         raise InputError(f"design: should be a list with an entry ({kind}, {key}, ...) for each {kind}")
     return data
@@ -137,12 +205,17 @@ def _is_entry(value: object) -> bool:
 def _read_copies(block: Block, entry: Entry | None) -> int:
     """A table has a block as a subsystem whose one component is `copies`."""
     fewest, most = (block.copies.fewest, block.copies.max) if block.copies else (1, 1)
-    if entry is None:
+    if entry is None or ("built" in entry and COPIES not in entry and "units" not in entry):
         if fewest != most:
             raise ValueError(f'its number of copies is missing; add {{"block": "{block.name}", "{COPIES}": {fewest}}}')
         return fewest
     for key, value in entry.items():
-        if key not in ("block", COPIES, "subsystem", "units", *FIGURES) and value not in ([], {}, None, "active"):
+        if key not in ("block", COPIES, "built", "subsystem", "units", *FIGURES) and value not in (
+            [],
+            {},
+            None,
+            "active",
+        ):
             raise ValueError(unknown("key", key, ("block", COPIES)))
     given = entry.get(COPIES, entry.get("units"))
     if isinstance(given, Mapping) and set(given) == {COPIES}:
@@ -163,20 +236,19 @@ def _whole(key: str, value: object, low: int, high: int) -> int:
 
 
 def _read_choice(model: SubsystemModel, entry: Entry) -> Choice:
-    spec = model.spec
+    own_keys = tuple(key for strategy in model.strategies for key in strategy.entry_keys)
     for key in entry:
-        if key not in DECISIONS + FIGURES:
-            raise ValueError(unknown("key", key, DECISIONS))
-    counts = _read_counts(model, entry.get("units"))
+        if key not in DECISIONS + FIGURES + own_keys:
+            raise ValueError(unknown("key", key, DECISIONS + own_keys))
+    if not any(counts := _read_counts(model, entry.get("units"))):
+        return model.left_out
     mixed = sum(map(bool, counts)) > 1
-    strategy = entry.get("strategy")
-    if strategy is None and len(set(spec.strategy)) > 1:
-        raise ValueError(f"strategy is missing; give {' or '.join(map(repr, sorted(set(spec.strategy))))}")
-    if strategy is not None and strategy not in spec.strategy:
-        raise ValueError(f"strategy should be {' or '.join(map(repr, spec.strategy))}, not {strategy!r}")
-    strategy = strategy or spec.strategy[0]
-    if mixed and (strategy != "active" or not spec.mixing):
-        raise ValueError("units of several components need mixing = true and the active strategy")
+    strategy = model.strategies[place := _read_strategy(model, entry.get("strategy"))]
+    if mixed and not model.mixes_under(strategy):
+        raise ValueError('units of several components need mixing = true and the active strategy, or mixing = "all"')
+    for key in own_keys:
+        if entry.get(key) and key not in strategy.entry_keys:
+            raise ValueError(f"the strategy {strategy.name!r} takes no {key}")
     chosen, values = entry.get("activities") or [], entry.get("parameters") or {}
     if not isinstance(chosen, list | tuple) or not isinstance(values, Mapping):
         raise ValueError("activities should be a list of names, and parameters a table of values")
@@ -191,8 +263,17 @@ def _read_choice(model: SubsystemModel, entry: Entry) -> Choice:
         parameters.append(_number(f"parameters.{name}", given.get(column, worst), min(worst, best), max(worst, best)))
     activities = tuple(column in done for column in range(len(model.activities)))
     repairers, reserve = _read_crew(model, entry)
-    cold, warm, interval = strategy == "cold", strategy == "warm", _read_interval(model, entry.get("test_interval"))
-    return Choice(counts, cold, activities, repairers, tuple(parameters), reserve, warm, interval)
+    variant, interval = strategy.read(model, counts, entry), _read_interval(model, entry.get("test_interval"))
+    return Choice(counts, place, activities, repairers, tuple(parameters), reserve, variant, interval)
+
+
+def _read_strategy(model: SubsystemModel, given: object) -> int:
+    names = [strategy.name for strategy in model.strategies]
+    if given is None and len(names) > 1:
+        raise ValueError(f"strategy is missing; give {' or '.join(map(repr, names))}")
+    if given is not None and given not in names:
+        raise ValueError(f"strategy should be {' or '.join(map(repr, names))}, not {given!r}")
+    return 0 if given is None else names.index(str(given))
 
 
 def _read_interval(model: SubsystemModel, given: object) -> float:
@@ -201,21 +282,21 @@ def _read_interval(model: SubsystemModel, given: object) -> float:
         if given:
             raise ValueError("it has no proof tests, so it takes no test_interval")
         return 0.0
-    listed = ", ".join(f"{interval:g}" for interval in intervals)
+    known = ", ".join(f"{interval:g}" for interval in intervals)
     if given is None:
         if len(intervals) > 1:
-            raise ValueError(f"test_interval is missing; give one of {listed}")
+            raise ValueError(f"test_interval is missing; give one of {known}")
         return intervals[0]
     hours = _number("test_interval", given, 0, math.inf)
     for interval in sorted(intervals, key=lambda interval: abs(interval - hours))[:1]:
         if math.isclose(interval, hours, rel_tol=SPREADSHEET_ROUNDING):
             return interval
-    raise ValueError(f"test_interval should be one of {listed}, not {hours:g}")
+    raise ValueError(f"test_interval should be one of {known}, not {hours:g}")
 
 
 def _read_counts(model: SubsystemModel, units: object) -> tuple[int, ...]:
     names = [component.name for component in model.components]
-    if len(names) == 1 and isinstance(units, numbers.Real):
+    if isinstance(units, numbers.Real) and (len(names) == 1 or (model.optional and units == 0)):
         units = {names[0]: units}
     if not isinstance(units, Mapping):
         raise ValueError(f"units should map component names to counts, such as {{{names[0]!r}: 2}}")
@@ -224,6 +305,8 @@ def _read_counts(model: SubsystemModel, units: object) -> tuple[int, ...]:
         if name not in names:
             raise ValueError(unknown("component", name, names))
     counts = tuple(_whole(f"units.{name}", units.get(name, 0), 0, MAX_UNITS) for name in names)
+    if model.optional and not any(counts):
+        return counts
     _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or MAX_UNITS * len(names))
     for component, count in zip(model.components, counts, strict=True) if model.sized else ():
         if component.stock is not None and count > component.stock:

@@ -24,4 +24,7 @@ def affordable_options(system: System, limits: Floats) -> tuple[list[Choice], Fl
     menu = list_options(model, room)
     uses = model.uses(menu)
     rows = np.flatnonzero((uses <= with_tolerance(limits)).all(axis=1))
+    if system.constraints and len(rows):
+        obeyed = system.constraints.among([menu], np.array([0, menu.size]), model.loss(menu), uses)
+        rows = rows[obeyed(rows[:, None])]
     return [menu.choice(row) for row in rows], uses[rows]

@@ -14,7 +14,7 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.copies import CopiesModel
-from rapopt.evaluator.losses import chain_lengths, wear_and_delay
+from rapopt.evaluator.losses import chain_lengths
 from rapopt.evaluator.sizes import working_loss
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
@@ -32,6 +32,7 @@ from rapopt.menus.listing import (
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.laws import down_loss
 from rapopt.reliability.proof_tests import tested_loss
+from rapopt.strategies.base import Batch
 
 ROWS_IN_ALL = 600_000
 ROWS_EACH = 30_000
@@ -75,7 +76,7 @@ def _own_figures(model: SubsystemModel) -> Floats:
     exposures, recoveries = model.rates(best)
     exposures = share_of(exposures, 1 - model.common_causes)
     if model.spec.test_interval:
-        return np.vstack(wear_and_delay(model, best, exposures, recoveries)).T
+        return np.vstack(Batch(model, best, rates=(exposures, recoveries)).wear_and_delay()).T
     return np.vstack([down_loss(exposures, recoveries, model.long_run), np.zeros(exposures.shape)]).T
 
 
@@ -102,15 +103,16 @@ def _merged_mixes(model: SubsystemModel, room: Floats, longest: int) -> tuple[Fl
 def _stand_ins(model: SubsystemModel, room: Floats, longest: int) -> list[tuple[Floats, Floats]]:
     if (menu := short_menu(model, room, longest)) is not None:
         best = _at_best(model, menu)
-        return [(model.loss(best), model.uses(menu, best.parameters))]
-    if model.spec.crew:
-        return [(np.zeros(1), least_uses(model)[None])]
-    parts = []
-    for strategy in strategies_of(model):
-        if strategy == "active" and model.mixes:
+        return [(np.nan_to_num(model.least_loss(best, menu), posinf=np.inf), model.uses(menu, best.parameters))]
+    parts = [(np.full(1, np.inf), np.zeros((1, len(room))))] * model.optional
+    for place in strategies_of(model):
+        strategy = model.strategies[place]
+        if model.spec.crew or not strategy.monotone or (model.mixes_under(strategy) and not strategy.independent):
+            return [(np.zeros(1), least_uses(model)[None])]
+        if model.mixes_under(strategy):
             parts.append(_merged_mixes(model, room, longest))
         else:
-            plain = options_of(model, unit_counts(model, room, mixed=False), strategy)
+            plain = options_of(model, unit_counts(model, room, mixed=False), place)
             best, losses = _upgraded(model, plain), np.zeros(plain.size)
             quick = chain_lengths(model, best) <= LONGEST_CHAIN
             losses[quick] = model.loss(best.take(quick))

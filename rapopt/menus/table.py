@@ -1,7 +1,8 @@
 """All subsystems' menus side by side, with their losses and uses."""
 
+import copy
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -124,6 +125,11 @@ def _sure_to_be_quick(models: Sequence[SubsystemModel], menus: Sequence[Choices]
     return len(menus)
 
 
+def _is_slow(pair: tuple[SubsystemModel, Choices]) -> bool:
+    model, menu = pair
+    return not model.is_plain and (model.costly or menu.counts.size > QUICK_CELLS)
+
+
 def _batches(total: int, clock: Clock, first: int = 1) -> Iterator[slice]:
     """Until the time is up."""
     done, size = 0, max(first, 1)
@@ -158,6 +164,12 @@ class MenuCache:
     def clock(self) -> Clock:
         return self._clock
 
+    def without_rules(self, labels: Collection[str]) -> "MenuCache":
+        """For the system less those constraints, with the menus that are listed so far."""
+        other = copy.copy(self)
+        other.system, other._shorter = self.system.without(labels), None
+        return other
+
     def without_mixes(self, subsystems: frozenset[int]) -> "MenuCache":
         """A cache on the same clock, which is kept too."""
         shorter = self._shorter
@@ -190,16 +202,18 @@ class MenuCache:
         return self._table
 
     def _score(self, menus: Sequence[Choices]) -> None:
-        """Menus whose options are worked out one by one are taken in batches of their own."""
+        """Menus that are long, or whose options are worked out one by one, are taken in batches of their own."""
         models = self.system.models
         for batch in _batches(len(menus), self._clock, _sure_to_be_quick(models, menus)):
-            for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), lambda p: p[0].costly):
+            for slow, group in itertools.groupby(zip(models[batch], menus[batch], strict=True), _is_slow):
                 pairs = list(group)
                 if not slow:
                     self._losses += _losses(*zip(*pairs, strict=True))
                 for model, menu in pairs if slow else ():
-                    rows = _batches(menu.size if model.solves_chains else 1, self._clock)
-                    parts = [model.loss(menu.take(own) if model.solves_chains else menu) for own in rows]
+                    apart = model.one_by_one or not model.costly  # a convolution serves a whole menu
+                    first = 1 if model.one_by_one else QUICK_CELLS // 10 // len(model.components)
+                    rows = _batches(menu.size, self._clock, first) if apart else _batches(1, self._clock)
+                    parts = [model.loss(menu.take(own) if apart else menu) for own in rows]
                     if sum(map(len, parts)) < menu.size:
                         return
                     self._losses.append(np.concatenate(parts))

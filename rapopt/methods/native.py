@@ -7,24 +7,25 @@ from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, relative_gap
-from rapopt.exact.bounds import Bounding, find_bounds
-from rapopt.exact.engine import enumerate_designs, solve_exact
+from rapopt.exact.bounds import Bounding
+from rapopt.exact.engine import enumerate_designs
 from rapopt.heuristics.run import run_heuristic
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
+from rapopt.rules.engine import native_bounds, solve_native
 
 
 def with_native_bound(outcome: Outcome, cache: MenuCache, goal: Goal, clock: Clock, gap: float) -> Outcome:
     """Give an outcome that is short of proof the native bound too."""
     value = cache.system.score(outcome.design, goal)
     if not outcome.infeasible and (value is None or relative_gap(value, outcome.bound) > gap):
-        bounding = find_bounds(cache, goal, Clock(min(max(clock.remaining, 0.2), 10)))
+        bounding = native_bounds(cache, goal, Clock(min(max(clock.remaining, 0.2), 10)))
         outcome.bound, outcome.infeasible = (max(outcome.bound, bounding.best), bounding.infeasible and value is None)
     return outcome
 
 
 def with_heuristic(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
-    bounding = find_bounds(cache, goal, clock.share(0.25)) if plan.bounded else Bounding()
+    bounding = native_bounds(cache, goal, clock.share(0.25)) if plan.bounded else Bounding()
     plan.watch(math.inf, bounding.best)
     outcome = run_heuristic(
         plan.method, cache, goal, clock, plan.seed, plan.params, start, hopeless=bounding.infeasible, watch=plan.watch
@@ -37,7 +38,7 @@ def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: De
     """With the method 'auto', `local` takes over where the menus can't be listed."""
     system = cache.system
     try:
-        return solve_exact(cache, goal, clock, plan.tolerance(system.continuous), start, watch=plan.watch)
+        return solve_native(cache, goal, clock, plan.tolerance(system.continuous), start, watch=plan.watch)
     except TooLargeError as error:
         if plan.method == "exact":
             raise

@@ -6,19 +6,27 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from rapopt.arrays import Floats
 from rapopt.clock import Clock
+from rapopt.errors import InputError
 from rapopt.evaluator.goal import Goal, Outcome, relative_gap
 from rapopt.evaluator.system import System
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
 from rapopt.problem import Problem
+from rapopt.problem.rules import quoted
+from rapopt.rules.engine import solve_native
 from rapopt.tolerances import DISCRETE_GAP, tidy
 
 MOST_SECONDS = 20  # for an explanation, however much time is left
 LEAST_SECONDS = 0.3  # even past the time limit, which may be overrun by half a second
 SHARE = 0.5  # of the time left, for each limit in turn
 FORMULA_UNITS = 30  # beyond the fewest, where a formula might make more units cheaper
+ANY_DESIGN = 1.0  # the gap at which the first design settles a solve
+MOST_NAMED = 10  # rules in a message
 
 
 @dataclass(frozen=True)
@@ -26,20 +34,21 @@ class Shortfall:
     message: str = ""
     needed: dict[str, float] = field(default_factory=dict)
     best_reachable: float | None = None
+    clashing: list[str] = field(default_factory=list)
 
 
-def _smallest(problem: Problem) -> Problem:
-    """The problem with only the sizes that can be cheapest."""
+def _smallest(problem: Problem, constrained: bool) -> Problem:
+    """The problem with only the sizes that can be cheapest. A constraint may call for any."""
     subsystems = []
     for subsystem in problem.subsystems:
         most = subsystem.enough_units
-        if any(component.total for component in subsystem.components):
+        if constrained or any(component.total for component in subsystem.components):
             most = subsystem.max_units or most + FORMULA_UNITS
         if any(component.per_repair for component in subsystem.components):  # an upgrade or a spare may save repairs
             most = subsystem.max_units or most
         crew = subsystem.crew and subsystem.crew.model_copy(update={"hourly_cost": 0.0})  # what is left pays for that
         subsystems.append(subsystem.model_copy(update={"max_units": most, "crew": crew}))
-    return problem.model_copy(update={"subsystems": tuple(subsystems), "structure": None})
+    return problem.model_copy(update={"subsystems": tuple(subsystems)} | ({} if constrained else {"structure": None}))
 
 
 class _Least(NamedTuple):
@@ -47,22 +56,62 @@ class _Least(NamedTuple):
     proved: bool  # that no less would do; or, without an amount, that none would
 
 
-def _least_amounts(problem: Problem, clock: Clock, together: bool) -> dict[str, _Least]:
+def _least_amounts(problem: Problem, constrained: bool, clock: Clock, together: bool) -> dict[str, _Least]:
     """For each limit, the least that would do, with the others kept or lifted."""
     least = dict.fromkeys(problem.limits, _Least(None, False))
     if clock.expired:
         return least
-    cache = MenuCache(System(_smallest(problem)))
+    cache = MenuCache(System(_smallest(problem, constrained)))
+    whole = not constrained or all(subsystem.max_units for subsystem in problem.subsystems)
     cache.keep_to(clock)
     for resource in itertools.takewhile(lambda _: not clock.expired, problem.limits):
         others = {name: limit for name, limit in problem.limits.items() if together and name != resource}
         goal = dataclasses.replace(cache.system.goal(others, resource), mttf=False)
         outcome = run_plan(Plan(), cache, goal, clock.share(SHARE))
         if (value := cache.system.score(outcome.design, goal)) is None:
-            least[resource] = _Least(None, outcome.infeasible)
+            least[resource] = _Least(None, outcome.infeasible and whole)
         else:
-            least[resource] = _Least(tidy(value), relative_gap(value, outcome.bound) <= DISCRETE_GAP)
+            least[resource] = _Least(tidy(value), relative_gap(value, outcome.bound) <= DISCRETE_GAP and whole)
     return least
+
+
+def _clash(cache: MenuCache, limits: Floats, clock: Clock) -> list[str]:
+    """A few of the rules that no design within these limits obeys together; none if it is not their fault.
+
+    Halves of the list are dropped while the rest still clash (as in Junker's QuickXplain). Given time, none is spare.
+    """
+    every = list(dict.fromkeys(own.label for own in cache.system.constraints if own.source in ("rules", "keep")))
+
+    def clashes(kept: list[str]) -> bool:
+        fewer = cache.without_rules(set(every) - set(kept))
+        return not clock.expired and solve_native(fewer, Goal(limits), clock.share(SHARE), ANY_DESIGN).infeasible
+
+    def needed(given: list[str], suspects: list[str]) -> list[str]:
+        if clashes(given):
+            return []
+        if len(suspects) == 1 or clock.expired:
+            return suspects
+        first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+        of_second = needed(given + first, second)
+        return needed(given + of_second, first) + of_second
+
+    return needed([], every) if every else []
+
+
+def _unlimited_clash(cache: MenuCache, clock: Clock) -> list[str]:
+    """Those that clash whatever the limits."""
+    unlimited, fresh = Goal(np.full(len(cache.system.resources), np.inf)), MenuCache(cache.system)
+    fresh.keep_to(clock)
+    try:
+        impossible = solve_native(fresh, unlimited, clock.share(SHARE), ANY_DESIGN).infeasible
+    except InputError:  # only the limits bound its menus, and yet the rules may deny every count
+        return []
+    return _clash(fresh, unlimited.limits, clock) if impossible else []
+
+
+def _named(labels: list[str]) -> str:
+    shown = [*map(quoted, labels[:MOST_NAMED]), *[f"{len(labels) - MOST_NAMED:,} more"] * (len(labels) > MOST_NAMED)]
+    return f"the rule {shown[0]}" if len(labels) == 1 else f"these rules together: {'; '.join(shown)}"
 
 
 def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Shortfall:
@@ -79,18 +128,25 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
             return Shortfall(message, best_reachable=math.exp(-loss) if proved else None)
         if loss is None and not outcome.infeasible and goal.target:
             return Shortfall("No design meets both the limits and the target.")
-    least = _least_amounts(problem, clock, together=True)
+    constrained = bool(cache.system.constraints)
+    if constrained and (clash := _unlimited_clash(cache, clock)):
+        return Shortfall(f"No design obeys {_named(clash)}.", clashing=clash)
+    clash = _clash(cache, goal.limits, clock) if constrained else []
+    opening = f"No design within the limits obeys {_named(clash)}." if clash else "No design meets the limits."
+    least = _least_amounts(problem, constrained, clock, together=True)
     needed = {name: amount for name, (amount, _) in least.items() if amount is not None}
     if not problem.limits or any(amount <= problem.limits[name] for name, amount in needed.items()):
+        if constrained and not problem.limits:
+            return Shortfall("No design is allowed by same_as, either and the strategies.")
         return Shortfall("The limits can be met, but not together with the model's own constraints.")
     advice, joint, several = "Raise", " or ", all(proved for _, proved in least.values())
     if not needed:
         advice, joint = "Raising one limit is not enough. " * several + "At the very least, raise", " and "
-        least = _least_amounts(problem, clock, together=False)
+        least = _least_amounts(problem, constrained, clock, together=False)
         needed = {n: amount for n, (amount, _) in least.items() if amount is not None and amount > problem.limits[n]}
     steps = joint.join(
         f"{name} from {problem.limits[name]:.12g} to {'at least ' * least[name].proved}{amount:.12g}"
         for name, amount in needed.items()
     )
     message = f"{advice} {steps}." if needed else "Several of them have to be raised together." * several
-    return Shortfall(f"No design meets the limits. {message}".strip(), needed)
+    return Shortfall(f"{opening} {message}".strip(), needed, clashing=clash)

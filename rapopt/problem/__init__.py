@@ -2,6 +2,7 @@
 
 from rapopt.problem.component import Activity, Component, Life, Range
 from rapopt.problem.problem import Problem
+from rapopt.problem.strategy import Strategy
 from rapopt.problem.structure import Block, Copies, Structure
 from rapopt.problem.subsystem import Crew, Subsystem, Switch
 
@@ -14,6 +15,7 @@ __all__ = [
     "Life",
     "Problem",
     "Range",
+    "Strategy",
     "Structure",
     "Subsystem",
     "Switch",

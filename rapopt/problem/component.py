@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
@@ -77,7 +77,7 @@ class Life(Documented):
     """The law of a unit's time to failure, in hours, with one set of its parameters.
 
     Attributes:
-        law: "exponential" takes `rate`, `scale` or `reliability` (at the mission time).
+        law: "exponential" takes `rate`, `scale` or `reliability` (at the mission time; it may be a `Range`).
             "erlang" and "gamma" take `shape`, with `rate` or `scale`.
             "hypoexponential" takes `rates`, one for each stage.
             "weibull" takes `scale` and `shape`.
@@ -92,7 +92,9 @@ class Life(Documented):
     mu: Annotated[Number, Field(ge=-60, le=60)] | None = None
     median: Divisor | None = None
     sigma: Divisor | None = None
-    reliability: Annotated[Number, Field(gt=0, le=1)] | None = None
+    reliability: Annotated[Annotated[Number, Field(gt=0, le=1), Tag("<number>")] | Ranged, number_or_range] | None = (
+        None
+    )
 
     @model_validator(mode="after")
     def _fits_law(self) -> Self:
@@ -102,7 +104,22 @@ class Life(Documented):
             raise ValueError(f"the {self.law} law takes {forms}; found {', '.join(sorted(given)) or 'none'}")
         if self.law == "erlang" and self.shape not in range(1, MAX_STAGES + 1):
             raise ValueError(f"an Erlang shape is a whole number up to {MAX_STAGES}; for others use law 'gamma'")
+        if isinstance(span := self.reliability, Range) and not 0 < span.min <= span.max <= 1:
+            raise ValueError(f"reliability should be over 0 and at most 1, not from {span.min:g} to {span.max:g}")
         return self
+
+    def slowed(self, factor: float, reliability: float | None = None) -> Self:
+        """The life that ages at this share of the pace. `reliability` settles a range."""
+        stretch = 1 / factor if factor else math.inf
+        changes = {key: value * factor for key, value in self if key == "rate" and value}
+        changes |= {key: value * stretch for key, value in self if key in ("scale", "median") and value}
+        if self.mu is not None:
+            changes["mu"] = self.mu + math.log(stretch)
+        if self.rates:
+            changes["rates"] = tuple(rate * factor for rate in self.rates)
+        if self.reliability is not None:
+            changes["reliability"] = (reliability or cast(float, self.reliability)) ** factor
+        return self.model_copy(update=changes)
 
 
 class Activity(Documented):
@@ -139,6 +156,7 @@ class Component(Documented):
         capacity: what one unit gives towards the subsystem's `demand`.
         stock: the most units of it in this subsystem.
         per_repair: amounts of resources for each repair.
+        keep: the fewest units of it in the design, as when they are already installed.
 
     A chance, `failure_rate` and `repair_rate` may be a `Range`, which makes them decisions.
     """
@@ -162,6 +180,7 @@ class Component(Documented):
     capacity: Divisor | None = None
     stock: Count | None = None
     per_repair: Amounts = NOTHING
+    keep: Count = 0
 
     @property
     def is_plain(self) -> bool:
@@ -194,10 +213,24 @@ class Component(Documented):
 
     def over(self, mission_time: float) -> Self:
         """The same, with a rate beside the reliability of an exponential life."""
-        if self.life is None or self.life.reliability is None:
+        if self.life is None or not isinstance(self.life.reliability, float):
             return self
         rate = abs(math.log(self.life.reliability)) / mission_time
         return self.model_copy(update={"life": self.life.model_copy(update={"rate": rate})})
+
+    def slowed(self, factor: float, decided: Mapping[str, float]) -> Self:
+        """With its ranges settled, and ageing at this share of its pace, as after its activities."""
+        life = None if self.life is None else self.life.slowed(factor, decided.get("reliability"))
+        values = {key: decided.get(key, getattr(self, key)) for key in (*LIFE_KEYS, "repair_rate") if key != "life"}
+        if life is not None:
+            values["reliability"] = None
+        elif key := self.bare_key:
+            chance = values[key]
+            values[key] = 1 - (1 - chance) ** factor if key.startswith("un") and factor != 1 else chance**factor
+        else:
+            rate = values["failure_rate"] = decided.get("failure_rate", cast(float, self.constant_rate)) * factor
+            values |= {"mtbf": self.mtbf and (1 / rate if rate else math.inf), "fit": self.fit and rate / FIT}
+        return self.model_copy(update=values | {"life": life, "activities": ()})
 
     @property
     def constant_rate(self) -> float | Range | None:
@@ -242,6 +275,8 @@ class Component(Documented):
             raise ValueError(
                 f"repair_rate and mttr need a constant failure rate: failure_rate, mtbf or fit, not {given[0]}"
             )
+        if self.stock is not None and self.keep > self.stock:
+            raise ValueError(f"keep ({self.keep}) is over stock ({self.stock})")
         if self.activities:
             require_distinct("activity", (activity.name for activity in self.activities))
         for resource, text in self.total.items():
@@ -256,5 +291,5 @@ class Component(Documented):
         except ValueError as error:
             raise ValueError(f"total.{resource}: {error}") from None
         known = ["n", "mission_time", *self.parameters]
-        for name in sorted(names.difference(known)):
+        for name in sorted(map(str, names.difference(known))):
             raise ValueError(f"total.{resource}: {unknown('name', name, known)}")

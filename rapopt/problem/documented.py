@@ -2,6 +2,7 @@
 
 import inspect
 import types
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -29,6 +30,8 @@ def _type_text(annotation: object) -> str:
         return " | ".join(map(_type_text, arguments))
     if origin is Literal:
         return f"Literal[{', '.join(map(repr, arguments))}]"
+    if origin is Callable:
+        return "Callable"
     if origin is not None:
         return f"{origin.__name__}[{', '.join(map(_type_text, arguments))}]"
     if annotation is types.NoneType:
@@ -48,7 +51,7 @@ class _Signed(RecordMetaclass):
             [
                 inspect.Parameter(
                     name,
-                    inspect.Parameter.KEYWORD_ONLY,
+                    inspect.Parameter.POSITIONAL_OR_KEYWORD if cls.positional else inspect.Parameter.KEYWORD_ONLY,
                     default=_default(field),
                     annotation=_Text(_type_text(field.annotation)),
                 )

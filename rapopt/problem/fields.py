@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -69,14 +69,19 @@ else:
 class Explaining(ModelMetaclass):
     """Makes `Component(...)` raise InputError. An `__init__` would run for nested data too, and hide where."""
 
-    def __call__(cls, **data: object) -> object:
-        return cls.parse(data)  # type: ignore[attr-defined]
+    def __call__(cls, *values: object, **data: object) -> object:
+        assert issubclass(cls, Record)
+        named = dict(zip(cls.model_fields if cls.positional else (), values, strict=False))
+        if len(named) < len(values) or named.keys() & data:
+            raise TypeError(f"{cls.__name__}() got {len(values)} values without their names; name each once")
+        return cls.parse(named | data)
 
 
 class Record(BaseModel, metaclass=Explaining):
     model_config = ConfigDict(
         frozen=True, extra="forbid", coerce_numbers_to_str=True, str_max_length=MAX_TEXT, defer_build=True
     )
+    positional: ClassVar[bool] = False  # whether its fields may be given in order, without their names
 
     @classmethod
     @no_collection()
@@ -123,6 +128,7 @@ def require_distinct(kind: str, names: Iterable[str]) -> None:
 
 
 _SINGULAR = {"subsystems": "subsystem", "components": "component", "activities": "activity", "blocks": "block"}
+_NAMED = (*_SINGULAR.values(), "strategy")
 _PLAIN_WORDS = {
     "missing": "is missing",
     "tuple_type": "should be a list",
@@ -165,7 +171,7 @@ def _sentence(root: type[Record], data: object, fault: "ErrorDetails") -> str:
         if isinstance(fault["input"], str | int | float):
             cause += f", not {fault['input']!r:.60}"
     place = _place(data, path)
-    if root.__name__.lower() in _SINGULAR.values() and isinstance(data, Mapping) and "name" in data:
+    if root.__name__.lower() in _NAMED and isinstance(data, Mapping) and "name" in data:
         place.insert(0, f"{root.__name__.lower()} {data['name']!r}")
     return f"{', '.join(place)}: {cause}" if place else cause
 

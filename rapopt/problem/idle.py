@@ -9,6 +9,7 @@ from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.measures import named
 from rapopt.problem.problem import Problem
 from rapopt.problem.redundant import redundant_names, under_a_common_cause
+from rapopt.problem.strategy import Strategy
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE, Subsystem
 
 SHARING_A_CAUSE = (
@@ -81,7 +82,13 @@ def _settings(subsystem: Subsystem, first_failure: bool) -> Iterator[_Setting]:
         if subsystem.crew and subsystem.crew.max == 0:
             yield _Setting("crew", True, False)
         else:
-            yield _Setting("repair", True, not first_failure or _has_room_for_a_spare(subsystem))
+            yield _Setting(
+                "repair",
+                True,
+                any(isinstance(own, Strategy) for own in subsystem.strategy)
+                or not first_failure
+                or _has_room_for_a_spare(subsystem),
+            )
 
 
 def _idle_settings(subsystems: Sequence[Subsystem], first_failure: bool) -> dict[str, list[str]]:

@@ -4,16 +4,26 @@ import difflib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rapopt.errors import InputError, listed, unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
-from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, require_distinct
+from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, as_list, require_distinct
 from rapopt.problem.measures import Measure, Measured, Survey, check_measure
 from rapopt.problem.redundant import redundant_names
+from rapopt.problem.rules import MAX_RULES, RuleNames
 from rapopt.problem.structure import Block, Structure, arrangement_doubts, check_arrangement, left_out
 from rapopt.problem.subsystem import Subsystem
 
@@ -22,8 +32,13 @@ MAX_SUBSYSTEMS = 200_000
 MAX_RESOURCES = 100
 
 
-class _Limits(Record):
-    limits: Amounts
+Rules = Annotated[tuple[Annotated[str, Field(strict=True)], ...], Field(max_length=MAX_RULES), BeforeValidator(as_list)]
+_same_as = attrgetter("same_as")
+
+
+class _Changes(Record):
+    limits: Amounts = NOTHING
+    rules: Rules = ()
 
 
 class Problem(Documented):
@@ -39,6 +54,7 @@ class Problem(Documented):
         blocks: groups of subsystems and of other blocks.
         structure: paths, a block diagram or a fault tree.
         resource_units: for a resource, the unit that is shown beside it.
+        rules: conditions that a design must meet, such as "units['pump'] >= units['motor']".
         reference: free notes, which no solver reads.
 
     `defaults` may be given too: subsystem keys, for the subsystems that lack them.
@@ -56,6 +72,19 @@ class Problem(Documented):
     # Only shown, never converted.
     resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
     reference: Annotated[dict[str, object], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
+    rules: Rules = ()
+
+    @field_validator("subsystems")
+    @classmethod
+    def _with_twins(cls, subsystems: tuple[Subsystem, ...]) -> tuple[Subsystem, ...]:
+        return with_twins(subsystems) if any(map(_same_as, subsystems)) else subsystems
+
+    @field_serializer("subsystems", mode="wrap")
+    def _as_given(self, subsystems: tuple[Subsystem, ...], dump: SerializerFunctionWrapHandler) -> object:
+        entries = dump(subsystems)
+        return type(entries)(
+            {key: entry[key] for key in ("name", "same_as")} if entry.get("same_as") else entry for entry in entries
+        )
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
@@ -93,7 +122,8 @@ class Problem(Documented):
     def doubts(self) -> tuple[str, ...]:
         """Warnings that the problem may not say what was meant."""
         arranged = arrangement_doubts(self.blocks, self.structure) if self.blocks and self.structure else ()
-        return (*self._survey.doubts(self.measure), *arranged)
+        ruled = self._rule_names().doubts(self.rules) if self.rules else ()
+        return (*self._survey.doubts(self.measure), *arranged, *ruled)
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -123,12 +153,24 @@ class Problem(Documented):
             if resource not in self.resources:
                 raise InputError(self._unused(resource))
         merged = {key: value for key, value in {**self.limits, **changes}.items() if value is not None}
-        changed = self.model_copy(update={"limits": _Limits.parse({"limits": merged}).limits})
+        changed = self.model_copy(update={"limits": _Changes.parse({"limits": merged}).limits})
         try:
             changed._check_limits()
         except ValueError as error:
             raise InputError(str(error)) from None
         return changed
+
+    def with_rules(self, *rules: str) -> Self:
+        """A copy with these rules too."""
+        changed = self.model_copy(update={"rules": _Changes.parse({"rules": [*self.rules, *rules]}).rules})
+        try:
+            changed._rule_names().check(changed.rules)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return changed
+
+    def _rule_names(self) -> RuleNames:
+        return RuleNames(self.subsystems, self.blocks, self.resources)
 
     def without_limits(self) -> Self:
         return self.with_limits(dict.fromkeys(self.limits))
@@ -174,7 +216,11 @@ class Problem(Documented):
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")
             check_measure(subsystem, measure, self.mission_time)
+            if self.mission_time is None and any(strategy.needs_time for strategy in subsystem.redundancies):
+                raise ValueError(f"mission_time is missing, and subsystem {subsystem.name!r} needs it for its strategy")
         self._check_limits()
+        if self.rules:
+            self._rule_names().check(self.rules)
         return self if measure == self.measure else self.model_copy(update={"measure": measure})
 
     def _unused(self, resource: str) -> str:
@@ -203,6 +249,25 @@ class Problem(Documented):
             )
 
 
+def with_twins(subsystems: tuple[Subsystem, ...]) -> tuple[Subsystem, ...]:
+    """Each that is `same_as` another, with that one's keys. Raises ValueError."""
+    by_name, filled = {subsystem.name: subsystem for subsystem in subsystems}, []
+    for subsystem in subsystems:
+        chain, leader = {subsystem.name: None}, subsystem
+        while leader.same_as is not None:
+            if leader.same_as not in by_name:
+                raise ValueError(f"{leader.name!r}, same_as: {unknown('subsystem', leader.same_as, by_name)}")
+            if leader.same_as in chain:
+                raise ValueError(f"same_as goes round in a circle: {listed([*chain, leader.same_as])}")
+            chain[leader.same_as], leader = None, by_name[leader.same_as]
+        if leader is not subsystem:
+            subsystem = Subsystem.model_construct(
+                {"name", "same_as"}, **dict(leader) | {"name": subsystem.name, "same_as": leader.name}
+            )
+        filled.append(subsystem)
+    return tuple(filled)
+
+
 def _with_defaults(entry: object, defaults: Mapping[str, object]) -> object:
     if type(entry) is dict:  # tested first, because isinstance is slow on the classes below
         return _merged(entry, defaults)
@@ -213,7 +278,7 @@ def _with_defaults(entry: object, defaults: Mapping[str, object]) -> object:
 
 def _merged(entry: Mapping[str, object], defaults: Mapping[str, object]) -> dict[str, object]:
     """`demand` and `required` stand in each other's place, so a subsystem's own one undoes a default of the other."""
-    merged = {**defaults, **entry}
+    merged = {**({} if entry.get("same_as") else defaults), **entry}
     if "demand" in merged and "required" in merged:
         if "required" not in entry and entry.get("demand") is not None:
             del merged["required"]

@@ -4,7 +4,7 @@ import graphlib
 from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from rapopt.errors import listed, unknown
 from rapopt.problem.fields import NOTHING, Amounts, Count, Name, Probability, Record, Whole, require_distinct
@@ -55,21 +55,37 @@ class Copies(Record):
 
 
 class Block(Record):
-    """Subsystems or other blocks, of which `required` must work: all, unless it says otherwise."""
+    """Subsystems or other blocks, of which `required` must work: all, unless it says otherwise.
+
+    With `either` in place of `members`, exactly one of them is built.
+    """
 
     name: Name
-    members: Names
+    members: Names = ()
     required: Annotated[Whole, Field(ge=1)] | None = None
     copies: Copies | None = None
     uses: Amounts = NOTHING
     common_cause: Probability = 0.0
+    either: Names | None = None
 
     @property
     def needed(self) -> int:
-        return self.required or len(self.members)
+        return 1 if self.either else self.required or len(self.members)
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {key: value for key, value in dump(self).items() if key != "members" or not self.either}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.either:
+            if self.required or self.members not in ((), self.either):
+                raise ValueError(
+                    f"either builds exactly one, so it can't go with {'required' if self.required else 'members'}"
+                )
+            self.__dict__["members"] = self.either  # so that all which walks the blocks finds them
+        elif not self.members:
+            raise ValueError("members: is missing")
         require_distinct("member", self.members)
         if self.needed > len(self.members):
             raise ValueError(
@@ -117,6 +133,10 @@ class Structure(Record):
             return {name for path in self.paths for name in path}
         pairs = (*(self.edges or ()), *(self.links or ()))
         return {name for pair in pairs for name in pair} - {SOURCE, SINK, *self.junctions}
+
+    def between_ends(self) -> set[str]:
+        """The names in a diagram that the source leads to, and that lead to the sink."""
+        return _reachable(SOURCE, self.arrows) & _reachable(SINK, [(head, tail) for tail, head in self.arrows])
 
     def check_against(self, names: Sequence[str], blocks: Sequence[str] = ()) -> None:
         """Raises ValueError. Without blocks, a subsystem that it leaves out is taken for a slip."""
@@ -210,13 +230,12 @@ def _check_nesting(blocks: Sequence[Block], placed: Collection[str]) -> None:
 
 def _between_ends(structure: Structure) -> set[str]:
     arrows, perfect = structure.arrows, {SOURCE, *structure.junctions}
-    downstream = _reachable(SOURCE, arrows)
-    if SINK not in downstream:
+    if SINK not in _reachable(SOURCE, arrows):
         raise ValueError("structure.edges: there is no way from source to sink")
     if SINK in _reachable(SOURCE, [arrow for arrow in arrows if arrow[0] in perfect]):
         way = "an edge from source straight" if (SOURCE, SINK) in arrows else "a way from source through junctions"
         raise ValueError(f"structure.edges: {way} to sink bypasses every subsystem")
-    return downstream & _reachable(SINK, [(head, tail) for tail, head in arrows])
+    return structure.between_ends()
 
 
 def _reachable(start: str, edges: list[tuple[str, str]]) -> set[str]:

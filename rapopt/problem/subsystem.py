@@ -1,12 +1,13 @@
 """Subsystems, with their switches and repair crews."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Protocol, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, PlainSerializer, Tag, model_validator
 
+from rapopt.errors import unknown
 from rapopt.problem.component import Activity, Component, Divisor, Range, Ranged, number_or_range
 from rapopt.problem.documented import Documented
 from rapopt.problem.fields import (
@@ -22,6 +23,7 @@ from rapopt.problem.fields import (
     require_distinct,
 )
 from rapopt.problem.memory import compact
+from rapopt.problem.strategy import Strategy, supplied_strategies
 
 MAX_COMPONENTS = 5000
 MAX_INTERVALS = 1000
@@ -29,7 +31,58 @@ CAPACITY_TOLERANCE = 1e-12  # relative, so that three units of a third meet a de
 _PLAIN_KEYS = frozenset(["name", "components", "required", "min_units", "max_units", "mixing"])
 _is_plain, _name = attrgetter("is_plain"), attrgetter("name")
 
-Strategy = Literal["active", "cold", "warm"]
+
+class Declared(Protocol):
+    """What the data model needs of a strategy. The strategies themselves are in `rapopt.strategies`."""
+
+    name: str
+    label: str
+    meaning: str
+    standby: bool
+    needs_time: bool
+    mixing: tuple[bool | str, ...]
+    numeric_choices: tuple[str, ...]
+
+    def clash(self, subsystem: "Subsystem", component: Component) -> str | None: ...
+
+
+class Registry:
+    """`rapopt.strategies` fills this in, since it is built on the data model."""
+
+    built_in: dict[str, Declared]
+    of_users: Callable[[Strategy], Declared]
+
+
+def _named_strategy(value: object) -> object:
+    if not isinstance(value, str) or value in Registry.built_in:
+        return value
+    if value not in (supplied := supplied_strategies()):
+        known = unknown("strategy", value, [*Registry.built_in, *supplied])
+        raise ValueError(
+            f"{known}{'' if known.endswith('?') else '.'} A strategy in Python is supplied by --plugin FILE.py"
+        )
+    return supplied[value]()
+
+
+def _as_in_a_file(strategy: str | Strategy) -> object:
+    """A function can't be written down, so it goes by its name."""
+    if isinstance(strategy, str):
+        return strategy
+    return strategy.to_dict() if isinstance(strategy.unreliability, str) else strategy.name
+
+
+def _flag_or_all(value: object) -> object:
+    if not isinstance(value, bool) and value != "all":
+        raise ValueError(f'should be true or false, or "all", not {value!r:.60}')
+    return value
+
+
+AnyStrategy = Annotated[
+    Annotated[str, Tag("<name>")] | Annotated[Strategy, Tag("<own>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<own>"),
+    BeforeValidator(_named_strategy),
+    PlainSerializer(_as_in_a_file, when_used="json"),
+]
 Intervals = Annotated[
     tuple[Divisor, ...],
     Field(max_length=MAX_INTERVALS),
@@ -89,8 +142,9 @@ class Subsystem(Documented):
         components: the kinds of unit that it may be built from.
         required: how many units must work.
         min_units, max_units: how many it may have; by default from `required` to what the limits allow.
-        strategy: "active", "cold" or "warm", or a list to choose from.
-        mixing: whether active units may be of different components.
+            With `min_units = 0` it may be left out, and then counts as failed.
+        strategy: "active", "cold", "warm", "mixed" or a `Strategy`, or a list to choose from.
+        mixing: whether active units may be of different components; with "all", cold spares and a function's too.
         switch: what brings a spare in.
         activities: optional upgrades of all its units.
         crew: repairers that its units share.
@@ -99,15 +153,16 @@ class Subsystem(Documented):
         demand: in place of `required`, what its working units' capacities must add up to.
         test_interval: hours between proof tests, or a list to choose from.
         per_test: amounts of resources for each unit and test.
+        same_as: in place of all other keys, the subsystem whose design it has. It fails independently, and is paid for.
     """
 
     name: Name
-    components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=MAX_COMPONENTS)] = ()
     required: Annotated[Count, Field(ge=1)] = 1
     min_units: Count | None = None
     max_units: Count | None = None
-    strategy: Annotated[tuple[Strategy, ...], Field(min_length=1), BeforeValidator(as_list)] = ("active",)
-    mixing: Flag = False
+    strategy: Annotated[tuple[AnyStrategy, ...], Field(min_length=1), BeforeValidator(as_list)] = ("active",)
+    mixing: Annotated[Flag | Literal["all"], BeforeValidator(_flag_or_all)] = False
     switch: Switch = Switch()
     activities: tuple[Activity, ...] = ()
     crew: Crew | None = None
@@ -116,27 +171,37 @@ class Subsystem(Documented):
     demand: Divisor | None = None
     test_interval: Intervals = ()
     per_test: Amounts = NOTHING
+    same_as: Name | None = None
 
     @property
     def is_plain(self) -> bool:
         """Whether it is only so many active units out of plain components."""
-        return self.__pydantic_fields_set__ <= _PLAIN_KEYS and all(map(_is_plain, self.components))
+        return (
+            self.__pydantic_fields_set__ <= _PLAIN_KEYS and self.min_units != 0 and all(map(_is_plain, self.components))
+        )
 
     @property
     def mixes(self) -> bool:
-        return self.mixing and len(self.components) > 1
+        return bool(self.mixing) and len(self.components) > 1
 
     @property
-    def standby(self) -> Strategy | None:
-        """One of its strategies that keeps spares waiting, if it has any."""
-        if "warm" in self.strategy:
-            return "warm"
-        return "cold" if "cold" in self.strategy else None
+    def redundancies(self) -> list[Declared]:
+        """Its strategies as objects, each once: the built-in ones in a fixed order, and then the user's."""
+        own = dict.fromkeys(strategy for strategy in self.strategy if isinstance(strategy, Strategy))
+        built_in = [redundancy for name, redundancy in Registry.built_in.items() if name in self.strategy]
+        return [*built_in, *map(Registry.of_users, own)]
+
+    @property
+    def standby(self) -> str | None:
+        """The name of one of its strategies that keeps spares waiting, if it has any."""
+        if self.strategy == ("active",):
+            return None
+        return next((redundancy.name for redundancy in reversed(self.redundancies) if redundancy.standby), None)
 
     @property
     def fewest_units(self) -> int:
-        """A demand may need more, depending on the components."""
-        return self.required if self.min_units is None else self.min_units
+        """Unless it is left out. A demand may need more, depending on the components."""
+        return self.min_units or self.required
 
     @property
     def enough_units(self) -> int:
@@ -177,14 +242,20 @@ class Subsystem(Documented):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.same_as is not None:
+            for key in sorted(self.__pydantic_fields_set__ - {"name", "same_as"}):
+                raise ValueError(f"same_as stands in place of all other keys, so it can't go with {key}")
+            return self
         compact(self)
+        if not self.components:
+            raise ValueError("components: is missing")
         if self.fewest_units < self.required:
             raise ValueError(f"min_units ({self.min_units}) is under required ({self.required})")
         if self.max_units is not None and self.fewest_units > self.max_units:
             key = "required" if self.required > self.max_units else "min_units"
             raise ValueError(f"{key} ({getattr(self, key)}) is over max_units ({self.max_units})")
-        if self.mixes and ("active" not in self.strategy or self.crew):
-            raise ValueError("mixing needs the active strategy and no crew; set mixing = false here")
+        if self.mixes and (self.crew or self.strategy != ("active",)):
+            self._check_mixing()
         if self.per_test and not self.test_interval:
             raise ValueError("per_test needs a test_interval")
         if self.test_interval and (self.crew or self.standby):
@@ -197,18 +268,43 @@ class Subsystem(Documented):
         require_distinct("component", map(_name, self.components))
         if self.is_plain:
             return self
-        sized = self.demand is not None
+        sized, redundancies = self.demand is not None, self.redundancies
+        if len({redundancy.name for redundancy in redundancies}) < len(redundancies):
+            require_distinct("strategy", (redundancy.name for redundancy in redundancies))
+        if any(component.keep for component in self.components):
+            self._check_kept()
         for component in self.components:
             if self.activities:
                 require_distinct("activity", (a.name for a in (*self.activities, *component.activities)))
             self._check_component(component)
+            for redundancy in redundancies:
+                if cause := redundancy.clash(self, component):
+                    raise ValueError(f"strategy {redundancy.name!r} {cause}")
             sized = sized or component.stock is not None
         if sized:
             self._check_size()
         return self
 
+    def _check_mixing(self) -> None:
+        unable = [redundancy for redundancy in self.redundancies if self.mixing not in redundancy.mixing]
+        if self.mixing == "all" and unable:
+            raise ValueError(
+                f'mixing = "all" can\'t go with strategy {unable[0].name!r}, which takes units of one component; '
+                "set mixing = true to mix active units only"
+            )
+        if self.crew or len(unable) == len(self.redundancies):
+            other = ', or "all" to mix these units too' * (not self.crew and all(one.mixing for one in unable))
+            raise ValueError(f"mixing needs the active strategy and no crew; set mixing = false here{other}")
+
+    def _check_kept(self) -> None:
+        kept = [component for component in self.components if component.keep]
+        if len(kept) > 1 and not self.mixes:
+            raise ValueError(f"keep is on both {kept[0].name!r} and {kept[1].name!r}, so it needs mixing = true")
+        if self.max_units is not None and (units := sum(component.keep for component in kept)) > self.max_units:
+            raise ValueError(f"keep ({units} in all) is over max_units ({self.max_units})")
+
     def _check_component(self, component: Component) -> None:
-        where, standby = f"component {component.name!r}", self.standby
+        where = f"component {component.name!r}"
         if component.capacity is None and self.demand is not None:
             raise ValueError(f"{where} needs a capacity, because the subsystem has a demand")
         if component.capacity is not None and self.demand is None:
@@ -218,19 +314,7 @@ class Subsystem(Documented):
         if component.per_repair and not (component.repairable or self.test_interval):
             raise ValueError(f"{where} has per_repair, so it needs repair_rate or mttr, or a test_interval")
         if self.test_interval and not component.exponential:
-            raise ValueError(f"test_interval needs a constant failure rate, and {where} has {_life_text(component)}")
-        if standby and component.bare_key:
-            raise ValueError(
-                f"strategy {standby!r} depends on when units fail, and {where} has {_life_text(component)}; give it "
-                'failure_rate, mtbf, fit or life, such as life = { law = "exponential", reliability = 0.9 }'
-            )
-        if "warm" in self.strategy:
-            if not component.exponential:
-                raise ValueError(
-                    f"strategy 'warm' needs a constant failure rate, and {where} has {_life_text(component)}"
-                )
-            if component.dormancy is None and self.dormancy is None:
-                raise ValueError(f"strategy 'warm' needs a dormancy, on the subsystem or on {where}")
+            raise ValueError(f"test_interval needs a constant failure rate, and {where} has {life_text(component)}")
 
     def _check_size(self) -> None:
         """Some design must keep to the stock and meet the demand."""
@@ -255,7 +339,7 @@ class Subsystem(Documented):
             )
 
 
-def _life_text(component: Component) -> str:
+def life_text(component: Component) -> str:
     if component.life:
         return f"a life of law {component.life.law!r}"
     return "only a reliability" if component.bare_key == "reliability" else f"only an {component.bare_key}"

@@ -65,6 +65,10 @@ class SmoothLaw(ABC):
     def hazard(self, times: Floats) -> Floats:
         return np.where(times > 0, 0.0 - self.log_survival(self._scaled(times)), 0.0)
 
+    def log_pdf(self, times: Floats) -> Floats:
+        scaled = self._scaled(times)
+        return self.log_density(scaled) - scaled - np.log(self.scale)
+
     def sums(self, ends: tuple[float, ...], count: int) -> tuple[list[LogChance], int]:
         """ln P(the sum of j lives <= t) for j = 1..count up to these x, and the quadrature that resolved it."""
         sums, density, error = _converged_sums(self, ends, count)

@@ -19,8 +19,15 @@ class Law(Hashable, Protocol):
     @property
     def mean(self) -> float: ...
 
+    @property
+    def scale(self) -> float:
+        """A typical life."""
+
     def hazard(self, times: Floats) -> Floats:
         """The cumulative hazard, which is the unit's loss."""
+
+    def log_pdf(self, times: Floats) -> Floats:
+        """ln of the density of its life, by the hour."""
 
     def renewals(self, times: Floats, most: int) -> Floats:
         """By time and count: the chance of 0, ..., `most` failures, and then of more."""
@@ -36,7 +43,7 @@ def law_of(component: Component) -> Law | None:
     rate = component.constant_rate
     if isinstance(rate, float):
         return Stages((rate,))
-    return None if component.life is None else _law_of_life(component.life)
+    return None if component.life is None or component.exponential else _law_of_life(component.life)
 
 
 def _law_of_life(life: Life) -> Law:

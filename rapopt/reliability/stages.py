@@ -28,7 +28,7 @@ class Stages:
     def scale(self) -> float:
         return self.mean
 
-    def _completed(self, times: Floats, lives: int) -> Floats:
+    def completed(self, times: Floats, lives: int) -> Floats:
         """By time, the distribution of the number of stages completed, within `lives` lives and then beyond."""
         fastest = max(self.rates)
         with np.errstate(over="ignore"):
@@ -41,17 +41,23 @@ class Stages:
         if len(self.rates) == 1:
             return self.rates[0] * times
         distinct, inverse = np.unique(times, return_inverse=True)
-        completed = self._completed(distinct, 1)
+        completed = self.completed(distinct, 1)
         return loss_of(completed[:, -1], completed[:, :-1].sum(axis=1))[inverse]
 
+    @np.errstate(divide="ignore")
+    def log_pdf(self, times: Floats) -> Floats:
+        if len(self.rates) == 1:
+            return np.log(self.rates[0]) - self.rates[0] * times
+        return np.log(self.rates[-1] * self.completed(times.ravel(), 1)[:, -2]).reshape(times.shape)
+
     def renewals(self, times: Floats, most: int) -> Floats:
-        completed = self._completed(times, most + 1)
+        completed = self.completed(times, most + 1)
         return np.add.reduceat(completed, np.arange(most + 2) * len(self.rates), axis=-1)
 
     def settled(self, time: float, most: int) -> Floats:
         log_node, log_rest, _ = unit_quadrature(SWITCH_QUADRATURE)
         stages = len(self.rates)
-        reached = self._completed(time * np.exp(log_node), most + 1)[:, :-1].reshape(-1, most + 1, stages)
+        reached = self.completed(time * np.exp(log_node), most + 1)[:, :-1].reshape(-1, most + 1, stages)
         rest = time * np.exp(log_rest)
         lasting = np.array([np.exp(-Stages(self.rates[stage:]).hazard(rest)) for stage in range(stages)])
         return np.einsum("ujs,su->uj", reached, lasting)

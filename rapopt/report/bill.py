@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rapopt.problem import Problem
 from rapopt.problem.structure import outermost_first
-from rapopt.results.allocation import Allocation
+from rapopt.results.allocation import LEFT_OUT, Allocation
 from rapopt.results.blocks import BlockEntry
 from rapopt.results.plain import with_resources
 from rapopt.results.solved import Evaluation, Result
@@ -33,7 +33,7 @@ def multiples(problem: Problem, blocks: Sequence[BlockEntry]) -> dict[str, int]:
     own, counts = {entry.block: entry.copies for entry in blocks}, dict[str, int]()
     for block in outermost_first(problem.blocks):
         counts[block.name] = counts.get(block.name, 1) * own[block.name]
-        counts |= dict.fromkeys(block.members, counts[block.name])
+        counts |= {member: max(counts[block.name], counts.get(member, 0)) for member in block.members}
     return counts
 
 
@@ -46,7 +46,7 @@ def lines(scored: Result | Evaluation) -> list[Line]:
 
     return [
         *(line(entry.subsystem, entry, entry.uses) for entry in scored.design),
-        *(line(block.name, None, block.uses) for block in scored.problem.blocks if block.uses),
+        *(line(block.name, None, block.uses) for block in scored.problem.blocks if block.uses and counts[block.name]),
     ]
 
 
@@ -57,6 +57,8 @@ def to_frame(scored: Result | Evaluation) -> "pd.DataFrame":
     rows = []
     for line in lines(scored):
         parts = line.entry.units.items() if line.entry else ()
-        bought = " + ".join(f"{line.copies * count} x {name}" for name, count in parts) or "the block itself"
+        bought = " + ".join(f"{line.copies * count} x {name}" for name, count in parts) or (
+            LEFT_OUT if line.entry else "the block itself"
+        )
         rows.append(with_resources({"for": line.name, "to buy, over all copies": bought}, line.uses))
     return pd.DataFrame(rows)

@@ -8,10 +8,12 @@ from itertools import takewhile
 from rapopt.clock import Clock
 from rapopt.evaluator.system import System
 from rapopt.report import bill, inputs, summary, wording
+from rapopt.report.as_built import as_built
 from rapopt.report.diagram import block_diagram
 from rapopt.report.numbers import aligned, counted, quantity, rounded, share, units_text
 from rapopt.report.pages import MOST_ROWS, Section, page
 from rapopt.report.plots import over_time
+from rapopt.report.rule_costs import rules_section
 from rapopt.report.weak_points import WeakPoints
 from rapopt.report.what_if import what_if
 from rapopt.results.solved import Evaluation, Result
@@ -88,17 +90,21 @@ def _bill(scored: Result | Evaluation) -> Iterator[Section]:
 
 def _blocks(scored: Result | Evaluation) -> Section:
     pairs = sorted(zip(scored.blocks, scored.problem.blocks, strict=True), key=lambda pair: -pair[0].unreliability)
-    shown = sorted(pairs, key=lambda pair: not pair[1].copies)[: SUMMARY_LINES // 2]
+    shown = sorted(pairs, key=lambda pair: (not pair[0].copies, not (pair[1].copies or pair[1].either)))[
+        : SUMMARY_LINES // 2
+    ]
     rows = [
         [
             entry.block,
-            f"{block.needed:,} of {counted(len(block.members), 'member')}",
-            f"{entry.copies} ({block.copies.required} needed)" if block.copies else "1",
+            wording.needs_text(block, entry),
+            f"{entry.copies} ({block.copies.required} needed)" if block.copies and entry.copies else str(entry.copies),
             rounded(entry.unreliability),
         ]
         for entry, block in shown
     ]
-    text = f"{len(shown)} of {len(pairs):,}: any with copies, then the likeliest to fail." * (len(shown) < len(pairs))
+    text = f"{len(shown)} of {len(pairs):,}: any with copies or alternatives, then the likeliest to fail." * (
+        len(shown) < len(pairs)
+    )
     return Section("Blocks", text, ["block", "needs", "copies", terms_of(scored.problem).complement], rows)
 
 
@@ -132,7 +138,7 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
             rows.append([*head, f"{name}: {inputs.data_text(part, problem)}"])
     is_whole = len(rows) == offered
     rows += [inputs.block_row(block, problem) for block in counted_blocks(problem.blocks)]
-    header, key = ["subsystem", "rules", "components"], "✓ marks a component that was chosen over others."
+    header, key = ["subsystem", "what it may be", "components"], "✓ marks a component that was chosen over others."
     key *= any(" ✓: " in row[2] for row in rows)
     if offered <= MOST_LINES:
         yield Section("Inputs", "", header, rows, facts=facts, after=key, style="small")
@@ -142,20 +148,29 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
     yield Section(title, "", header, rows, after=key, folded=True, style="small")
 
 
-def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Section]:
-    system, terms = System(scored.problem), terms_of(scored.problem)
+def _structure_sections(scored: Result | Evaluation, system: System) -> list[Section]:
     weak = WeakPoints(scored, system)
     marked = {point.name for point in weak.single_points if point.is_unit}
-    diagram = block_diagram(scored.problem, scored.design, scored.blocks, marked)
+    diagram = block_diagram(system.problem, scored.design, scored.blocks, marked)
     design = [Section("Block diagram", diagram=diagram), *_bill(scored)]
     failure = [weak.single_section()]
     if (len(scored.design) > 1 or scored.blocks) and not system.simulated:
         failure.append(weak.cut_section())
         if system.nested:  # in a plain series, the cut sets say the same
             failure.append(weak.critical_section())
-    yield from [*design, *failure] if diagram.wide.height <= TALLEST_IN_FRONT else [*failure, *design]
+    return [*design, *failure] if diagram.wide.height <= TALLEST_IN_FRONT else [*failure, *design]
+
+
+def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Section]:
+    system, terms = System(scored.problem), terms_of(scored.problem)
+    if (built := as_built(scored.problem, scored.design, scored.blocks)) is None:
+        yield Section("Block diagram", "Not drawn: with what it leaves out, this design is sure to fail.")
+        yield from _bill(scored)
+    else:
+        yield from _structure_sections(scored, system if built is scored.problem else System(built))
     if scored.blocks:
         yield _blocks(scored)
+    yield from rules_section(scored, system, clock)
     if isinstance(scored, Result):
         yield from what_if(scored, system, clock)
     if not clock.interrupted and len(scored.design) <= MOST_OVER_TIME and (curve := over_time(scored, system)):
@@ -174,6 +189,8 @@ def design_page(scored: Result | Evaluation) -> bytes:
             opening = [_costs(scored)] if isinstance(scored, Result) and scored.priced else []
             opening += [_limits(scored)] if scored.limits or len(scored.uses) > 1 else []
             sections = list(_design_sections(scored, clock))
+        elif scored.rules:
+            sections = rules_section(scored, None, clock)
         return page(
             scored.problem.name,
             summary.answer(scored),

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from rapopt.problem import Problem
 from rapopt.report import shapes
 from rapopt.report.networks import network
-from rapopt.report.numbers import counted, number
+from rapopt.report.numbers import counted, number, strategy_label
 from rapopt.report.outline import Part, outline
 from rapopt.report.shapes import LEAD, PAD, VOTE, Shape
 from rapopt.results.allocation import Allocation
@@ -87,7 +88,8 @@ class _Draughtsman:
 
     def _subsystem(self, part: Part) -> Shape:
         entry, spec = self.entries[part.name], self.specs[part.name]
-        total, waits = sum(entry.units.values()), entry.strategy != "active"
+        total, running = sum(entry.units.values()), cast(int, entry.get("running", spec.required))
+        waits = any(strategy.standby for strategy in spec.redundancies if strategy.name == entry.strategy)
         lines = [f"{count:,} × {name}" for name, count in entry.units.items()]
         if len(lines) > MOST_KINDS:
             lines[MOST_KINDS - 1 :] = [f"{len(lines) - MOST_KINDS + 1} more kinds"]
@@ -95,11 +97,11 @@ class _Draughtsman:
             lines.append(f"demand {number(spec.demand)}")
         elif spec.required > 1:
             lines.append(f"{spec.required:,} of {total:,} needed")
-        if waits and (spec.demand or total > spec.required):
-            lines.append(f"{entry.strategy} standby")
+        if entry.strategy != "active" and (not waits or spec.demand or total > spec.required):
+            lines.append(strategy_label(entry))
         if "test_interval" in entry:
             lines.append(f"test every {number(entry.test_interval)} h")
-        pips = [waits and place >= spec.required for place in range(total)] if total <= MOST_PIPS else []
+        pips = [waits and place >= running for place in range(total)] if total <= MOST_PIPS else []
         pips = [] if waits and spec.demand else pips  # how many run depends on their capacity
         marks = {"unit": pips, "spare": any(pips), "weak": part.name in self.weak, "shared": part.holders > 1}
         self.used |= {mark for mark, applies in marks.items() if applies}
@@ -168,5 +170,5 @@ def block_diagram(
     view = _opened(root, {entry.subsystem: getattr(entry, "criticality", entry.unreliability) for entry in design})
     pen = _Draughtsman(problem, design, blocks, weak)
     wide, narrow = (shapes.finished(pen.draw(view, room - 2 * LEAD)) for room in (WIDE, NARROW))
-    pen.used |= {"idle"} if len(root.subsystems) < len(design) else set()
+    pen.used |= {"idle"} if len(root.subsystems) < sum(bool(entry.units) for entry in design) else set()
     return BlockDiagram(wide, narrow, " ".join(text for mark, text in _KEY.items() if mark in pen.used))

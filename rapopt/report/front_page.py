@@ -7,9 +7,11 @@ import numpy as np
 
 from rapopt.io.points import load_points
 from rapopt.report import summary, wording
+from rapopt.report.as_built import as_built
 from rapopt.report.diagram import block_diagram
 from rapopt.report.numbers import counted, figure_columns, joined, number, quantity, rounded, units_text
 from rapopt.report.pages import Section, page
+from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import with_copies
 from rapopt.results.front import Front, Point
 from rapopt.results.plot import ORANGE, nines, nines_title, ticks_in_nines
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LANDMARKS = 10
+NOT_BUILT = "not built"
 MOST_POINTS = 40_000  # in the page; with MOST_CHOICES, it stays under about 8 MB
 MOST_CHOICES = 1_500_000  # points times subsystems
 MARGIN = 0.05  # of the plot's height, above and below the points
@@ -33,6 +36,11 @@ def _explored(front: Front, knee: Point) -> list[Point]:
     return sorted(points, key=lambda point: [*(point.uses[name] for name in front.over), point.unreliability])
 
 
+def _choice(name: str, texts: list[str]) -> dict[str, object]:
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return {"name": name, "options": list(places), "taken": [places[text] for text in texts]}
+
+
 def _choices(front: Front, points: list[Point]) -> list[dict[str, object]]:
     """For each block with copies and each subsystem: its options in words, and the one that each point takes."""
     found: list[dict[str, object]] = []
@@ -40,11 +48,16 @@ def _choices(front: Front, points: list[Point]) -> list[dict[str, object]]:
         counts = sorted({entry.copies for entry in column})
         options = [counted(count, "copy", "copies") for count in counts]
         found.append({"name": column[0].block, "options": options, "taken": [counts.index(e.copies) for e in column]})
-    for entries in zip(*(point.design for point in points), strict=True):
-        texts = {key: units_text(entry) for key, entry in {id(e): e for e in entries}.items()}  # points share entries
-        places = {text: place for place, text in enumerate(dict.fromkeys(texts.values()))}
-        taken = [places[texts[id(entry)]] for entry in entries]
-        found.append({"name": entries[0].subsystem, "options": list(places), "taken": taken})
+    for column in zip(*([entry for entry in point.blocks if "built" in entry] for point in points), strict=True):
+        found.append(_choice(column[0].block, [entry.built or NOT_BUILT for entry in column]))
+    columns: dict[str, list[Allocation | None]] = {own.name: [None] * len(points) for own in front.problem.subsystems}
+    for place, point in enumerate(points):
+        for entry in point.design:
+            columns[entry.subsystem][place] = entry
+    for name, entries in columns.items():
+        shared = {id(entry): entry for entry in entries}  # points share entries
+        texts = {key: NOT_BUILT if entry is None else units_text(entry) for key, entry in shared.items()}
+        found.append(_choice(name, [texts[id(entry)] for entry in entries]))
     return found
 
 
@@ -133,10 +146,12 @@ def _lead(front: Front, knee: Point | None) -> str:
 def front_page(front: Front, compare: object = None) -> bytes:
     problem, knee, sections = front.problem, front.knee(), []
     if knee:
+        built = as_built(problem, knee.design, knee.blocks)
+        diagrams = [block_diagram(built, knee.design, knee.blocks)] if built else []
         sections = [
             Section("The front", drawing=partial(_plot, front, knee, compare), redrawn=True, style="still"),
             _landmarks(front),
-            Section("The design at the knee", diagram=block_diagram(problem, knee.design, knee.blocks)),
+            *(Section("The design at the knee", diagram=diagram) for diagram in diagrams),
             _indicators(front, compare),
         ]
     amounts = summary.running_amounts(problem)
@@ -145,6 +160,7 @@ def front_page(front: Front, compare: object = None) -> bytes:
         ("Measure", summary.meaning(problem)),
         *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * bool(knee),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
+        *summary.rule_facts(problem),
         *[("Amounts", amounts)] * bool(amounts),
         ("Method", dict(wording.front_facts(front))["method"]),
     ]

@@ -38,10 +38,13 @@ def _each_time(event: str, amounts: Mapping[str, float], problem: Problem) -> li
 
 
 def rules_text(spec: Subsystem, problem: Problem) -> str:
+    if spec.same_as:
+        return f"the same as {spec.same_as}"
     fewest, most = spec.fewest_units, spec.max_units
     size = f"{fewest:,} or more units" if most is None else f"{fewest:,} to {most:,} units"
     words = [counted(fewest, "unit") if fewest == most else size, *[f"{spec.required:,} needed"] * (spec.required > 1)]
-    words += [" or ".join(spec.strategy)] * (spec.strategy != ("active",))
+    words += ["or none"] * (spec.min_units == 0)
+    words += [" or ".join(strategy.name for strategy in spec.redundancies)] * (spec.strategy != ("active",))
     words += [_setting(*item) for item in spec.to_dict().items() if item[0] not in _SAID_APART]
     return ", ".join(words + _each_time("unit and test", spec.per_test, problem))
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from rapopt.problem import Problem
-from rapopt.results.allocation import Allocation
+from rapopt.problem.subsystem import Registry
+from rapopt.results.allocation import LEFT_OUT, Allocation, choice_texts
 from rapopt.results.plot import scientific
 from rapopt.results.terms import HOURS_A_YEAR, band, terms_of
 
@@ -86,10 +87,16 @@ def joined(words: list[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def strategy_label(entry: Allocation) -> str:
+    return Registry.built_in[entry.strategy].label if entry.strategy in Registry.built_in else entry.strategy
+
+
 def units_text(entry: Allocation) -> str:
     """Its units, and the other choices made for it."""
     words = [" + ".join(f"{count:,} × {name}" for name, count in entry.units.items())]
-    words += [*[f"{entry.strategy} standby"] * (entry.strategy != "active"), *entry.activities]
+    if not entry.units:
+        return LEFT_OUT
+    words += [*[strategy_label(entry)] * (entry.strategy != "active"), *choice_texts(entry), *entry.activities]
     for name, value in entry.parameters.items():
         shown = near_one(value, 1 - value, 4) if name.endswith("reliability") else rounded(value, 4)
         words.append(f"{name.replace('_', ' ')} {shown}")

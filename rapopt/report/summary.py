@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rapopt.problem import Problem, Subsystem
 from rapopt.problem.component import Range
 from rapopt.problem.idle import common_cause_of, lost_common_causes, unjoined_branches
+from rapopt.problem.rules import quoted
 from rapopt.report import bill, wording
 from rapopt.report.numbers import counted, joined, near_one, near_one_at_most, number, quantity, rounded, towards
 from rapopt.report.pages import Card
@@ -13,6 +14,7 @@ from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import HOURS_A_YEAR, band_remark, terms_of
 
 MOST_LIMITS_NAMED = 4
+MOST_RULES_NAMED = 20
 RARE = 0.2  # from here down, a chance is also said as "1 in so many"
 
 
@@ -66,6 +68,13 @@ def limits_text(problem: Problem, but: tuple[str, ...] = ()) -> str:
     return joined([f"{name} at most {quantity(limit, name, problem)}" for name, limit in limits.items()])
 
 
+def rule_facts(problem: Problem) -> list[tuple[str, str]]:
+    """For a page of many designs."""
+    shown = [*map(quoted, problem.rules[:MOST_RULES_NAMED])]
+    shown += [f"{len(problem.rules) - MOST_RULES_NAMED:,} more"] * (len(problem.rules) > MOST_RULES_NAMED)
+    return [("Rules", f"Every design obeys {joined(shown)}.")] if shown else []
+
+
 def running_amounts(problem: Problem) -> str:
     """A sentence, if the amounts hold more than what is bought at the start."""
     specs = problem.subsystems
@@ -91,7 +100,12 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
     else:
         text = "lasts longest on average" if problem.objective == "mttf" else f"has the highest {figure}"
     limits = limits_text(problem, varied) if len(problem.limits) <= MOST_LIMITS_NAMED else "every limit kept"
-    return text + f", with {limits}" * bool(limits) + ", under the model's own constraints" * result.own_model
+    return (
+        text
+        + f", with {limits}" * bool(limits)
+        + ", under the rules" * bool(problem.rules)
+        + ", under the model's own constraints" * result.own_model
+    )
 
 
 def is_fixed(problem: Problem) -> bool:
@@ -100,10 +114,13 @@ def is_fixed(problem: Problem) -> bool:
     def has_one_design(spec: Subsystem) -> bool:
         part, sized = spec.components[0], spec.max_units == spec.fewest_units
         options = max(len(spec.components), len(spec.strategy), len(spec.test_interval))
-        ranged = any(isinstance(value, Range) for _, value in part)
+        ranged = any(isinstance(value, Range) for value in part.parameters.values())
+        sized = sized and spec.min_units != 0 and all(isinstance(own, str) and own != "mixed" for own in spec.strategy)
         return sized and options == 1 and not (ranged or spec.activities or part.activities or spec.crew)
 
-    counted_out = all(not block.copies or block.copies.fewest == block.copies.max for block in problem.blocks)
+    counted_out = all(
+        not block.either and (not block.copies or block.copies.fewest == block.copies.max) for block in problem.blocks
+    )
     return counted_out and all(map(has_one_design, problem.subsystems))
 
 
@@ -168,8 +185,11 @@ def answer(scored: Result | Evaluation) -> str:
         reached = f"an MTTF of {rounded(scored.mttf, 4)} hours"
     text = f"The design below, of {units}, reaches {reached}"
     if isinstance(scored, Evaluation):
-        over = [f"{name} by {quantity(by, name, scored.problem)}" for name, by in scored.violations.items()]
+        passed = {name: by for name, by in scored.violations.items() if name in scored.limits}
+        over = [f"{name} by {quantity(by, name, scored.problem)}" for name, by in passed.items()]
         text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
+        if broken := len(scored.violations) - len(passed):
+            text += f", {'and' if over else 'but'} it breaks {counted(broken, 'rule')}"
         return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
     if _is_only_a_figure(scored):
         return f"{text}{' within the limits' * bool(scored.limits)}. The inputs allow no other design."
@@ -200,8 +220,13 @@ def _measure_cards(scored: Result | Evaluation) -> Iterator[Card]:
 def cards(scored: Result | Evaluation) -> list[Card]:
     found = list(_measure_cards(scored)) if scored.design else []
     if isinstance(scored, Evaluation):
-        status = Card("limits", "Met", tone="good") if scored.feasible else Card("limits", "Exceeded", tone="bad")
-        return found + [status] * bool(scored.limits)
+        passed = scored.violations.keys() & scored.limits
+        found += [Card("limits", "Exceeded", tone="bad") if passed else Card("limits", "Met", tone="good")] * bool(
+            scored.limits
+        )
+        if len(scored.violations) > len(passed):
+            return [*found, Card("rules", "Broken", tone="bad")]
+        return found + [Card("rules", "Obeyed", tone="good")] * bool(scored.rules)
     if _is_only_a_figure(scored):
         return found
     if scored.design and scored.minimize:
@@ -220,7 +245,8 @@ def cards(scored: Result | Evaluation) -> list[Card]:
 def assumptions(scored: Result | Evaluation) -> Iterator[str]:
     """Those that this design rests on."""
     problem = scored.problem
-    pairs = list(zip(problem.subsystems, scored.design, strict=True))
+    specs = {spec.name: spec for spec in problem.subsystems}
+    pairs = [(specs[entry.subsystem], entry) for entry in scored.design if entry.units]
     used = [(spec, part) for spec, entry in pairs for part in spec.components if part.name in entry.units]
     common = any(common_cause_of(*pair) for pair in used) or any(block.common_cause for block in problem.blocks)
     yield "Every unit starts new, and either works or has failed. The inputs are taken as exact."
@@ -234,16 +260,20 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
         yield "Subsystems fail independently of each other, and are arranged as in the diagram."
     elif len(pairs) > 1:
         yield "Every subsystem must work."
-    if waiting := [(spec, entry) for spec, entry in pairs if entry.strategy != "active"]:
-        kinds = {
-            "cold": "A cold spare can't fail while it waits. ",
-            "warm": "A warm spare fails more slowly while it waits. ",
-        }
-        imperfect = any(spec.switch.reliability < 1 for spec, _ in waiting)
-        switch = (
-            "Switching to a spare can fail, as in the inputs." if imperfect else "Switching to a spare never fails."
+    taken = [
+        (spec, own)
+        for spec, e in pairs
+        if e.strategy != "active"
+        for own in spec.redundancies
+        if own.name == e.strategy
+    ]
+    yield from dict.fromkeys(strategy.meaning for _, strategy in taken)
+    if switches := [spec.switch.reliability for spec, strategy in taken if strategy.standby]:
+        yield (
+            "Switching to a spare can fail, as in the inputs."
+            if min(switches) < 1
+            else "Switching to a spare never fails."
         )
-        yield "".join(text for kind, text in kinds.items() if any(e.strategy == kind for _, e in waiting)) + switch
     if problem.subsystems[0].paid_by_the_hour:
         yield "What the design leaves of the limit on cost pays for repairs, which end when it runs out."
     if terms_of(problem).tested:

@@ -7,7 +7,7 @@ from rapopt.report.numbers import counted, figure_columns, joined, number, round
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import plot_sweep
 from rapopt.report.summary import objective_of
-from rapopt.results.blocks import with_copies
+from rapopt.results.blocks import built_alternatives, with_copies
 from rapopt.results.solved import Result, Sweep
 from rapopt.results.terms import terms_of, with_unit
 
@@ -43,6 +43,7 @@ def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
 
 def _choices(result: Result) -> list[str]:
     copies = [f"{e.block}: {counted(e.copies, 'copy', 'copies')}" for e in with_copies(result.problem, result.blocks)]
+    copies += [f"{entry.block}: {entry.built}" for entry in built_alternatives(result.blocks)]
     return [*copies, *(f"{entry.subsystem}: {units_text(entry)}" for entry in result.design)]
 
 
@@ -98,7 +99,7 @@ def sweep_page(sweep: Sweep) -> bytes:
         else "Which"
     )
     untimed = problem.model_copy(update={"mission_time": None}) if "mission_time" in varied else problem
-    facts = [("Measure", summary.meaning(untimed))]
+    facts = [("Measure", summary.meaning(untimed)), *summary.rule_facts(problem)]
     if len(problem.limits) > summary.MOST_LIMITS_NAMED and (fixed := summary.limits_text(problem, tuple(sweep.varied))):
         facts.append(("Limits", f"Every design has {fixed}."))  # too many for the question to name
     if amounts := summary.running_amounts(untimed):

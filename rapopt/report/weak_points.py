@@ -42,6 +42,8 @@ def _is_enough(spec: Subsystem, units: dict[str, int]) -> bool:
 def _single_cause(spec: Subsystem, entry: Allocation) -> SinglePoint | None:
     """What one failure would take the subsystem down, if any would."""
     units = entry.units
+    if entry.strategy not in spec.strategy and sum(units.values()) > spec.required:
+        return None  # what one failure does under a strategy of the user's is not known
     parts = [part for part in spec.components if part.name in units and not wording.never_fails(part)]
     if fatal := [part.name for part in parts if not _is_enough(spec, units | {part.name: units[part.name] - 1})]:
         one = "its only unit" if sum(units.values()) == 1 else f"any one {joined(fatal, 'or')}: too little is spare"
@@ -58,19 +60,23 @@ def _single_cause(spec: Subsystem, entry: Allocation) -> SinglePoint | None:
 
 def _losses(scored: Result | Evaluation, system: System) -> Floats:
     """Of the tree's leaves, from the evaluator's figures in the result: working them out again would take as long."""
-    failures = np.array([entry.unreliability for entry in scored.design])
+    own = {entry.subsystem: entry.unreliability for entry in scored.design}
+    failures = np.array([own[subsystem.name] for subsystem in system.problem.subsystems])
     copies = {entry.block: entry.copies for entry in scored.blocks}
     counts = [count_as_loss(np.array(copies[m.spec.name]), m.most) for m in system.models if isinstance(m, CopiesModel)]
     return np.append(loss_of(failures, 1 - failures), counts)
 
 
 class WeakPoints:
+    """`system` has the structure as it is built."""
+
     def __init__(self, scored: Result | Evaluation, system: System) -> None:
         self._scored, self._names = scored, [model.spec.name for model in system.models]
         self._cuts = CutSets(system.tree, _losses(scored, system))
         self._counts = bill.multiples(scored.problem, scored.blocks)
         self._copies = {entry.block: entry.copies for entry in scored.blocks}
         self._blocks = {block.name: block for block in scored.problem.blocks}
+        self._specs, self._entries = system.problem.subsystems, {entry.subsystem: entry for entry in scored.design}
         self.single_points = list(self._single_points())
 
     def _single_points(self) -> Iterator[SinglePoint]:
@@ -79,7 +85,7 @@ class WeakPoints:
             if event.kind == "common cause":
                 beta = number(100 * self._blocks[name].common_cause)
                 yield SinglePoint(name, f"a common cause that takes every copy ({beta}% of a copy's failures)", False)
-            elif point := _single_cause(self._scored.problem.subsystems[event.leaf], self._scored.design[event.leaf]):
+            elif point := _single_cause(self._specs[event.leaf], self._entries[name]):
                 yield point._replace(cause=point.cause + ", in any copy" * (self._counts.get(name, 1) > 1))
 
     def _event(self, event: Event) -> str:

@@ -7,6 +7,7 @@ from rapopt.errors import RapoptError
 from rapopt.evaluator.system import System
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
+from rapopt.problem import Problem
 from rapopt.report.numbers import quantity
 from rapopt.report.pages import Section
 from rapopt.report.summary import objective_of
@@ -19,10 +20,18 @@ MOST_LIMITS = 4  # the most nearly used up
 NO_CHANGE = 1e-4
 
 
-def _raised(result: Result, name: str, limit: float, seconds: float, cache: MenuCache, clock: Clock) -> Result:
-    problem = result.problem.with_limits({name: limit})
+def compared(other: Result, result: Result) -> list[str]:
+    """The other's objective, how far that has moved, and whether it is proved."""
+    own, new = objective_of(result), objective_of(other)
+    change = new.size / own.size - 1 if own.size else 0.0
+    moved = f"{100 * change:+.3g}%".replace("-", "−", change < 0) if abs(change) > NO_CHANGE else "none"
+    return [new.shown, moved, "proved" if other.status == "optimal" else "best found"]
+
+
+def solved_again(result: Result, problem: Problem, seconds: float, cache: MenuCache, clock: Clock) -> Result:
+    """With the same goal, on a looser problem."""
     goal = goal_of(problem, result.minimize, result.target, result.failure_cost, result.downtime_cost)
-    start = None if cache.system.simulated else result  # it still fits, so the answer is never worse
+    start = None if cache.system.simulated or goal.mttf else result  # it still fits, so the answer is never worse
     return answer(problem, goal, Plan.of(time_limit=seconds, seed=result.seed, warm_start=start), cache, clock)
 
 
@@ -43,15 +52,11 @@ def what_if(result: Result, system: System, clock: Clock) -> list[Section]:
             break
         limit = float(f"{result.limits[name] * (1 + share):.12g}")
         try:
-            other = _raised(result, name, limit, SECONDS / len(steps), cache, clock)
+            other = solved_again(result, result.problem.with_limits({name: limit}), SECONDS / len(steps), cache, clock)
         except RapoptError:
             continue
         if other.design and not clock.interrupted:
-            new = objective_of(other)
-            change = new.size / own.size - 1 if own.size else 0.0
-            moved = f"{100 * change:+.3g}%".replace("-", "−", change < 0) if abs(change) > NO_CHANGE else "none"
-            proof = "proved" if other.status == "optimal" else "best found"
-            rows.append([f"{name} +{share:.0%}", quantity(limit, name, result.problem), new.shown, moved, proof])
+            rows.append([f"{name} +{share:.0%}", quantity(limit, name, result.problem), *compared(other, result)])
     text = "The best design with one limit raised." if rows else "Not worked out."
     if clock.interrupted:
         text += " The work was interrupted."

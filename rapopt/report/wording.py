@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from rapopt.problem import Component, Problem
+from rapopt.problem import Block, Component, Problem
 from rapopt.report.numbers import rounded, towards
 from rapopt.results.allocation import Allocation
+from rapopt.results.blocks import BlockEntry
 from rapopt.results.front import Front, Point
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import (
@@ -93,9 +94,10 @@ def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
         need = f"demand {amount(subsystem.demand)}" if subsystem.demand else str(subsystem.required)
         fewest, greatest = subsystem.fewest_units, subsystem.max_units
         units = str(fewest) if fewest == greatest else f"{fewest} to {greatest or 'what the limits allow'}"
+        units += ", or none" * (subsystem.min_units == 0)
         keys = subsystem.to_dict()
         rules = [
-            " or ".join(subsystem.strategy),
+            " or ".join(strategy.name for strategy in subsystem.redundancies),
             *(_setting(key, keys[key]) for key in keys if key not in _SHOWN_APART),
         ]
         for place, component in enumerate(subsystem.components[:most]):
@@ -104,6 +106,14 @@ def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
             head = [""] * 4 if place else [subsystem.name, need, units, ", ".join(rules)]
             rows.append([*head, component.name, ", ".join(data)])
     return rows
+
+
+def needs_text(block: Block, entry: BlockEntry) -> str:
+    if not entry.copies:
+        return "not built"
+    if block.either:
+        return f"{entry.built}, built as one of {len(block.either)} alternatives"
+    return f"{block.needed:,} of {len(block.members):,} member{'s' * (len(block.members) > 1)}"
 
 
 def _setting(key: str, value: object) -> str:
@@ -195,10 +205,11 @@ def result_facts(result: Result) -> list[Fact]:
 
 
 def evaluation_facts(evaluation: Evaluation) -> list[Fact]:
-    over = ", ".join(
-        f"{with_unit(name, evaluation.problem)} by {amount(excess)}" for name, excess in evaluation.violations.items()
-    )
-    return [("limits", f"exceeded: {over}" if over else "met"), *figures(evaluation)]
+    passed = {name: excess for name, excess in evaluation.violations.items() if name in evaluation.limits}
+    over = ", ".join(f"{with_unit(name, evaluation.problem)} by {amount(excess)}" for name, excess in passed.items())
+    rules = [("broken", label) for label in evaluation.violations if label not in passed]
+    rules = rules or [("rules", "obeyed")] * bool(evaluation.rules)
+    return [("limits", f"exceeded: {over}" if over else "met"), *rules, *figures(evaluation)]
 
 
 def limit_rows(scored: Result | Evaluation) -> list[list[str]]:
@@ -240,7 +251,11 @@ def verdict(result: Result, bound: str | None = None) -> str:
     """What was proved, in plain words. `bound` is another wording of the bound."""
     if not result.design:
         return result.message
-    scope = " within the limits" * bool(result.limits) + " under the model's own constraints" * result.own_model
+    scope = (
+        " within the limits" * bool(result.limits)
+        + " under the rules" * bool(result.rules)
+        + " under the model's own constraints" * result.own_model
+    )
     assert result.gap is not None
     if result.status == "optimal":
         margin = "" if result.gap < NO_GAP else f", by more than {percent(result.gap)} in {objective_name(result)}"

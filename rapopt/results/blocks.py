@@ -1,6 +1,6 @@
 """The blocks of a design, as results list them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Design
@@ -12,22 +12,34 @@ from rapopt.results.allocation import Entry
 
 
 class BlockEntry(Entry):
-    """One block: how many copies there are of it, and the chance that they fail to do its work."""
+    """One block: how many copies there are of it, and the chance that they fail to do its work.
+
+    It has no copies if it lies in an alternative that is not built.
+    """
 
     block: str
     copies: int
     unreliability: float
+    built: str | None  # there only with `either`
 
 
 def block_entries(system: System, design: Design, losses: Floats) -> list[BlockEntry]:
-    count = len(system.problem.subsystems)
+    count, either, own_losses = len(system.problem.subsystems), system.alternatives, system.block_losses(losses)
     copies = {
         model.spec.name: choice.counts[0] for model, choice in zip(system.models[count:], design[count:], strict=True)
     }
-    return [
-        BlockEntry(block=name, copies=copies.get(name, 1), unreliability=float(failure_of(loss)))
-        for name, loss in system.block_losses(losses).items()
-    ]
+    entries = []
+    for block in system.problem.blocks:
+        number = copies.get(block.name, int(either.is_built(block.name, design)))
+        failure = float(failure_of(own_losses[block.name])) if number else 1.0
+        entries.append(BlockEntry(block=block.name, copies=number, unreliability=failure))
+        if block.either:
+            entries[-1]["built"] = next((own.member for own in either.of(block.name) if copies[own.name]), None)
+    return entries
+
+
+def built_alternatives(blocks: Iterable[BlockEntry]) -> list[BlockEntry]:
+    return [entry for entry in blocks if entry.get("built")]
 
 
 def with_copies(problem: Problem, blocks: Iterable[BlockEntry]) -> list[BlockEntry]:
@@ -35,14 +47,15 @@ def with_copies(problem: Problem, blocks: Iterable[BlockEntry]) -> list[BlockEnt
     return [entry for entry, block in zip(blocks, problem.blocks, strict=False) if block.copies]
 
 
-def block_rows(problem: Problem, blocks: Iterable[BlockEntry]) -> list[dict[str, object]]:
+def block_rows(problem: Problem, blocks: Sequence[BlockEntry]) -> list[dict[str, object]]:
     """For a design's table, from which they are read back."""
     return [
         {"subsystem": entry.block, "component": COPIES, "units": entry.copies, "unreliability": entry.unreliability}
         for entry in with_copies(problem, blocks)
-    ]
+    ] + [{"subsystem": entry.block, "component": entry.built, "units": 1} for entry in built_alternatives(blocks)]
 
 
-def copies_text(problem: Problem, blocks: Iterable[BlockEntry]) -> str:
+def copies_text(problem: Problem, blocks: Sequence[BlockEntry]) -> str:
     """To follow a design's text."""
-    return "".join(f"; {entry.block}: {entry.copies} copies" for entry in with_copies(problem, blocks))
+    copies = [f"; {entry.block}: {entry.copies} copies" for entry in with_copies(problem, blocks)]
+    return "".join(copies + [f"; {entry.block}: {entry.built}" for entry in built_alternatives(blocks)])

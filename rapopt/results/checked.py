@@ -49,6 +49,7 @@ class Check:
                 "columns": [column._asdict() for column in self.columns],
                 "subsystems": read["subsystems"],
                 "blocks": read.get("blocks", []),
+                "rules": self.problem.rules,
                 "notes": self.notes,
                 "warnings": self.warnings,
             }

@@ -113,7 +113,11 @@ class _Points(Sequence[Point]):
                 reliability=math.exp(-loss),
                 unreliability=-math.expm1(-loss),
                 uses=dict(zip(names, map(tidy, uses), strict=True)),
-                design=[self._entry(owner, choice) for owner, choice in enumerate(design[:count])],
+                design=[
+                    self._entry(owner, choice)
+                    for owner, choice in enumerate(design[:count])
+                    if system.alternatives.is_built(system.models[owner].spec.name, design)
+                ],
                 blocks=block_entries(system, design, system.assess(design)[0]) if system.problem.blocks else [],
             )
             for loss, uses, design in zip(

@@ -31,7 +31,7 @@ _OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
 @dataclass(frozen=True, kw_only=True)
 class _Reported:
-    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time")
+    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules")
 
     problem: Problem = field(repr=False)
     version: str = field(default=VERSION, repr=False)
@@ -49,6 +49,10 @@ class _Reported:
     @property
     def mission_time(self) -> float | None:
         return self.problem.mission_time
+
+    @property
+    def rules(self) -> list[str]:
+        return list(self.problem.rules)
 
     def to_dict(self) -> dict[str, object]:
         """What `--json` prints."""
@@ -118,14 +122,14 @@ class _Scored(_Reported):
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(_Scored):
-    """A given design's figures. `violations` has the amount by which each broken limit is passed."""
+    """A given design's figures. `violations` has the amount by which each limit is passed, or rule broken."""
 
     feasible: bool
     violations: dict[str, float]
     simulation: dict[str, float] | None = None
 
     def _repr_html_(self) -> str:
-        verdict = "within the limits" if self.feasible else f"over the limit on {', '.join(self.violations)}"
+        verdict = "within the limits" if self.feasible else f"it breaks {', '.join(self.violations)}"
         return self._view(verdict)
 
 
@@ -146,6 +150,7 @@ class Result(_Asked, _Scored):
     stopped: str | None = None
     message: str = ""
     needed: dict[str, float] = field(default_factory=dict, repr=False)
+    clashing: list[str] = field(default_factory=list, repr=False)  # a few rules that no design obeys together
     best_reachable: float | None = field(default=None, repr=False)
     warm_start_accepted: bool | None = field(default=None, repr=False)
     evaluations: int | None = field(default=None, repr=False)

@@ -32,7 +32,7 @@ class _Draws:
     def __init__(self, system: System, design: Design, rng: np.random.Generator, batch: int) -> None:
         self.models, self.design, self.rng, self.batch = system.models, design, rng, batch
         self.samplers = [
-            None if isinstance(model, CopiesModel) else Sampler(model, choice, rng)
+            None if isinstance(model, CopiesModel) or not any(choice.counts) else Sampler(model, choice, rng)
             for model, choice in zip(system.models, design, strict=True)
         ]
 
@@ -44,7 +44,7 @@ class _Draws:
             child, opened = waiting.pop()
             if not isinstance(child, Module):
                 sampler = self.samplers[child]
-                drawn.append(np.ones(count, bool) if sampler is None else sampler.works(count))
+                drawn.append(np.full(count, self._is_there(child)) if sampler is None else sampler.works(count))
             elif isinstance(child, Copied):
                 drawn.append(self._copies_work(child, count))
             elif opened:
@@ -53,10 +53,17 @@ class _Draws:
                 waiting += [(child, True), *((inner, False) for inner in reversed(child.children))]
         return drawn[0]
 
+    def _is_there(self, leaf: int) -> bool:
+        """Of what has no draws. A block's own uses stand in series with all else, whether or not it is built."""
+        return bool(np.isfinite(self.models[leaf].assess(self.design[leaf])[0]))
+
     def _copies_work(self, block: Copied, count: int) -> Bools:
         body, leaf = block.children
         assert not isinstance(leaf, Module)
         name, copies = self.models[leaf].spec.name, self.design[leaf].counts[0]
+
+        if not copies:
+            return np.zeros(count, bool)
 
         def one_copy(size: int) -> Bools:
             return self.works(body, size)

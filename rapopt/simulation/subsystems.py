@@ -50,14 +50,16 @@ def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
         else:
             law = law_of(component) or Stages((setting(index, "failure_rate") or 0.0,))
         stretch, repair_rate = float(model.stretch(options)[0, index]), setting(index, "repair_rate")
-        shared = float(model.common_causes[index]), float(model.dormancies[index]) * choice.warm
+        shared = float(model.common_causes[index]), float(model.strategies[choice.strategy].dormancies(model)[index])
         kinds.append(_Kind(choice.counts[index], component.capacity or 1.0, chance, law, stretch, repair_rate, *shared))
     return kinds
 
 
 class Sampler:
+    """The draws of one subsystem's design, which must have units. Its strategy puts them together."""
+
     def __init__(self, model: SubsystemModel, choice: Choice, rng: np.random.Generator) -> None:
-        self.model, self.choice, self.rng = model, choice, rng
+        self.model, self.choice, self.rng, self.strategy = model, choice, rng, model.strategies[choice.strategy]
         self.kinds, self.end = _kinds(model, choice), model.mission_time
         self.horizon = LONG_RUN if model.long_run else self.end
         self.demand = (model.spec.demand or model.spec.required) * (1 - CAPACITY_TOLERANCE)
@@ -65,14 +67,32 @@ class Sampler:
 
     @np.errstate(divide="ignore", over="ignore")  # a rate of 0 gives an endless wait
     def works(self, count: int) -> Bools:
-        model, first, waits = self.model, self.kinds[0], self.choice.strategy != "active"
-        repaired = any(kind.repair_rate is not None for kind in self.kinds)
+        model, strategy = self.model, self.strategy
+        repaired = strategy.queues and any(kind.repair_rate is not None for kind in self.kinds)
         if repaired and model.first_failure:
             return self._mix_lasts(count) if len(self.kinds) > 1 else self._queue_lasts(count)
-        if repaired and (waits or model.spec.crew):
-            return self._queue_is_up(count) & self._units_up(first, first.common_cause, (count,), None)
-        if waits:
-            return self._standby_lasts(count) & self._units_up(first, first.common_cause, (count,), None)
+        if repaired and (strategy.standby or model.spec.crew):
+            return self._queue_is_up(count) & self.unshocked(count)
+        return strategy.works(self, count)
+
+    def unshocked(self, count: int) -> Bools:
+        return self._units_up(self.kinds[0], self.kinds[0].common_cause, (count,), None)
+
+    def lives(self, count: int) -> Floats:
+        return np.vstack([self._lives(kind, 1 - kind.common_cause, (kind.units, count)) for kind in self.kinds])
+
+    def switch(self, count: int) -> Callable[[Floats], Bools]:
+        switch, rng, end = self.model.spec.switch, self.rng, self.end
+        quality = rng.random(count)  # one draw settles a switch that is good or bad throughout, or its life
+
+        def switches(times: Floats) -> Bools:
+            if switch.model == "continuous":
+                return quality < switch.reliability ** (np.minimum(times, end) / end)
+            return (rng.random(count) if switch.model == "demand" else quality) < switch.reliability
+
+        return switches
+
+    def enough_are_up(self, count: int) -> Bools:
         since_test = self.rng.random(count) * self.choice.test_interval if self.choice.test_interval else None
         capacity = np.zeros(count)
         for kind in self.kinds:
@@ -119,27 +139,6 @@ class Sampler:
             return CYCLES * (1 / rate + 1 / repair_rate) * (1 + self.rng.random(count))
         return np.full(count, min(FORGETTING / (rate + repair_rate), self.horizon))
 
-    def _standby_lasts(self, count: int) -> Bools:
-        kind, switch, rng, end = self.kinds[0], self.model.spec.switch, self.rng, self.end
-        lives = self._lives(kind, 1 - kind.common_cause, (kind.units, count))
-        quality = rng.random(count)  # one draw settles a switch that is good or bad throughout, or its life
-
-        def switches(times: Floats) -> Bools:
-            if switch.model == "continuous":
-                return quality < switch.reliability ** (np.minimum(times, end) / end)
-            return (rng.random(count) if switch.model == "demand" else quality) < switch.reliability
-
-        works = switches(np.zeros(count)) if switch.at_start else np.ones(count, bool)
-        failures, columns = lives[: self.positions].copy(), np.arange(count)
-        for spare in lives[self.positions :]:
-            position = failures.argmin(axis=0)
-            when = np.minimum(failures[position, columns], 2 * end)
-            left = spare - kind.dormancy * when  # a waiting unit uses up its life more slowly
-            called = (when <= end) & (left > 0)
-            works &= ~called | switches(when)
-            failures[position, columns] += np.where(called, left, 0)
-        return works & (failures.min(axis=0) > end)
-
     def _queue_lasts(self, count: int) -> Bools:
         rows = np.array([kernel_row(self.model.workshop(self.choice))])
         return self.rng.random(count) < simulate_rows(rows, int(self.rng.integers(2**62)), 0, count, self.end)[0]
@@ -147,7 +146,7 @@ class Sampler:
     def _queue_is_up(self, count: int) -> Bools:
         kind, failed = self.kinds[0], np.arange(self.kinds[0].units + 1)
         good, repairers = kind.units - failed, self.choice.repairers if self.model.spec.crew else kind.units
-        running = good if self.choice.strategy == "active" else np.minimum(good, self.positions)
+        running = np.minimum(good, self.positions)
         wearing = np.asarray(running + kind.dormancy * (good - running), float)
         failing = wearing * self._rate(kind, 1 - kind.common_cause)
         mending = np.minimum(failed, repairers) * (kind.repair_rate or 0.0)

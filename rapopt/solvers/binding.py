@@ -18,6 +18,7 @@ from rapopt.formulations import IMPLIED_WHOLE, NO_LIMIT
 from rapopt.menus.listing import list_options, rooms, smallest_choice
 from rapopt.menus.naming import activity_labels
 from rapopt.menus.table import Menus
+from rapopt.problem.rules import NAMES
 from rapopt.reliability.probability import failure_of
 from rapopt.solvers.interface import Pyomo
 from rapopt.tolerances import LIMIT_TOLERANCE
@@ -62,8 +63,16 @@ class Binding:
         model.rapopt_binding, model.rapopt_objective = self, [model.objective.expr]
         rows = [*model.budget.values(), *([model.target] if hasattr(model, "target") else [])]
         model.rapopt_limits = [(row, row.expr) for row in rows]
+        named = (model.component(name) for name in NAMES if hasattr(model, name))
+        model.rapopt_decisions = pyo.ComponentMap(
+            (part, part.expr) for component in named for part in component.values()
+        )
         sums = [model.component(name) for name in _SUMS if hasattr(model, name)]
         model.rapopt_sums = [(part, part.expr) for component in sums for part in component.values()]
+
+    def is_unchanged(self, model: Pyomo, part: Pyomo) -> bool:
+        """Whether one of the decisions in words is still as it was built."""
+        return _is_same(part.expr, model.rapopt_decisions.get(part, math.nan))
 
     def own_size(self, component: Pyomo) -> int:
         return self._own_sizes.get((component.name, component.ctype), 0)
@@ -211,18 +220,21 @@ def _read_block(model: Pyomo, subsystem: SubsystemModel) -> Choice:
         low, high = sorted((worst, best))
         parameters.append(min(max(_within(setting, setting.value) * high, low), high) if counts[component] else worst)
     activities = tuple(bool(_rounded(model.activity[name, label])) for label in activity_labels(subsystem))
-    return Choice(counts, bool(_rounded(model.cold[name])), activities, 0, tuple(parameters))
+    strategy = _rounded(model.cold[name]) * (len(subsystem.strategies) - 1)
+    return Choice(counts, strategy, activities, 0, tuple(parameters))
 
 
 def _copies_settings(block: Pyomo, copies: int, fewest: int) -> Iterator[Setting]:
-    yield from ((variable, (copies - fewest) >> bit & 1) for bit, variable in block.bit.items())
+    if hasattr(block, "built"):
+        yield block.built, copies > 0
+    yield from ((variable, max(copies - fewest, 0) >> bit & 1) for bit, variable in block.bit.items())
     yield from ((variable, copies >= count) for count, variable in block.has_copies.items())
 
 
 def _block_settings(block: Pyomo, subsystem: SubsystemModel, choice: Choice) -> Iterator[Setting]:
     counts = {component.name: count for component, count in zip(subsystem.components, choice.counts, strict=True)}
     units, offset = sum(choice.counts), 0 if subsystem.mixes else subsystem.spec.fewest_units
-    yield block.is_cold, choice.cold
+    yield block.is_cold, subsystem.strategies[choice.strategy].standby
     for name, count in counts.items():
         yield block.component_chosen[name], count > 0
     for (name, bit), variable in block.share.items():
@@ -264,7 +276,7 @@ def binding_of(model: Pyomo, system: System, goal: Goal) -> Binding:
     if any(math.isnan(limit.value) for limit in model.limit.values()):
         raise InputError("model: a limit is not a number")
     mine, theirs = binding.system.problem, system.problem
-    keys = ("subsystems", "blocks", "structure", "mission_time", "measured")
+    keys = ("subsystems", "blocks", "structure", "mission_time", "measured", "rules")
     if any(getattr(mine, key) != getattr(theirs, key) for key in keys):
         raise InputError("model: it was formulated for another problem")
     if (binding.goal.minimize, binding.goal.most_loss) != (goal.minimize, goal.most_loss):

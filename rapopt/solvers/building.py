@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,21 @@ from rapopt import formulations
 from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError, unknown
-from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.decisions import Scored
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import find_bounds
-from rapopt.exact.engine import solve_exact
 from rapopt.formulations import Aim, Menu, Node, Stage, decision_model, option_model
 from rapopt.menus.listing import list_options, rooms
 from rapopt.menus.table import MenuCache
 from rapopt.reliability.probability import certain_failure
+from rapopt.rules.engine import solve_native
 from rapopt.solvers.binding import Binding, Tabled
 from rapopt.solvers.conditioning import MOST_SPAN
 from rapopt.solvers.interface import Pyomo
+from rapopt.solvers.stating import state_constraints
 from rapopt.solvers.translate import NoClosedForm, hull_cuts, refuse_continuous, to_menu, to_stage
 from rapopt.structure.modules import Copied, Idle, Module, Network, Parallel, Series
 
@@ -35,12 +35,6 @@ REFERENCE_EFFORT, REFERENCE_SHARE = 3, 0.2  # rounds of the native engine for a 
 UNKNOWN_REFERENCE = 0.1
 LEAST_REFERENCE = 1e-12  # in series; a network's logs take any size but 0
 LEAST_LINEAR_SHARE = 1e-9  # of the largest loss, so that other tools can read an exported objective
-
-
-class _Listed(NamedTuple):
-    options: Choices
-    loss: Floats
-    uses: Floats
 
 
 def default_formulation(system: System, nonlinear: bool = False) -> str:
@@ -65,7 +59,7 @@ def check_formulation(system: System, name: str) -> None:
         )
 
 
-def _fair_share_loss(tables: list[_Listed], limits: Floats) -> float:
+def _fair_share_loss(tables: list[Scored], limits: Floats) -> float:
     """A guess at a series' optimum: each subsystem's best option within an equal share of the spare budget."""
     least = np.array([table.uses.min(axis=0) for table in tables])
     spare = np.maximum(limits - least.sum(axis=0), 0) / len(tables)
@@ -81,7 +75,7 @@ def _reference_loss(cache: MenuCache, goal: Goal, clock: Clock, hint: float | No
         return goal.most_loss if goal.most_loss < math.inf else UNKNOWN_REFERENCE
     if hint is None:
         try:
-            found = solve_exact(cache, goal, clock.share(REFERENCE_SHARE), 0.1, effort=REFERENCE_EFFORT)
+            found = solve_native(cache, goal, clock.share(REFERENCE_SHARE), 0.1, effort=REFERENCE_EFFORT)
             hint = cache.system.score(found.design, goal) or found.bound
         except TooLargeError:
             hint = math.nan
@@ -95,11 +89,11 @@ def _row_size(amount: float) -> float:
     return 1.0 if not 0 < amount < math.inf or 1 <= amount <= 1e5 else 10.0 ** (math.floor(math.log10(amount)) - 2)
 
 
-def _listed(model: SubsystemModel, room: Floats) -> _Listed:
+def _listed(model: SubsystemModel, room: Floats) -> Scored:
     options = list_options(model, room)
     uses = model.uses(options)
     usable = np.isfinite(uses).all(axis=1)
-    return _Listed(options.take(usable), model.loss(options)[usable], uses[usable])
+    return Scored(options.take(usable), model.loss(options)[usable], uses[usable])
 
 
 def _stage_or_none(model: SubsystemModel, room: Floats, prices: Floats | None, reference: float | None) -> Stage | None:
@@ -136,7 +130,7 @@ def _nodes(system: System) -> list[Node]:
             count = system.models[tree.place(module.children[1])]
             assert isinstance(count, CopiesModel)
             numbers = module.required, count.spec.fewest_units, module.most, module.common_cause
-            node: Node = formulations.Copies(children[:1], count.block.name, *numbers, count.block.uses)
+            node: Node = formulations.Copies(children[:1], count.block.name, *numbers, count.block.uses, count.optional)
         elif isinstance(module, Network):
             up, down = ([slots.tolist() for slots in side] for side in (module.diagram.if_up, module.diagram.if_down))
             node = formulations.Diagram(children, up, down)
@@ -148,17 +142,18 @@ def _nodes(system: System) -> list[Node]:
 
 def _parts(
     cache: MenuCache, goal: Goal, name: str, reference: float, clock: Clock
-) -> tuple[dict[int, Stage], dict[int, _Listed]]:
+) -> tuple[dict[int, Stage], dict[int, Scored]]:
     """By entry of a design: the subsystems that keep their decisions, and the tables. Numbers of copies are neither."""
     system, prices, binaries = cache.system, None, 0
     stages: dict[int, Stage] = {}
-    listed: dict[int, _Listed] = {}
+    listed: dict[int, Scored] = {}
     if name == "minlp" and not system.nested:
         prices = find_bounds(cache, Goal(goal.limits), clock.share(REFERENCE_SHARE)).prices
     for owner, (model, room) in enumerate(zip(system.models, rooms(system, goal.limits), strict=True)):
         if isinstance(model, CopiesModel) and model.block.copies:
             continue
-        decided = name == "minlp" and not isinstance(model, CopiesModel)
+        ruled = owner in system.constraints.features_of and not model.parameters  # a rule is linear in a table
+        decided = name == "minlp" and not (ruled or isinstance(model, CopiesModel))
         if decided and (stage := _stage_or_none(model, room, prices, None if system.nested else reference)):
             stages[owner] = stage
             continue
@@ -181,7 +176,10 @@ def build_model(
     ceiling = certain_failure(losses, len(system.models))
     if not system.nested:  # under a target, any loss over it is as bad as any other
         ceiling = min(ceiling, max(2 * goal.most_loss, LEAST_REFERENCE))
-    listed = {owner: table._replace(loss=np.minimum(table.loss, ceiling)) for owner, table in listed.items()}
+    exact, listed = (
+        listed,
+        {owner: table._replace(loss=np.minimum(table.loss, ceiling)) for owner, table in listed.items()},
+    )
     if math.isinf(reference):
         reference = _fair_share_loss(list(listed.values()), goal.limits)
     typical = sum(np.median(table.uses, axis=0) for table in listed.values()) + np.zeros(len(goal.limits))
@@ -214,5 +212,6 @@ def build_model(
         most_loss=None if math.isinf(goal.most_loss) else goal.most_loss,
     )
     model = decision_model([parts[o] for o in sorted(parts)], aim) if name == "minlp" else option_model(menus, aim)
+    state_constraints(model, binding, exact)
     binding.attach(model)
     return model

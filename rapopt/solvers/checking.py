@@ -8,10 +8,10 @@ from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Outcome, relative_gap
 from rapopt.exact.bounds import find_bounds
-from rapopt.exact.engine import solve_exact
 from rapopt.menus.table import MenuCache
+from rapopt.rules.engine import solve_native
+from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.solvers.drive import Testimony
-from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.interface import OVERRAN
 from rapopt.solvers.rivals import try_rivals
 from rapopt.solvers.rules import Rules
@@ -27,11 +27,13 @@ BOUNDING_SECONDS = 10.0
 class Check:
     """What rapopt can find out by itself about one goal."""
 
-    def __init__(self, cache: MenuCache, incumbent: Incumbent, gap: float) -> None:
+    def __init__(self, cache: MenuCache, incumbent: BestAllowed, gap: float) -> None:
         self.cache, self.incumbent, self.gap = cache, incumbent, max(gap, SMALLEST_GAP)
         self.system, self.goal = cache.system, incumbent.goal
         self.bound, self.infeasible = 0.0, False
-        self._design: Design | None = None  # the native engine's best, which knows nothing of a user's rules
+        self._design: Design | None = (
+            None  # the native engine's best, which may break those of a user's constraints that it can't read
+        )
 
     @property
     def hint(self) -> float:
@@ -45,7 +47,7 @@ class Check:
     def _search(self, clock: Clock, effort: float = math.inf) -> None:
         start = self.system.best_of(self.goal, self._design, self.incumbent.design)
         with suppress(TooLargeError):
-            outcome = solve_exact(self.cache, self.goal, clock, self.gap, start, effort)
+            outcome = solve_native(self.cache, self.goal, clock, self.gap, start, effort)
             self._design, self.infeasible = outcome.design, outcome.infeasible
             self.bound = max(self.bound, outcome.bound)
 

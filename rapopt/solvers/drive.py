@@ -14,11 +14,11 @@ from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
 from rapopt.exact.continuous.polish import polish
 from rapopt.formulations import NO_LIMIT
+from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.solvers.binding import Binding
 from rapopt.solvers.building import LINEAR_SIZE, NONLINEAR_SIZE
 from rapopt.solvers.conditioning import MOST_COST, MOST_SPAN, Restated, standing_in
 from rapopt.solvers.cutting_short import CutShort, in_time
-from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.interface import Answer, Discrete, Pyomo, Solver, SolverCall
 from rapopt.solvers.repair import repair
 from rapopt.tolerances import DISCRETE_GAP
@@ -77,7 +77,7 @@ def limits_set(model: Pyomo, limits: Floats) -> Iterator[None]:
 
 
 class _Drive:
-    def __init__(self, model: Pyomo, solver: Solver, incumbent: Incumbent, clock: Clock, gap: float) -> None:
+    def __init__(self, model: Pyomo, solver: Solver, incumbent: BestAllowed, clock: Clock, gap: float) -> None:
         self.model, self.solver, self.incumbent, self.clock = model, solver, incumbent, clock
         self.binding: Binding = model.rapopt_binding
         self.system, self.said = self.binding.system, Testimony()
@@ -230,7 +230,7 @@ class _Drive:
 def solve_model(
     model: Pyomo,
     solver: Solver,
-    incumbent: Incumbent,
+    incumbent: BestAllowed,
     clock: Clock,
     gap: float,
     start: Design | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 from rapopt.arrays import Floats
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Design
-from rapopt.solvers.incumbent import Incumbent
+from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.tolerances import LIMIT_TOLERANCE
 
 STEP = 1e-7  # of a parameter's position, for slopes
@@ -18,7 +18,7 @@ FIRST_MARGIN = 1e-11  # aimed for inside each limit, relatively; it grows with e
 class _Neighbourhood:
     """The designs that differ from one only in the positions of its continuous parameters."""
 
-    def __init__(self, incumbent: Incumbent, design: Design) -> None:
+    def __init__(self, incumbent: BestAllowed, design: Design) -> None:
         self.incumbent, self.design = incumbent, design
         self.free = [
             (owner, column, parameter)
@@ -63,7 +63,7 @@ class _Neighbourhood:
         return slopes, closed
 
 
-def repair(incumbent: Incumbent, design: Design, clock: Clock) -> bool:
+def repair(incumbent: BestAllowed, design: Design, clock: Clock) -> bool:
     """Offers the nearest design that meets everything, if Newton's method finds one."""
     around = _Neighbourhood(incumbent, design)
     point, tight = around.start, None

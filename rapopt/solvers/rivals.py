@@ -9,8 +9,8 @@ from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.menus.table import Menus
+from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.solvers.cutting_short import CutShort, in_time
-from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.rules import Rules
 from rapopt.tolerances import VALUE_TOLERANCE, with_tolerance
 
@@ -30,7 +30,7 @@ def _one_change_from(table: Menus, design: Design) -> Ints:
     return picks
 
 
-def try_rivals(incumbent: Incumbent, rules: Rules, clock: Clock) -> float:
+def try_rivals(incumbent: BestAllowed, rules: Rules, clock: Clock) -> float:
     """Offers designs, the best first: all of them if they are few, or else the incumbent's neighbours.
 
     Returns a true bound under the rules, which is infinite if no design meets them.

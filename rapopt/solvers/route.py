@@ -7,16 +7,18 @@ from contextlib import suppress
 from functools import partial
 
 from rapopt.clock import Clock
-from rapopt.errors import Doubt, DoubtWarning, InputError, SolverError
+from rapopt.errors import Doubt, DoubtWarning, InputError, SolverError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome
 from rapopt.menus.table import MenuCache
+from rapopt.rules.engine import solve_native
+from rapopt.solvers.as_rules import with_users_rules
+from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.solvers.binding import binding_of
 from rapopt.solvers.building import build_model, check_formulation, default_formulation
 from rapopt.solvers.checking import Check
 from rapopt.solvers.cutting_short import CutShort, in_time
 from rapopt.solvers.drive import Testimony, is_linear, limits_set, solve_model
-from rapopt.solvers.incumbent import Incumbent
 from rapopt.solvers.interface import Pyomo
 from rapopt.solvers.registry import find_solver
 from rapopt.solvers.rules import Rules
@@ -36,6 +38,9 @@ class Route:
         else:
             self.formulation = binding_of(model, system, loosest).name
         self.rules = None if model is None else Rules(model)
+        # The native engine is given the user's constraints where it can read them, and goes first if it can read all.
+        self.native, readable = (cache, False) if self.rules is None else with_users_rules(cache, self.rules)
+        self.native_first = readable and named is None and method == "auto"
         sets = self.rules.sets if self.rules else []
         if named is None:
             linear = self.formulation == "milp" if model is None else is_linear(model)
@@ -60,16 +65,30 @@ class Route:
         else:
             goal = dataclasses.replace(goal, limits=self.rules.binding.limits_with(self.model, goal.limits))
             with limits_set(self.model, goal.limits):
+                if self.native_first and (found := self._natively(self.rules, goal, clock, gap, start)):
+                    return found
                 outcome = self._checked(goal, clock, gap, start, ranges)
         outcome.method, outcome.solver = self.formulation, self.solver.name
         return outcome
+
+    def _natively(self, rules: Rules, goal: Goal, clock: Clock, gap: float, start: Design | None) -> Outcome | None:
+        """None where the model has more to say, as when a variable is fixed, or the menus can't be listed."""
+        self.native.keep_to(clock)
+        with suppress(TooLargeError):
+            outcome = solve_native(self.native, goal, clock, gap, start)
+            if outcome.infeasible or (outcome.design is not None and rules.allow(outcome.design)):
+                return outcome
+        self.native_first = False
+        return None
 
     def _checked(
         self, goal: Goal, clock: Clock, gap: float, start: Design | None, ranges: Mapping[str, float] | None
     ) -> Outcome:
         system, rules = self.cache.system, self.rules
-        incumbent, said = Incumbent(system, goal, rules), Testimony()
-        check = Check(self.cache, incumbent, gap)
+        incumbent, said = BestAllowed(system, goal, rules), Testimony()
+        if self.native is not self.cache:
+            self.native.keep_to(clock)
+        check = Check(self.native, incumbent, gap)
         check.first_look(clock)
         # A solver may be able to complete a start that leaves the user's own variables open.
         may_hold = rules is not None and not rules.decidable and system.score(start, goal) is not None

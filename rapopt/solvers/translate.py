@@ -6,18 +6,18 @@ from functools import partial
 from typing import TypedDict, TypeVar
 
 import numpy as np
-import pyomo.core as pyo
 
 from rapopt.arrays import Floats
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.formulations import Cut, Kind, Menu, Option, Stage, Upgrade
-from rapopt.menus.listing import most_units, plain_options
+from rapopt.menus.listing import most_units, options_of
 from rapopt.menus.naming import activity_labels, option_label
 from rapopt.problem.formula import parse_formula
 from rapopt.reliability.laws import Stages, law_of
 from rapopt.reliability.probability import failure_of
+from rapopt.solvers.expressions import SMOOTH, Expressions
 from rapopt.solvers.interface import Pyomo
 
 MAX_SERIES_MEAN = 12.0  # expected stages in a mission, past which a power series is a poor model
@@ -51,23 +51,21 @@ def to_menu(model: SubsystemModel, options: Choices, loss: Floats, uses: Floats,
         choice = options.choice(row)
         units = {name: count for name, count in zip(names, choice.counts, strict=True) if count}
         done = [label for label, chosen in zip(labels, choice.activities, strict=True) if chosen]
-        decisions = units, choice.cold, done, choice.repairers, choice.warm, choice.test_interval
+        strategy = model.strategies[choice.strategy].name if units else None
+        decisions = (
+            units,
+            strategy == "cold",
+            done,
+            choice.repairers,
+            strategy == "warm",
+            choice.test_interval * bool(units),
+        )
         entries.append(Option(option_label(model, choice), own_loss, amounts, *decisions))
     return Menu(model.spec.name, entries, names if for_users else (), labels if for_users else ())
 
 
 def _total(text: str, constants: Mapping[str, Pyomo], count: Pyomo, decided: Mapping[str, Pyomo]) -> Pyomo:
-    return parse_formula(text)({**constants, **decided, "n": count}, _Operators, float)
-
-
-class _Operators:
-    """Only what Couenne takes: a square root becomes a power."""
-
-    exp, log = staticmethod(pyo.exp), staticmethod(pyo.log)
-
-    @staticmethod
-    def sqrt(value: Pyomo) -> Pyomo:
-        return value**0.5
+    return parse_formula(text).term({**constants, **decided, "n": count}, Expressions)
 
 
 def _varying_law(model: SubsystemModel, index: int, ranges: Mapping[str, tuple[float, float]]) -> _Law:
@@ -76,6 +74,8 @@ def _varying_law(model: SubsystemModel, index: int, ranges: Mapping[str, tuple[f
         if ranges:
             return {"law": "reliability"}
         return {"law": "reliability", "age": -math.log1p(-constants[key]) if "un" in key else -math.log(constants[key])}
+    if "reliability" in ranges:  # that of an exponential life
+        return {"law": "erlang", "age": -math.log(ranges["reliability"][0])}
     if "failure_rate" in constants:
         age = time * (ranges["failure_rate"][1] if "failure_rate" in ranges else constants["failure_rate"])
         if "repair_rate" not in constants:
@@ -101,7 +101,7 @@ def _to_kind(model: SubsystemModel, index: int, failure: tuple[float, float], mo
     law: _Law = _varying_law(model, index, ranges) if ranges or model.activity_reach[:, index].any() else {}
     if "cold" in spec.strategy and not law:
         counts = np.outer(np.arange(spec.required, most + 1), np.arange(len(model.components)) == index)
-        law = {"standby_failure": failure_of(model.loss(plain_options(model, counts, cold=True))).tolist()}
+        law = {"standby_failure": failure_of(model.loss(options_of(model, counts, len(model.strategies) - 1))).tolist()}
     elif "cold" in spec.strategy:
         if spec.switch.model == "continuous" and spec.switch.reliability < 1:
             raise NoClosedForm("a continuous switch")
@@ -118,9 +118,16 @@ def _without_closed_form(model: SubsystemModel) -> str | None:
         "a crew": spec.crew,
         "proof tests": spec.test_interval,
         "a common cause": model.shares is not None,
-        "warm standby": "warm" in spec.strategy,
+        **{f"the strategy {one.name!r}": not one.closed_form for one in model.strategies},
+        "unlike spares": spec.standby and model.mixes and spec.mixing == "all",
+        "a choice to leave it out": model.optional,
+        "a formula that has a condition": any(
+            not parse_formula(text).term.operations() <= SMOOTH for *_, text in model.formulas
+        ),
         "a demand": spec.demand is not None,
         "a stock": model.sized,
+        "repair of a life whose reliability is a range": model.repaired
+        and any(p.name == "reliability" for p in model.parameters),
         "per_repair": model.pays_for_repairs,
         "repair up to the first failure": model.repaired and model.first_failure,
         "repair of spares": model.repaired and spec.standby,
@@ -134,11 +141,11 @@ def to_stage(model: SubsystemModel, room: Floats) -> Stage:
     if feature := _without_closed_form(model):
         raise NoClosedForm(feature)
     most = spec.max_units or int(np.sum(most_units(model, room)) if model.mixes else most_units(model, room).max())
-    worst = plain_options(model, np.ones((1, kinds), int))
+    worst = options_of(model, np.ones((1, kinds), int))
     best = model.at_positions(worst, np.ones(worst.parameters.shape))._replace(activities=~worst.activities)
     least, greatest = (failure_of(model.unit_hazards(options)[0]).tolist() for options in (best, worst))
     smallest = np.eye(kinds, dtype=int) * spec.fewest_units
-    losses = [model.loss(plain_options(model, smallest, strategy == "cold")).max() for strategy in spec.strategy]
+    losses = [model.loss(options_of(model, smallest, strategy)).max() for strategy in range(len(model.strategies))]
     worst_failure = float(failure_of(max(losses)))
     if worst_failure > WORST_FAILURE:
         raise NoClosedForm("an option that is all but sure to fail")
@@ -155,7 +162,7 @@ def to_stage(model: SubsystemModel, room: Floats) -> Stage:
         required=spec.required,
         fewest=spec.fewest_units,
         most=most,
-        strategies=sorted(set(spec.strategy)),
+        strategies=[strategy.name for strategy in model.strategies],
         mixing=model.mixes,
         switch_success=success.tolist(),
         mission_time=model.mission_time,
@@ -167,7 +174,7 @@ def hull_cuts(
     model: SubsystemModel, options: Choices, loss: Floats, uses: Floats, prices: Floats, reference: float
 ) -> list[Cut]:
     """Planes under the subsystem's options, at prices around the Lagrangian ones."""
-    units, cuts = options.counts.sum(axis=1), []
+    units, cold, cuts = options.counts.sum(axis=1), model.declared("standby", options), []
     variants = (
         []
         if model.mixes
@@ -190,8 +197,8 @@ def hull_cuts(
         cuts += [cut(by_units=least_by(units.tolist(), premiums)), cut(by_variant=least_by(variants, premiums))]
         if factor == 1 and variants:
             cap = PREMIUM_CAP * reference
-            for when in dict.fromkeys(zip(units.tolist(), options.cold.tolist(), strict=True)):
-                matching = (units == when[0]) & (options.cold == when[1])
+            for when in dict.fromkeys(zip(units.tolist(), cold.tolist(), strict=True)):
+                matching = (units == when[0]) & (cold == when[1])
                 cuts.append(
                     cut(by_variant=least_by(variants, np.where(matching, np.minimum(premiums, cap), cap)), when=when)
                 )

@@ -11,6 +11,7 @@ import rapopt
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Goal, relative_gap
 from rapopt.evaluator.intervals import Interval
+from rapopt.evaluator.points import Points
 from rapopt.evaluator.system import System
 from rapopt.exact.engine import solve_exact
 from rapopt.menus.table import MenuCache
@@ -220,8 +221,8 @@ def test_intervals_hold_every_value(text):
     formula = parse_formula(text)
     with np.errstate(all="ignore"):
         for low, high in itertools.combinations([0.0, 0.3, 1.0, 1.7, 2.0], 2):
-            bounds = formula({"x": Interval(np.array(low), np.array(high))}, Interval, Interval.point)
-            values = formula({"x": np.linspace(low, high, 50)[1:-1]}, np, np.float64)
+            bounds = formula.term({"x": Interval(np.array(low), np.array(high))}, Interval)
+            values = formula.term({"x": np.linspace(low, high, 50)[1:-1]}, Points)
             assert not (values < bounds.low - 1e-12).any()
             assert not (values > bounds.high + 1e-12).any()
 
@@ -232,8 +233,8 @@ def test_intervals_hold_every_value(text):
         "__import__('os').system('x')",
         "n.real",
         "[n]",
-        "n if n else 1",
-        "abs(n)",
+        "n if n",
+        "round(n)",
         "lambda: 1",
         "price * n",
         "n +",

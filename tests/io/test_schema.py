@@ -89,7 +89,7 @@ def test_both_take(data):
         problem(subsystem={"max_units": 2.5}),
         problem(subsystem={"max_units": 1001}),
         problem(subsystem={"max_units": "2 units"}),
-        problem(subsystem={"strategy": ["active", "hot"]}),
+        problem(subsystem={"strategy": ["active", ["cold"]]}),
         problem(subsystem={"mixing": "yes"}),
         problem(subsystem={"common_cause": 1.5}),
         problem({"mtbf": 0}),

@@ -146,7 +146,7 @@ def test_huge_integers_in_files_and_flags(cli, tmp_path, digits):
 
 
 @pytest.mark.parametrize(
-    "formula", ["~" * 399 + "n", "not " * 99 + "n", "(" * 199 + "n" + ")" * 199 + "[", "1if n else 2", "n\0"]
+    "formula", ["~" * 399 + "n", "not " * 99 + "m", "(" * 199 + "n" + ")" * 199 + "[", "1if n", "n\0"]
 )
 def test_formulas_that_strain_the_parser(formula):
     with pytest.raises(rapopt.InputError, match=r"total\.weight"):

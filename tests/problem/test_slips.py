@@ -31,7 +31,7 @@ SWITCH, REPAIRED = {"reliability": 0.9}, {"mtbf": 5000, "mttr": 5}
         (plant(subsystem("a", REPAIRED, crew={"max": 1, "reserve_percent": 5})), "reserve_percent is ignored", True),
         (plant(blocks=EITHER, structure={"paths": [["a"], ["b"], ["c"]]}), "members of 'x' but not the block", True),
         (plant(blocks=EITHER, structure={"paths": [["x"]]}), "took 'c', which the structure does not name", False),
-        (plant(structure={"paths": [["a"], ["a", "b"], ["c"]]}), "no failure of 'b' matters", False),
+        (plant(structure={"paths": [["a"], ["a", "b"], ["c"]]}), "no failure of 'b' matters", True),
         (
             plant(
                 subsystem("a", {"mtbf": 5000, "stock": 1}),

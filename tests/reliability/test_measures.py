@@ -83,7 +83,7 @@ def test_warm_standby_keeps_both_tails(rate, dormancy, model, chance):
         moves |= {(failed, failed + 1): running * taken + (2 - failed) * waiting, (failed, 4): running * (1 - taken)}
     down, switch = after(moves, 5)[-1], {"reliability": chance, "model": model}
     system = system_of({"failure_rate": rate}, required=2, strategy="warm", dormancy=dormancy, switch=switch)
-    assert chances(system, 4, warm=True) == (close(down, 1e-11), close(1 - down, 1e-11))
+    assert chances(system, 4) == (close(down, 1e-11), close(1 - down, 1e-11))
 
 
 @pytest.mark.parametrize(("rate", "repair"), [(1e-9, 10.0), (1e-7, 1e-3), (5.0, 1e-7)])
@@ -100,7 +100,7 @@ def test_a_crew_keeps_both_tails_under_each_measure(rate, repair):
     for measure, down in downs.items():
         component = {"failure_rate": rate, "repair_rate": repair}
         system = system_of(component, measure, required=2, strategy="cold", crew={})
-        found = chances(system, 4, cold=True, repairers=1)
+        found = chances(system, 4, repairers=1)
         assert found[0] == close(down)
         assert found[1] == pytest.approx(float(1 - down), rel=1e-11, abs=1e-100)
 
@@ -160,7 +160,7 @@ def test_a_life_given_by_its_reliability_can_be_a_spare_without_a_mission_time()
 def test_point_availability_settles_to_the_long_run():
     keys = {"required": 2, "strategy": "warm", "dormancy": 0.2, "common_cause": 0.1, "crew": {}}
     point, long_run = (system_of({"mtbf": 300, "mttr": 40}, m, **keys) for m in ("point_availability", "availability"))
-    choice = Choice((4,), repairers=2, warm=True)
+    choice = Choice((4,), repairers=2)
     assert loss_over_time(point, [choice], np.array([0, 1e4])).tolist() == [0, close(long_run.assess([choice])[0][0])]
 
 
@@ -191,8 +191,8 @@ def test_a_common_cause_among_cold_units_that_age(life, law):
 
     up = law.sf(100) ** 0.2 * (law.sf(100) ** 0.8 + integrate.quad(saved, 0, 100)[0])
     system = system_of({"life": life}, strategy="cold", common_cause=0.2)
-    assert chances(system, 2, cold=True)[1] == close(up, 1e-7)
-    drawn = simulate_design(system, [Choice((2,), True)], 40_000, 0)
+    assert chances(system, 2)[1] == close(up, 1e-7)
+    drawn = simulate_design(system, [Choice((2,))], 40_000, 0)
     assert abs(drawn.value - up) < 4 * drawn.standard_error
 
 

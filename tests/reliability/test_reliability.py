@@ -24,7 +24,7 @@ def score(problem, units, **entry):
 
 def cold_failure(problem, units):
     """Without the MTTF, which takes most of the time."""
-    return -math.expm1(-System(rapopt.load(problem)).assess([Choice((units,), True)])[0][0])
+    return -math.expm1(-System(rapopt.load(problem)).assess([Choice((units,))])[0][0])
 
 
 def close(value, relative=1e-9):
@@ -112,7 +112,7 @@ def test_k_out_of_n_standby_of_other_laws_agrees_with_simulation(life, model):
     problem = one({"life": life}, strategy="cold", required=2, switch={"reliability": 0.8, "model": model})
     reliability, drawn = (
         1 - cold_failure(problem, 5),
-        simulate_design(System(rapopt.load(problem)), [Choice((5,), True)], 300_000, 0),
+        simulate_design(System(rapopt.load(problem)), [Choice((5,))], 300_000, 0),
     )
     assert 0.1 < reliability < 0.95
     assert abs(drawn.value - reliability) < 4 * drawn.standard_error

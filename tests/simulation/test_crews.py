@@ -72,7 +72,7 @@ def test_without_repairers_it_is_the_erlang_formula():
 @pytest.mark.parametrize("mttf", [False, True])
 def test_intervals_cover_the_truth_95_times_in_100(mttf):
     system = System(rapopt.load(crewed(0.05, 0.05, strategy="cold", switch=SWITCHES[1])))
-    rows = np.array([kernel_row(system.models[0].workshop(rapopt.evaluator.choices.Choice((4,), True, (), 2)))])
+    rows = np.array([kernel_row(system.models[0].workshop(rapopt.evaluator.choices.Choice((4,), 0, (), 2)))])
     truth = oracle.crew_measure(0.05, 0.05, 4, 1, 2, True, SWITCHES[1], 100, mttf)
     estimates = [
         Estimate.of(simulate_rows(rows, seed, 0, 1000, math.inf if mttf else 100.0)[0], not mttf)

@@ -35,7 +35,8 @@ def test_code_220_with_no_point_drops_no_cell(tmp_path, best):
 
 def test_code_220_that_nothing_can_check_is_no_proof(tmp_path):
     model = rapopt.formulate("fyffe")
-    model.rule = pyo.Constraint(expr=model.use["cost"] == 77)
+    model.spent = pyo.Var(domain=pyo.Integers, bounds=(77, 77))  # so that the native engine can't read the rule
+    model.rule = pyo.Constraint(expr=model.use["cost"] == model.spent)
     liar = stand_in.answering(tmp_path, 220)
     result = rapopt.solve("fyffe", model=model, solver=liar)
     assert result.status == "unknown"
@@ -80,8 +81,8 @@ def test_a_time_out_is_no_failure_and_no_claim(tmp_path, code):
 
 def test_the_bound_allows_for_cutoff_decr(tmp_path):
     model = rapopt.formulate("fyffe")
-    model.rule = pyo.Constraint(expr=model.use["cost"] <= 100)
     model.own = pyo.Var(bounds=(0, 1))
+    model.rule = pyo.Constraint(expr=model.use["cost"] + model.own <= 100.5)
     model.other = pyo.Constraint(expr=model.own >= 0.5)
     result = rapopt.solve("fyffe", model=model, solver=stand_in.couenne(tmp_path), gap=0)
     assert result.status == "feasible"

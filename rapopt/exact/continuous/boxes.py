@@ -8,6 +8,7 @@ import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints, group_starts
 from rapopt.clock import Clock
+from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
@@ -28,6 +29,7 @@ class Boxes:
     uses: Floats
     centre_loss: Floats
     centre_uses: Floats
+    features: Floats  # by box, and then whatever constraints need to know of it
 
     def take(self, rows: Ints) -> "Boxes":
         return Boxes(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
@@ -70,21 +72,26 @@ class Cutter:
             high = np.zeros((menu.size, self.width))
             for column, parameter in enumerate(model.parameters):
                 high[:, column] = (menu.counts[:, parameter.component] > 0) & (parameter.worst != parameter.best)
-            parts.append(self._measure(owner, np.arange(menu.size), np.zeros_like(high), high))
+            parts.append(self.measure(owner, np.arange(menu.size), np.zeros_like(high), high))
         return Boxes.join(parts)
 
-    def _measure(self, owner: int, rows: Ints, low: Floats, high: Floats) -> Boxes:
+    def measure(self, owner: int, rows: Ints, low: Floats, high: Floats) -> Boxes:
         model, count = self.system.models[owner], len(rows)
-        # Boxes and their centres go through the evaluator together. Loss falls as any position rises.
+        # Boxes and their centres go through the evaluator together.
         options = self.menus[owner].take(np.concatenate([rows, rows]))
         centre, columns = (low + high) / 2, len(model.parameters)
         best = model.at_positions(options, np.vstack([high, centre])[:, :columns])
         worst = model.at_positions(options, np.vstack([low, centre])[:, :columns])
-        loss, uses = model.loss(best), model.uses(best, worst.parameters if columns else None)
+        loss, uses = model.least_loss(best, worst), model.uses(best, worst.parameters if columns else None)
+        if np.isnan(loss).any():
+            name = model.strategies[options.strategy[np.isnan(loss).argmax()]].name
+            raise TooLargeError(
+                f"subsystem {model.spec.name!r}: nothing bounds the strategy {name!r} over a range of a parameter; "
+                "list a few values as separate components, or use the method 'auto' or 'local'"
+            )
         units = options.counts[:count].sum(axis=1)
-        return Boxes(
-            np.full(count, owner), rows, units, low, high, loss[:count], uses[:count], loss[count:], uses[count:]
-        )
+        figures = loss[:count], uses[:count], loss[count:], uses[count:]
+        return Boxes(np.full(count, owner), rows, units, low, high, *figures, np.zeros((count, 0)))
 
     def split(self, boxes: Boxes, chosen: Bools, pieces: int, clock: Clock, worth: Worth | None = None) -> Boxes:
         """Cut the chosen boxes along the parameter that makes them most optimistic, or else the widest.
@@ -100,7 +107,7 @@ class Cutter:
             cuts = low[:, None] + (high - low)[:, None] * (np.arange(pieces + 1) / pieces)[:, None]
             lows = np.where(along, cuts[:, :-1], low[:, None]).reshape(-1, self.width)
             highs = np.where(along, cuts[:, 1:], high[:, None]).reshape(-1, self.width)
-            parts.append(self._measure(owner, options.repeat(pieces), lows, highs))
+            parts.append(self.measure(owner, options.repeat(pieces), lows, highs))
             uncut[rows] = False
         return Boxes.join([boxes.take(np.flatnonzero(uncut)), *parts])
 
@@ -118,7 +125,7 @@ class Cutter:
             return widths.argmax(axis=1)
         pinned = np.eye(columns, self.width, dtype=bool)[:, None]
         lows, highs = (np.where(pinned, (low + high) / 2, end).reshape(-1, self.width) for end in (low, high))
-        flat = self._measure(owner, np.tile(options, columns), lows, highs)
+        flat = self.measure(owner, np.tile(options, columns), lows, highs)
         gains = worth(flat.owners, flat.loss, flat.uses).reshape(columns, -1).T
         wide = widths[:, :columns] > settings.SETTINGS.thinnest * widths.max(axis=1, keepdims=True) ** 2
         return np.where(wide, gains, -np.inf).argmax(axis=1)

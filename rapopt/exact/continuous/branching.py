@@ -22,6 +22,15 @@ def by_copies(node: Node, system: System) -> list[Node]:
     return []
 
 
+def by_presence(node: Node, system: System) -> list[Node]:
+    """A plane is poor where a subsystem may or may not be there. The last leaves say which alternatives are built."""
+    best, worst = node.boxes.span()
+    for leaf in np.flatnonzero(np.isinf(worst) & np.isfinite(best)).tolist()[::-1]:
+        if system.models[leaf].optional:
+            return node.parted(leaf, np.isinf(node.boxes.loss) * 1, 0.5)
+    return []
+
+
 def by_options(node: Node, verdict: Verdict) -> list[Node]:
     """The subsystem that the relaxation mixes most, of those in which it mixes unit counts, or else options."""
     picks = verdict.picks

@@ -20,12 +20,12 @@ from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
 from rapopt.exact.continuous.boxes import Boxes, Cutter
-from rapopt.exact.continuous.branching import by_copies, by_curvature, by_halving, by_options, by_positions
+from rapopt.exact.continuous.branching import by_copies, by_curvature, by_halving, by_options, by_positions, by_presence
 from rapopt.exact.continuous.node import Node, Verdict, judge
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
+from rapopt.exact.incumbent import cutoff_for
 from rapopt.exact.linearise import FIRST_REFERENCE, is_curved
-from rapopt.exact.packing import Packing
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import CERTAIN
 
@@ -35,6 +35,7 @@ class BoxSearch:
         self.tuning = settings.SETTINGS
         self.system, self.goal, self.clock, self.gap = system, goal, clock, max(gap, self.tuning.smallest_gap)
         self.cutter, self.curved = Cutter(system, menus), is_curved(system, goal)
+        self.relaxed_goal = goal  # with a limit for each use that the boxes have
         self.design: Design | None = None
         self.value = math.inf
         self.given_up = math.inf  # the least bound of the nodes that could not be parted
@@ -46,7 +47,7 @@ class BoxSearch:
     @property
     def cutoff(self) -> float:
         hopeless = self.design is not None and self.goal.minimize is None and self.value > CERTAIN
-        return CERTAIN if hopeless else Packing(value=self.value).wanted(self.gap)
+        return CERTAIN if hopeless else cutoff_for(self.value, self.gap)
 
     def offer(self, design: Design | None) -> None:
         value = self.system.score(design, self.goal)
@@ -94,7 +95,9 @@ class BoxSearch:
         steps, recut = 0, False
         while True:
             before, steps = node.bound, steps + 1
-            if (verdict := judge(node, self.system, self.goal, self.cutoff, self.gap, self.clock)) is None:
+            if (children := self._before_relaxing(node)) is not None:
+                return children
+            if (verdict := judge(node, self.system, self.relaxed_goal, self.cutoff, self.gap, self.clock)) is None:
                 return []
             self.root_prices = node.prices if first else self.root_prices
             if self.clock.expired:
@@ -102,6 +105,8 @@ class BoxSearch:
             self._tune_relaxed_design(node, verdict)
             if node.bound >= self.cutoff:
                 return []
+            if children := self._after_relaxing(node, verdict):
+                return children
             if steps <= self.tuning.reference_steps and self._plane_is_moving(node, before):
                 continue
             if self.system.copied and (children := by_copies(node, self.system)):
@@ -124,6 +129,17 @@ class BoxSearch:
             self._cut(node, verdict)
             if self.clock.expired:
                 return [node]
+
+    def _before_relaxing(self, node: Node) -> list[Node] | None:
+        """The node's children, if it is to be parted at once."""
+        return by_presence(node, self.system) or None if self.curved else None
+
+    def _after_relaxing(self, node: Node, verdict: Verdict) -> list[Node] | None:
+        """Likewise, once its relaxed design is known."""
+        return None
+
+    def _best_rows(self, boxes: Boxes, rows: OptionFigures, rounds: int) -> Ints | None:
+        return solve_rows(self.system, rows, self.goal, self.clock, self.tuning.rounding_gap, rounds=rounds).picks
 
     def _uses_may_be_hidden(self, verdict: Verdict) -> bool:
         """Once narrowing has dropped the boxes that are too dear, the prices understate what a use is worth."""
@@ -159,9 +175,7 @@ class BoxSearch:
         """A design from the boxes' centres, found as for a discrete problem and then tuned."""
         rounds = self.tuning.rounding_rounds[self.system.nested]
         for loss, uses in ((boxes.centre_loss, boxes.centre_uses), (boxes.loss, boxes.uses)):
-            rows = OptionFigures(boxes.owners, loss, uses)
-            picks = solve_rows(self.system, rows, self.goal, self.clock, self.tuning.rounding_gap, rounds=rounds).picks
-            if picks is not None:
+            if (picks := self._best_rows(boxes, OptionFigures(boxes.owners, loss, uses), rounds)) is not None:
                 centres = boxes.options[picks], boxes.points(picks)
                 self.offer(self.cutter.design(*centres))
                 self.offer(self.cutter.design(centres[0], boxes.high[picks]))  # an optimum may be a range's end

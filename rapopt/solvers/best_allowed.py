@@ -9,7 +9,7 @@ from rapopt.solvers.interface import Pyomo
 from rapopt.solvers.rules import Rules
 
 
-class Incumbent:
+class BestAllowed:
     def __init__(self, system: System, goal: Goal, rules: Rules | None) -> None:
         self.system, self.goal, self.rules = system, goal, rules
         self.design: Design | None = None

@@ -1,0 +1,1 @@
+"""The search under rules: constraint propagation, relaxations and branching, on top of the native engines."""

@@ -1,0 +1,89 @@
+"""The native engines and their bounds, under a system's constraints."""
+
+import dataclasses
+import math
+from contextlib import suppress
+
+from rapopt.clock import Clock
+from rapopt.errors import TooLargeError
+from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
+from rapopt.exact.bounds import Bounding, bounds_of_rows, find_bounds
+from rapopt.exact.engine import solve_exact
+from rapopt.exact.pricing.pool import mixes_to_price
+from rapopt.menus.table import MenuCache, Menus, NoTimeToList
+from rapopt.rules.continuous import solve_ruled_boxes
+from rapopt.rules.search import solve_ruled_rows
+from rapopt.tolerances import DISCRETE_GAP, SMALLEST_GAP
+
+PRICING_SHARE = 0.5  # of the time, for a solve without the rules where mixes are too many to list at once
+BOUNDING_SHARE = 0.3  # of the time, for the bound where not every option was listed
+BOUNDING_ROUNDS = 2  # the effort of a bound that keeps the rules
+
+
+def solve_native(
+    cache: MenuCache,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    start: Design | None = None,
+    effort: float = math.inf,
+    watch: Watch = unwatched,
+) -> Outcome:
+    """`effort` is a number of rounds after which to settle."""
+    system = cache.system
+    if not system.constraints:
+        return solve_exact(cache, goal, clock, gap, start, effort, watch)
+    usable = system.best_of(goal, start)
+    try:
+        if system.continuous:
+            outcome = solve_ruled_boxes(system, cache.menus(goal.limits), goal, clock, gap, usable, effort, watch)
+        else:
+            outcome = _discrete(cache, goal, clock, gap, usable, effort, watch)
+    except NoTimeToList as cut_short:
+        bounding = bounds_of_rows(system, cut_short.stand_ins, goal, clock.share(BOUNDING_SHARE))
+        design = _among(cut_short.listed, cache, goal, clock, gap, usable, BOUNDING_ROUNDS, unwatched).design
+        outcome = Outcome(design, bounding.best, bounding.infeasible, notes=[f"No proof was tried: {cut_short}."])
+    return dataclasses.replace(outcome, method="exact", start_accepted=None if start is None else usable is not None)
+
+
+def _discrete(
+    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, effort: float, watch: Watch
+) -> Outcome:
+    """Where mixes would be priced, the optimum without the rules may obey them, and spare the long lists."""
+    relaxed = Outcome(start)
+    if mixes_to_price(cache, goal):
+        relaxed = solve_exact(cache, goal, clock.share(PRICING_SHARE), gap, start, effort)
+        value = cache.system.score(relaxed.design, goal)
+        if relaxed.infeasible or (value is not None and relative_gap(value, relaxed.bound) <= max(gap, SMALLEST_GAP)):
+            return relaxed
+    outcome = _among(cache.table(goal.limits), cache, goal, clock, gap, relaxed.design, effort, watch)
+    return dataclasses.replace(outcome, bound=max(outcome.bound, relaxed.bound))
+
+
+def _among(
+    table: Menus,
+    cache: MenuCache,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    start: Design | None,
+    effort: float,
+    watch: Watch,
+) -> Outcome:
+    system = cache.system
+    known = math.inf if (value := system.score(start, goal)) is None else value
+    best = solve_ruled_rows(system, table.rows, table.menus.__getitem__, goal, clock, gap, known, effort, watch)
+    design = system.best_of(goal, start, None if best.picks is None else table.design(best.picks))
+    return Outcome(design, best.bound, design is None and best.picks is None and math.isinf(best.bound))
+
+
+def native_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
+    """The bounds that ignore the constraints; and as "rules", that of a short search under them."""
+    constrained = bool(cache.system.constraints)
+    bounding = find_bounds(cache, goal, clock.share(0.5) if constrained else clock)
+    if constrained and not (bounding.infeasible or clock.expired):
+        with suppress(TooLargeError):
+            outcome = solve_native(cache, goal, clock, DISCRETE_GAP, effort=BOUNDING_ROUNDS)
+            bounding.bounds["rules"], bounding.infeasible = outcome.bound, outcome.infeasible
+    return bounding
