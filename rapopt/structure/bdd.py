@@ -5,8 +5,9 @@ import itertools
 import operator
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 
 MOST_VISITED = 10_000  # nodes that are read one by one; a file takes a quarter as long for each
 HEADROOM = 1.25  # of OxiDD's table over the nodes allowed, so that it never collects garbage among those
-NODES_PER_CACHED = 4  # the table's nodes for each entry of the cache of operations
+CACHE_PER_NODE, MOST_CACHED = 2, 1 << 20  # entries; an operation that outgrows the cache repeats itself without end
+SMALL = 30  # nodes of an operand, up to which its size is no guide to when to take it
 SHALLOW = 500  # variables for which any thread's stack will do, since OxiDD recurses once for each
 STACK_PER_VARIABLE = 2048  # bytes; several times what it was seen to take
 
@@ -37,7 +39,7 @@ class Builder:
     def __init__(self, variables: int, most_nodes: int) -> None:
         from oxidd.bdd import BDDManager
 
-        self._manager = BDDManager(int(HEADROOM * most_nodes), most_nodes // NODES_PER_CACHED, 1)
+        self._manager = BDDManager(int(HEADROOM * most_nodes), min(CACHE_PER_NODE * most_nodes, MOST_CACHED), 1)
         self.variables = [self._manager.var(number) for number in self._manager.add_vars(variables)]
         self.works, self.failed = self._manager.true(), self._manager.false()
         self.allowed = most_nodes  # may be lowered, and raised again to go on
@@ -59,19 +61,33 @@ class Builder:
     def both(self, first: "BDDFunction", second: "BDDFunction") -> "BDDFunction":
         return self._apply(operator.and_, first, second)
 
-    def any_of(self, functions: Iterable["BDDFunction"]) -> "BDDFunction":
+    def choice(self, asked: "BDDFunction", if_up: "BDDFunction", if_down: "BDDFunction") -> "BDDFunction":
+        return self._apply(asked.ite, if_up, if_down)
+
+    def any_of(self, functions: Sequence["BDDFunction"]) -> "BDDFunction":
+        return self._in_pairs(operator.or_, functions or [self.failed])
+
+    def _in_pairs(self, operation: Callable[..., "BDDFunction"], left: Sequence["BDDFunction"]) -> "BDDFunction":
         """In pairs, and then pairs of those, which keeps the functions on the way small."""
-        left = list(functions) or [self.failed]
         while len(left) > 1:
             pairs = zip(left[::2], left[1::2], strict=False)
-            left = [self._apply(operator.or_, *pair) for pair in pairs] + left[len(left) // 2 * 2 :]
+            left = [*(self._apply(operation, *pair) for pair in pairs), *left[len(left) // 2 * 2 :]]
         return left[0]
 
     def at_least(self, required: int, functions: Sequence["BDDFunction"]) -> "BDDFunction":
+        """Small operands are taken first, from the last level up, and then the large ones by size."""
+        sizes = {function: max(function.node_count(), SMALL) for function in functions}
+        functions = sorted(functions, key=lambda function: (sizes[function], -(function.node_level() or 0)))
+        if required in (1, len(functions)):
+            operation = operator.or_ if required == 1 else operator.and_
+            small = max(sum(sizes[function] == SMALL for function in functions), 1)
+            return reduce(
+                partial(self._apply, operation), functions[small:], self._in_pairs(operation, functions[:small])
+            )
         enough = [self.works] + [self.failed] * required  # by how many must work of those taken so far
-        for taken, function in enumerate(sorted(functions, key=lambda own: -(own.node_level() or 0)), 1):
+        for taken, function in enumerate(functions, 1):
             for count in range(min(taken, required), max(required - len(functions) + taken, 1) - 1, -1):
-                enough[count] = self._apply(function.ite, enough[count - 1], enough[count])
+                enough[count] = self.choice(function, enough[count - 1], enough[count])
         return enough[required]
 
     def diagram(self, functions: Sequence["BDDFunction"]) -> tuple[Diagram, Ints]:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 FEW_NODES, MOST_NODES = 20_000, 2_000_000  # in turn, for each order: a small table is quicker to set up
 NODES_PER_VARIABLE = 30  # and this many more, so that long chains pass
 GROWTH = 1.4  # of the allowance; the orders that lose make about as many nodes as it last allowed
+FRESH_GROWTH = 5  # likewise with no gates, where an attempt has to start again
 RIVAL_NODES = 200  # an order with up to this many more nodes than the best may still split better
 
 Build = Callable[[Builder, Mapping[str, "BDDFunction"]], "BDDFunction"]
@@ -186,7 +187,7 @@ class Circuit:
             float(few),
         )
         while allowed < most:
-            allowed = min(allowed * GROWTH, most)
+            allowed = min(allowed * (GROWTH if self.gates else FRESH_GROWTH), most) if len(attempts) > 1 else most
             for attempt in attempts:
                 if attempt.finishes(build, int(allowed)):
                     return [attempt.built()]

@@ -1,5 +1,6 @@
 """Minimal paths and block diagrams as functions of their members, with orders in which to ask about those."""
 
+import graphlib
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -8,12 +9,14 @@ import numpy as np
 
 from rapopt.arrays import Bools, Ints
 from rapopt.problem.structure import SINK, SOURCE, Structure
-from rapopt.structure.bdd import Builder
+from rapopt.structure.bdd import Builder, TooManyNodes
+from rapopt.structure.diagram import FAILED, UNDECIDED, WORKS
 
 if TYPE_CHECKING:
     from oxidd.bdd import BDDFunction
 
 MAX_INCIDENCE, MAX_REORDERED = 2_000_000, 1000  # paths times members, and members, for which modules are sought
+NODES_PER_STATE = 10  # a state of the frontier takes as long to make as this many nodes
 
 
 class Paths:
@@ -101,16 +104,58 @@ class Edges:
         return [name for name in seen if name not in self.junctions]
 
     def build(self, builder: Builder, members: Mapping[str, "BDDFunction"]) -> "BDDFunction":
-        """Whether each member leads to the sink; those on loops are gone over until nothing changes."""
-        onward = {name: self._onward(name) for name in (SOURCE, *members)}
-        leads, changed = dict.fromkeys(members, builder.failed) | {SINK: builder.works}, True
-        while changed:
-            changed = False
-            for name in reversed(list(members)):
-                after = builder.any_of([leads[head] for head in onward[name] if head != name])
-                updated = builder.both(members[name], after)
-                changed, leads[name] = changed or updated != leads[name], updated
-        return builder.any_of([leads[head] for head in onward[SOURCE]])
+        """`members` has the function of each, in the order of the variables."""
+        onward = {name: [head for head in self._onward(name) if head != name] for name in (SOURCE, *members)}
+        try:
+            last_first = list(graphlib.TopologicalSorter(onward).static_order())
+        except graphlib.CycleError:
+            return _by_frontier(builder, members, onward)
+        leads = {SINK: builder.works}  # whether there is a way from each to the sink
+        for name in (name for name in last_first if name in onward):
+            leads[name] = builder.both(
+                members.get(name, builder.works), builder.any_of([*map(leads.__getitem__, onward[name])])
+            )
+        return leads[SOURCE]
+
+
+def _by_frontier(
+    builder: Builder, members: Mapping[str, "BDDFunction"], onward: Mapping[str, Sequence[str]]
+) -> "BDDFunction":
+    """Frontier-based search, for a diagram with loops. The members are taken out one by one, working or failed.
+
+    A state is the arrows that are left, from the source and from each member that has had a successor taken out. Those
+    of one tail are a mask of bits: the sink's is 1, the next member's is 2, and the later ones' follow.
+    """
+    places, joining = {name: place for place, name in enumerate(members)}, [list[str]() for _ in members]
+    for name, place in places.items():
+        joining[min([place, *(places.get(head, place) for head in onward[name])])].append(name)
+
+    def mask(heads: Sequence[str], level: int) -> int:
+        return sum(2 << places[head] - level if head in places else int(head == SINK) for head in heads)
+
+    states: list[tuple[int, ...]] = [(mask(onward[SOURCE], 0),)]
+    tails, levels, left = [SOURCE], [], builder.allowed / NODES_PER_STATE
+    for level, name in enumerate(members):
+        tails += joining[level]
+        del tails[own := tails.index(name)]
+        joined, others = [mask(onward[tail], level) for tail in joining[level]], [~mask([t], level) for t in tails]
+        following: dict[tuple[int, ...], int] = {(0,): FAILED, (1,): WORKS}
+        levels.append(branches := list[int]())
+        for state in states:
+            rows = [*state, *joined]
+            for bypass in rows.pop(own), 0:
+                ways = ((row | bypass if row & 2 else row) & other for row, other in zip(rows, others, strict=True))
+                # An arrow adds nothing if its tail leads straight to the sink, or if its head is reached already.
+                reached, *rest = (row & 1 or row >> 2 << 1 for row in ways)
+                after = (reached, *(row & ~reached for row in rest)) if reached > 1 else (reached,)
+                branches.append(following.setdefault(after, len(following)))
+        if (left := left - len(states := list(following)[UNDECIDED:])) < 0:
+            raise TooManyNodes
+    made = [builder.failed, builder.works]
+    for function, branches in zip(list(members.values())[::-1], levels[::-1], strict=True):
+        pairs = zip(branches[::2], branches[1::2], strict=True)
+        made = [*made[:UNDECIDED], *(builder.choice(function, made[up], made[down]) for up, down in pairs)]
+    return made[UNDECIDED]
 
 
 def _groups(linked: Bools) -> list[Ints]:

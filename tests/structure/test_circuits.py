@@ -1,5 +1,6 @@
 """Gates that share members, against the table of all states."""
 
+import functools
 import itertools
 import os
 import random
@@ -73,6 +74,32 @@ def test_an_operation_down_a_hundred_thousand_levels_does_not_overflow_the_stack
     def work(levels=100_000):
         builder = bdd.Builder(levels, 4 * levels)
         *others, last = builder.variables
-        return builder.both(builder.at_least(len(others), others), last).node_count()
+        chain = functools.reduce(builder.both, others[::-1])
+        return builder.both(chain, last).node_count()
 
     assert bdd.with_stack_for(100_000, work) == 100_002
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_diagram_with_loops_and_one_way_arrows_has_the_chance_of_all_its_states(seed):
+    rng, names = random.Random(seed), [f"s{place}" for place in range(9)]
+    chances = {name: rng.uniform(0.3, 0.95) for name in names}
+    edges = [*itertools.pairwise(["source", *names, "sink"]), *(rng.sample(names, 2) for _ in range(rng.randint(1, 9)))]
+    edges += [("source", rng.choice(names)), (rng.choice(names), "sink")]
+    states = np.array(list(itertools.product((False, True), repeat=len(names))))
+    up, reached = dict(zip(names, states.T, strict=True)), dict.fromkeys([*names, "sink"], False) | {"source": True}
+    for tail, head in edges * len(names):
+        reached[head] = reached[head] | (reached[tail] & up.get(head, True))
+    truth = np.where(states, list(chances.values()), [1 - r for r in chances.values()]).prod(axis=1) @ reached["sink"]
+    assert rapopt.solve(system_of(chances, structure={"edges": edges})).reliability == pytest.approx(truth, rel=1e-12)
+
+
+def test_a_wide_gate_whose_members_all_share_one_subsystem_takes_few_nodes(monkeypatch):
+    """Joined one by one, they would take as many as the square of their number."""
+    monkeypatch.setattr(circuit, "MOST_NODES", circuit.FEW_NODES)
+    chances = {"hub": 0.9} | {f"{side}{place}": 0.999 for place in range(500) for side in "ab"}
+    blocks = [
+        {"name": f"g{place}", "members": ["hub", f"a{place}", f"b{place}"], "required": 2} for place in range(500)
+    ]
+    truth = 0.9 * (1 - 0.001**2) ** 500 + 0.1 * 0.999**1000
+    assert rapopt.solve(system_of(chances, blocks=blocks)).reliability == pytest.approx(truth, rel=1e-11)

@@ -185,6 +185,3 @@ def network_bound(budget: Budget, clock: Clock) -> float:
     with contextlib.suppress(OutOfTime):
         NetworkSearch(budget, best, clock).grid(DEPTH_FIRST_WIDTH, clock)
     return best.bound
-
-
-pack_network = solve_network
