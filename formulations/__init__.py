@@ -1,6 +1,21 @@
 """Pyomo models of redundancy allocation. They take plain data, and know nothing of the rest of rapopt."""
 
-from .data import NO_LIMIT, Aim, Copies, Cut, Diagram, Idle, Kind, Menu, Node, Option, Parallel, Series, Stage, Upgrade
+from .data import (
+    NO_LIMIT,
+    Aim,
+    CopiesNode,
+    Cut,
+    DiagramNode,
+    IdleNode,
+    Kind,
+    Menu,
+    ModuleNode,
+    Option,
+    ParallelNode,
+    SeriesNode,
+    Stage,
+    Upgrade,
+)
 from .decisions import BRANCH_FIRST, IMPLIED_WHOLE, decision_model
 from .options import option_model
 
@@ -9,16 +24,16 @@ __all__ = [
     "IMPLIED_WHOLE",
     "NO_LIMIT",
     "Aim",
-    "Copies",
+    "CopiesNode",
     "Cut",
-    "Diagram",
-    "Idle",
+    "DiagramNode",
+    "IdleNode",
     "Kind",
     "Menu",
-    "Node",
+    "ModuleNode",
     "Option",
-    "Parallel",
-    "Series",
+    "ParallelNode",
+    "SeriesNode",
     "Stage",
     "Upgrade",
     "decision_model",

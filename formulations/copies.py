@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import pyomo.core as pyo
 
-from .data import Aim, Copies, Pyomo
+from .data import Aim, CopiesNode, Pyomo
 from .logs import CERTAIN, Log, Logs, power, product
 
 
 def add_copies(model: Pyomo, aim: Aim) -> None:
     """copies = fewest + sum of 2^b bit[b], and `has_copies[n]` is 1 up to that number."""
-    copied = [node for node in aim.nodes if isinstance(node, Copies)]
+    copied = [node for node in aim.nodes if isinstance(node, CopiesNode)]
     model.copies = pyo.Expression(list(aim.blocks), initialize=1)
     model.copied = pyo.Block([node.block for node in copied])
     for node in copied:
@@ -30,7 +30,7 @@ def add_copies(model: Pyomo, aim: Aim) -> None:
             block.links.add(block.has_copies[count] <= block.has_copies[count - 1])
 
 
-def use_of_copies(model: Pyomo, node: Copies, resource: str, members: Pyomo, size: float) -> Pyomo:
+def use_of_copies(model: Pyomo, node: CopiesNode, resource: str, members: Pyomo, size: float) -> Pyomo:
     block, each = model.copied[node.block], members + node.uses.get(resource, 0.0)
     if not block.bit or isinstance(each, int | float):
         return each * (model.copies[node.block] if block.bit or node.optional else node.fewest)
@@ -41,14 +41,14 @@ def use_of_copies(model: Pyomo, node: Copies, resource: str, members: Pyomo, siz
     return size * model.copies[node.block] * block.one_copy[resource]
 
 
-def _by_count(block: Pyomo, node: Copies, value: Callable[[int], float]) -> Log:
+def _by_count(block: Pyomo, node: CopiesNode, value: Callable[[int], float]) -> Log:
     """Any function of the number of copies is linear in `has_copies`."""
     values = [value(count) for count in range(node.fewest, node.most + 1)]
     steps = zip(values[1:], values, block.has_copies.values(), strict=False)
     return Log(values[0] + sum((new - old) * has for new, old, has in steps), min(values), max(values))
 
 
-def _for_each_extra_copy(logs: Logs, block: Pyomo, node: Copies, chance: Log) -> Log:
+def _for_each_extra_copy(logs: Logs, block: Pyomo, node: CopiesNode, chance: Log) -> Log:
     """The chance to the power of copies - fewest. Each bit's product with the log is exact by two inequalities."""
     total: Pyomo = 0.0
     for place, bit in block.bit.items():
@@ -59,7 +59,7 @@ def _for_each_extra_copy(logs: Logs, block: Pyomo, node: Copies, chance: Log) ->
     return Log(total, (node.most - node.fewest) * chance.low, 0.0)
 
 
-def copies_failure(logs: Logs, node: Copies, failure: Log | None, success: Log | None) -> Log | None:
+def copies_failure(logs: Logs, node: CopiesNode, failure: Log | None, success: Log | None) -> Log | None:
     """The common cause strikes; or it doesn't, and fewer than `required` copies work. The chances are of one copy."""
     block, cause = logs.model.copied[node.block], node.common_cause
     shock, own = logs.share_of(failure, cause), logs.share_of(failure, 1 - cause)
@@ -74,7 +74,7 @@ def copies_failure(logs: Logs, node: Copies, failure: Log | None, success: Log |
     return logs.total(terms)
 
 
-def copies_success(logs: Logs, node: Copies, failure: Log | None, success: Log | None, floor: float) -> Log | None:
+def copies_success(logs: Logs, node: CopiesNode, failure: Log | None, success: Log | None, floor: float) -> Log | None:
     """Summed over the copy that is the last of the `required` to work. Those that are not there are made negligible."""
     block, cause, needed = logs.model.copied[node.block], node.common_cause, node.required
     if success is None:

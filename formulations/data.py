@@ -12,26 +12,26 @@ NO_LIMIT = 1e19  # stands for an infinite limit, and is still finite to a solver
 
 
 @dataclass(frozen=True)
-class Node:
+class ModuleNode:
     """A module of the system."""
 
     children: Sequence[Child]
 
 
-class Series(Node):
+class SeriesNode(ModuleNode):
     pass
 
 
-class Parallel(Node):
+class ParallelNode(ModuleNode):
     pass
 
 
-class Idle(Node):
+class IdleNode(ModuleNode):
     """Never fails."""
 
 
 @dataclass(frozen=True)
-class Diagram(Node):
+class DiagramNode(ModuleNode):
     """By child and slot, the next child's slot. Slot 0 is 'failed', 1 is 'works', and the others are undecided."""
 
     if_up: Sequence[Sequence[int]]
@@ -39,7 +39,7 @@ class Diagram(Node):
 
 
 @dataclass(frozen=True)
-class Copies(Node):
+class CopiesNode(ModuleNode):
     """Identical copies of its one child."""
 
     block: str
@@ -58,7 +58,7 @@ class Aim:
     limits: Amounts  # every resource; infinite where it has no limit
     sizes: Amounts  # what each resource's rows are divided by
     scale: float  # the loss, or in a network the failure probability, that counts as 1
-    nodes: Sequence[Node] = ()  # each after its children
+    nodes: Sequence[ModuleNode] = ()  # each after its children
     blocks: Sequence[str] = ()
     minimize: str | None = None
     most_loss: float | None = None

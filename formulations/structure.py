@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 import pyomo.core as pyo
 
 from .copies import copies_failure, copies_success, use_of_copies
-from .data import Aim, Child, Copies, Diagram, Idle, Menu, Node, Parallel, Pyomo, Series
+from .data import Aim, Child, CopiesNode, DiagramNode, IdleNode, Menu, ModuleNode, ParallelNode, Pyomo, SeriesNode
 from .logs import CERTAIN, ELBOW_ROOM, ROW_SIZE, Log, LogOf, Logs, log_floor, product
 
 FAILS, WORKS = 0, 1  # the endings, which are also a diagram's first two slots
@@ -24,30 +24,32 @@ MOST_OVER_SCALE = 1e7  # a chance that is further over the scale is too large a 
 
 
 def total_use(model: Pyomo, aim: Aim, resource: str) -> Pyomo:
-    if not any(isinstance(node, Copies) for node in aim.nodes):
+    if not any(isinstance(node, CopiesNode) for node in aim.nodes):
         return sum(model.subsystem_use[name, resource] for name in model.subsystems)
     uses: list[Pyomo] = []
     for node in aim.nodes:
         use = sum(uses[c] if isinstance(c, int) else model.subsystem_use[c, resource] for c in node.children)
-        uses.append(use_of_copies(model, node, resource, use, aim.sizes[resource]) if isinstance(node, Copies) else use)
+        uses.append(
+            use_of_copies(model, node, resource, use, aim.sizes[resource]) if isinstance(node, CopiesNode) else use
+        )
     return uses[-1]
 
 
-def _needs(node: Node, ending: int) -> list[tuple[Child, int]]:
+def _needs(node: ModuleNode, ending: int) -> list[tuple[Child, int]]:
     """Which of its children's chances that chance of the node is made from."""
-    if isinstance(node, Idle):
+    if isinstance(node, IdleNode):
         return []
     own = [(child, ending) for child in node.children]
-    if isinstance(node, Series | Parallel):
-        is_product = (ending == WORKS) == isinstance(node, Series)
+    if isinstance(node, SeriesNode | ParallelNode):
+        is_product = (ending == WORKS) == isinstance(node, SeriesNode)
         return own if is_product else own + [(child, 1 - ending) for child in node.children[:-1]]
-    if isinstance(node, Copies) and ending == FAILS and node.required == 1 and not node.common_cause:
+    if isinstance(node, CopiesNode) and ending == FAILS and node.required == 1 and not node.common_cause:
         return own
     return own + [(child, 1 - ending) for child in node.children]
 
 
 class _Chances:
-    def __init__(self, model: Pyomo, menus: Mapping[str, Menu], nodes: Sequence[Node], scale: float) -> None:
+    def __init__(self, model: Pyomo, menus: Mapping[str, Menu], nodes: Sequence[ModuleNode], scale: float) -> None:
         self.model, self.menus, self.logs, self.floor = model, menus, Logs(model), log_floor(scale)
         wanted: dict[tuple[Child, int], None] = {(len(nodes) - 1, FAILS): None}
         for number, node in reversed(list(enumerate(nodes))):
@@ -76,17 +78,17 @@ class _Chances:
         self.model.structure.add(ROW_SIZE * (pyo.exp(success.value) + pyo.exp(failure)) >= ROW_SIZE)
         return success
 
-    def _of_node(self, node: Node, ending: int) -> Log | None:
-        if isinstance(node, Idle):
+    def _of_node(self, node: ModuleNode, ending: int) -> Log | None:
+        if isinstance(node, IdleNode):
             return CERTAIN if ending == WORKS else None
-        if isinstance(node, Diagram):
+        if isinstance(node, DiagramNode):
             return self._of_diagram(node, ending)
-        if isinstance(node, Copies):
+        if isinstance(node, CopiesNode):
             chances = [self.known.get((node.children[0], end)) for end in (FAILS, WORKS)]
             if ending == FAILS:
                 return copies_failure(self.logs, node, *chances)
             return copies_success(self.logs, node, chances[FAILS], chances[WORKS], self.floor)
-        if (ending == WORKS) == isinstance(node, Series):
+        if (ending == WORKS) == isinstance(node, SeriesNode):
             every = product(*(self.known[child, ending] for child in node.children))
             return every and self.logs.named(every)
         terms: list[Log | None] = []
@@ -98,7 +100,7 @@ class _Chances:
                 before = self.logs.named(before)
         return self.logs.total(terms)
 
-    def _of_diagram(self, node: Diagram, ending: int) -> Log | None:
+    def _of_diagram(self, node: DiagramNode, ending: int) -> Log | None:
         ends = [CERTAIN if slot == ending else None for slot in (FAILS, WORKS)]
         after = ends
         for child, if_up, if_down in reversed(list(zip(node.children, node.if_up, node.if_down, strict=True))):
@@ -113,9 +115,9 @@ class _Chances:
 def add_structure(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
     """Tables that are in series with all the rest enter as plain chances, which relax far more tightly than logs."""
     by_name, root, scale = {menu.name: menu for menu in menus}, aim.nodes[-1], aim.scale
-    chain: list[Child] = list(root.children) if isinstance(root, Series) else [len(aim.nodes) - 1]
+    chain: list[Child] = list(root.children) if isinstance(root, SeriesNode) else [len(aim.nodes) - 1]
     plain = [child for child in chain if child in by_name and scale * MOST_OVER_SCALE >= 1]
-    rest = Series(sorted(set(chain) - set(plain), key=chain.index))
+    rest = SeriesNode(sorted(set(chain) - set(plain), key=chain.index))
     of_rest = _Chances(model, by_name, [*aim.nodes, rest], scale).known[len(aim.nodes), FAILS]
 
     model.fails_from = pyo.VarList(bounds=(0, (1 + ELBOW_ROOM) / scale if scale * MOST_OVER_SCALE >= 1 else None))

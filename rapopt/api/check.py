@@ -7,7 +7,7 @@ from typing import Unpack
 from rapopt.api.notes import free_decisions, independence_notes
 from rapopt.errors import Doubt, InputError, TooLargeError, unknown
 from rapopt.evaluator.system import System
-from rapopt.io.options import LoadKeywords, Options
+from rapopt.io.options import LoadKeywords, LoadOptions
 from rapopt.io.problems import ProblemSource, doubts_of, read_problem, refuse_doubts
 from rapopt.problem import Block, Problem
 from rapopt.results.checked import Check
@@ -23,7 +23,7 @@ def check(problem: ProblemSource, **options: Unpack[LoadKeywords]) -> Check:
     """
     for name in options.keys() - LoadKeywords.__optional_keys__:
         raise InputError(unknown("option", name, sorted(LoadKeywords.__optional_keys__)))
-    asked = replace(Options(**options), strict=False)
+    asked = replace(LoadOptions(**options), strict=False)
     try:
         reading = read_problem(problem, asked)
         read, mission_time = reading.problem, reading.problem.mission_time

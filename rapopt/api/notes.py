@@ -38,7 +38,7 @@ def _has_a_free_interval(subsystem: Subsystem, counted: Collection[str]) -> bool
 
 def free_decisions(problem: Problem, objectives: Collection[str]) -> Iterator[str]:
     """Decisions that cost nothing in a resource that is limited, or is among the objectives."""
-    counted, featured = {*problem.limits, *objectives}, [own for own in problem.subsystems if not own.is_plain]
+    counted, featured = {*problem.limits, *objectives}, problem._featured
     ruled = {indices[0] for rule in problem.rules for _, indices in mentions(rule)}
     counted |= {indices[-1] for rule in problem.rules for word, indices in mentions(rule) if word.endswith("use")}
     featured = [own for own in featured if own.name not in ruled and all(isinstance(one, str) for one in own.strategy)]

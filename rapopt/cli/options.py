@@ -16,7 +16,7 @@ from rapopt.cli.values import NOT_LIMITS, number_of, pairs, read_params, read_sp
 from rapopt.errors import Doubt, DoubtWarning, InputError
 from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource, read_design_source
-from rapopt.io.options import LoadKeywords, Options
+from rapopt.io.options import LoadKeywords, LoadOptions
 from rapopt.io.plugins import strategies_in
 from rapopt.io.problems import load, read_problem, refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
@@ -138,11 +138,11 @@ class ProblemFlags:
 
     def load_with_design(self, source: str, design: Path) -> tuple[Problem, DesignSource]:
         """A --column is for both tables, and --sheet is for the design's where the problem has no table."""
-        options = Options(**self.keywords())
+        options = LoadOptions(**self.keywords())
         meanings = options.columns or {}
         reading = read_problem(source, replace(options, columns=None, shared_columns=meanings))
         tell_notes(reading.notes)
-        own = Options(columns=meanings, sheet=None if reading.rows else self.sheet)
+        own = LoadOptions(columns=meanings, sheet=None if reading.rows else self.sheet)
         try:
             entries, notes = read_design_source(design, reading.problem, own)
             if self.encoding and any("is not UTF-8" in note for note in notes):

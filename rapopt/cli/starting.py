@@ -11,7 +11,7 @@ from rapopt.cli import options as o
 from rapopt.cli import terminal
 from rapopt.cli.running import check_new, check_outputs, deliver, working
 from rapopt.io.files import suffix_among, write_files
-from rapopt.io.options import Options
+from rapopt.io.options import LoadOptions
 from rapopt.io.problems import read_problem
 from rapopt.report import example
 from rapopt.report.saving import to_toml
@@ -87,7 +87,7 @@ def instances(
     if name:
         return deliver(rapopt.load(name), lambda problem: print(to_toml(problem), end=""), o.OutputFlags(as_json))
     # A problem's notes are for those who solve it.
-    problems = [read_problem(name, Options()).problem for name in rapopt.built_in_names()]
+    problems = [read_problem(name, LoadOptions()).problem for name in rapopt.built_in_names()]
     listed = [
         {"name": problem.name, "subsystems": len(problem.subsystems), "limits": problem.limits, **problem.reference}
         for problem in problems

@@ -56,7 +56,7 @@ class _Exchanger:
             longest, hurried, listed = share_of_rows(self.system), clock.remaining < math.inf, []
             for model, room in zip(models, self.rooms, strict=True):
                 skipped = model.parameters or clock.expired or (hurried and model.costly)
-                menu = None if skipped else short_menu(model, room, longest)
+                menu = None if skipped else short_menu(model, room, longest, clock)
                 listed.append(None if menu is None else Scored(menu, model.loss(menu), model.uses(menu)))
             return listed
         return [

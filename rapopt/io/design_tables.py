@@ -9,7 +9,7 @@ from rapopt.io.cells import Cell, text_of
 from rapopt.io.headings import DESIGN_KEYS, LIFE_KEYS, NAMING_KEYS, Heading, squeezed, unit_factor, words_in
 from rapopt.io.headings import meanings as meanings_of
 from rapopt.io.numbers import NumberReader
-from rapopt.io.options import Options
+from rapopt.io.options import LoadOptions
 from rapopt.io.settings import read_strategies, read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet, read_sheet
 from rapopt.io.tidying import IGNORE, drop_struck, headings_of, is_blank, number_in, rows_text, with_units_row
@@ -215,7 +215,7 @@ class _DesignTable:
         return any(map(says_total, named)) or (not any(named) and any(map(is_only_total, cells)))
 
 
-def design_entries(source: object, problem: Problem, options: Options, notes: list[str]) -> list[dict[str, object]]:
+def design_entries(source: object, problem: Problem, options: LoadOptions, notes: list[str]) -> list[dict[str, object]]:
     meanings = options.columns or {}
     sheet = read_sheet(source, _search(meanings), notes, options.encoding, options.sheet)
     headings = with_units_row(sheet, _headings(sheet.header, meanings), notes)

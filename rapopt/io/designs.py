@@ -7,7 +7,7 @@ from typing import Protocol
 
 from rapopt.errors import InputError, refuse_unwritable
 from rapopt.io.files import DataFrame, is_table, read_data
-from rapopt.io.options import Options
+from rapopt.io.options import LoadOptions
 from rapopt.problem import Problem
 from rapopt.version import RESULT_FORMAT
 
@@ -34,10 +34,10 @@ def read_saved(path: Path, notes: list[str], encoding: str | None = None) -> obj
 
 
 def read_design_source(
-    source: DesignSource, problem: Problem, options: Options | None = None
+    source: DesignSource, problem: Problem, options: LoadOptions | None = None
 ) -> tuple[DesignSource, list[str]]:
     """The design as data, and the notes on reading it."""
-    notes, options = list[str](), options or Options()
+    notes, options = list[str](), options or LoadOptions()
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if is_table(path or source):
         from rapopt.io.design_tables import design_entries

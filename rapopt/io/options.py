@@ -30,7 +30,7 @@ class LoadKeywords(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Options:
+class LoadOptions:
     mission_time: float | str | None = None
     measure: str | None = None
     limits: Limits | None = None

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from rapopt.io.options import Data, Options
+from rapopt.io.options import Data, LoadOptions
 from rapopt.problem import Problem, Subsystem
 
 _KEY = "_origin"  # like the notes, it is no field, and follows the problem's copies
@@ -14,7 +14,7 @@ class Origin(NamedTuple):
 
     data: Data
     path: Path | None
-    options: Options
+    options: LoadOptions
     files: dict[Path, bytes]
     notes: list[str]  # of that reading
     subsystems: tuple[Subsystem, ...] = ()  # for which it holds

@@ -15,7 +15,7 @@ from typing import cast
 from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLargeError, listed, unknown, writable
 from rapopt.io.fault_trees import names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
-from rapopt.io.options import Data, Limits, Options, Reading
+from rapopt.io.options import Data, Limits, LoadOptions, Reading
 from rapopt.io.origins import Origin, origin_of
 from rapopt.problem import Problem, Strategy
 from rapopt.problem.idle import idle_doubts
@@ -90,7 +90,7 @@ def load(
     >>> load("fyffe", limits={"weight": 180}).limits
     {'cost': 130.0, 'weight': 180.0}
     """
-    options = Options(
+    options = LoadOptions(
         mission_time,
         measure,
         limits,
@@ -110,7 +110,7 @@ def load(
     return reading.problem
 
 
-def read_problem(source: ProblemSource, options: Options) -> Reading:
+def read_problem(source: ProblemSource, options: LoadOptions) -> Reading:
     changes = (options.mission_time, options.measure, options.max_units)
     if (
         isinstance(source, Problem)
@@ -146,12 +146,12 @@ def _ruled_resources(rules: object) -> list[str]:
     return found
 
 
-def _idle(options: Options) -> list[str]:
+def _idle(options: LoadOptions) -> list[str]:
     given = [key for key in ("rows", "columns") if getattr(options, key)]
     return [Doubt(f"ignored the option {key}, since the problem has no table") for key in given]
 
 
-def _read_anew(source: ProblemSource, options: Options) -> Reading:
+def _read_anew(source: ProblemSource, options: LoadOptions) -> Reading:
     notes: list[str] = []
     if isinstance(source, Problem):
         return _changed(source, options)
@@ -168,7 +168,7 @@ def _read_anew(source: ProblemSource, options: Options) -> Reading:
     return reading
 
 
-def _changed(source: Problem, options: Options) -> Reading:
+def _changed(source: Problem, options: LoadOptions) -> Reading:
     """At another mission time, its components are those that its table or fault tree gives for that time."""
     data, origin = source.to_dict(), origin_of(source)
     for entry, subsystem in zip(cast(list[Data], data["subsystems"]), source.subsystems, strict=True):
@@ -192,7 +192,7 @@ def _changed(source: Problem, options: Options) -> Reading:
     return reading._replace(problem=problem)
 
 
-def _parsed(data: Data, path: Path | None, options: Options, notes: list[str], own_time: object) -> Reading:
+def _parsed(data: Data, path: Path | None, options: LoadOptions, notes: list[str], own_time: object) -> Reading:
     """`own_time` is the mission time for which the source's reliabilities were given."""
     later = _apply(options, data)
 
@@ -233,7 +233,7 @@ def _untimed(problem: Problem, own_time: object, decimal: str | None) -> list[st
     return [Doubt(f"{cause}; give a failure rate or an MTBF instead")] if names else []
 
 
-def _apply(options: Options, data: Data) -> Limits:
+def _apply(options: LoadOptions, data: Data) -> Limits:
     """Puts the options into the data. Returns the limits that must wait for the resources' names and units."""
     if options.mission_time is not None:
         data["mission_time"] = options.mission_time

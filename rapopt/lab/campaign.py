@@ -11,7 +11,7 @@ from rapopt.errors import InputError, unknown
 from rapopt.lab import plots
 from rapopt.lab.experiments import sort_out
 from rapopt.lab.notes import budget_notes, methods_by_budget, problem_notes
-from rapopt.lab.records import Record, RunBudget
+from rapopt.lab.records import RunBudget, RunRecord
 from rapopt.lab.scoring import Row, gap_of, row_of
 from rapopt.lab.store import STORE_FORMAT, Store
 from rapopt.results.plain import html_table, records_of
@@ -32,7 +32,7 @@ class CampaignData(TypedDict):
     tests: list[Row]
 
 
-def _steps(run: Record, reference: Record, gap: float, by: plots.Effort) -> list[tuple[float, float]]:
+def _steps(run: RunRecord, reference: RunRecord, gap: float, by: plots.Effort) -> list[tuple[float, float]]:
     steps = [(step[by] or 0, gap_of(step, reference)) for step in run.get("history", ())]
     return [*steps, (effort, gap)] if (effort := run.get(by)) else steps
 
@@ -41,8 +41,8 @@ def _steps(run: Record, reference: Record, gap: float, by: plots.Effort) -> list
 class Campaign:
     """`complete` is false if Ctrl-C or a lost worker cut it short, and `stopped` then says which."""
 
-    _records: list[Record] = field(repr=False)
-    _references: Mapping[str, Record] = field(repr=False)  # by the problem's label
+    _records: list[RunRecord] = field(repr=False)
+    _references: Mapping[str, RunRecord] = field(repr=False)  # by the problem's label
     target_gap: float = 0.01
     complete: bool = True
     stopped: str | None = None
@@ -95,17 +95,17 @@ class Campaign:
                     titles[label] = f"{label[:-1]}, {budget})" if label.endswith(")") else f"{label} ({budget})"
         return titles
 
-    def _series(self, problem: str | None, by: plots.Effort | None = None) -> list[plots.Series]:
+    def _series(self, problem: str | None, by: plots.Effort | None = None) -> list[plots.MethodRuns]:
         if problem is not None and problem not in self._references:
             raise InputError(unknown("problem", problem, self._references))
-        series: dict[str, plots.Series] = {}
+        series: dict[str, plots.MethodRuns] = {}
         styles = {label: place for place, label in enumerate(self._titles)}
         for run, row in zip(self._records, self.runs.to_dict("records"), strict=True):
             if problem in (None, run["problem"]):
                 label, reference = run["method"], self._references[run["problem"]]
                 steps = _steps(run, reference, row["gap"], by) if by else []
                 style, budget = styles[label], RunBudget.of(run["settings"])
-                own = series.setdefault(label, plots.Series(self._titles[label], style, budget, []))
+                own = series.setdefault(label, plots.MethodRuns(self._titles[label], style, budget, []))
                 own.runs.append(plots.Run(run["problem"], run["seed"], row["gap"], row["time_to_target"], steps))
         return list(series.values())
 

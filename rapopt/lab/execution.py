@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 from rapopt.arguments import check_progress
 from rapopt.errors import failure_text
-from rapopt.lab.records import Record
+from rapopt.lab.records import RunRecord
 from rapopt.lab.store import Store
 from rapopt.lab.trial import Trial, run_trial
 from rapopt.parallel import ProgressHook, WorkLost, finished, is_loss, local_pool
 
 INTERRUPTED = "interrupted"
 
-Keep = Callable[[Trial, Record], None]
+Keep = Callable[[Trial, RunRecord], None]
 
 
 class Executed(NamedTuple):
-    records: dict[str, Record]  # by key
+    records: dict[str, RunRecord]  # by key
     stopped: str | None = None  # `INTERRUPTED`, or what was lost
 
 
@@ -37,7 +37,7 @@ def execute(
         wanted = {trial.key: trial for trial in trials}
         records = {key: trial.record(stored[key]) for key, trial in wanted.items() if key in stored}
 
-        def keep(trial: Trial, record: Record) -> None:
+        def keep(trial: Trial, record: RunRecord) -> None:
             kept.put(trial.key, record)
             records[trial.key] = record
             if progress:
@@ -59,7 +59,7 @@ def execute(
     return Executed(records)
 
 
-def _record(trial: Trial, future: Future[Record]) -> Record:
+def _record(trial: Trial, future: Future[RunRecord]) -> RunRecord:
     error = future.exception()
     if isinstance(error, BrokenExecutor):
         return trial.failure(f"its process ended: {type(error).__name__}")

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from rapopt.lab.first_release import BUILT_IN, UNRECORDED, completed
-from rapopt.lab.records import REFERENCE, Record, RunBudget, Value
+from rapopt.lab.records import REFERENCE, RunBudget, RunRecord, Value
 from rapopt.lab.scoring import agree, strength
 
 Key = TypeVar("Key", bound=Hashable)
@@ -13,8 +13,8 @@ Facets = dict[str, str]  # by what may differ, the words for it
 
 
 class Sorted(NamedTuple):
-    runs: list[Record]
-    references: dict[str, Record]  # by the problem's label
+    runs: list[RunRecord]
+    references: dict[str, RunRecord]  # by the problem's label
     notes: list[str]
 
 
@@ -29,7 +29,7 @@ class _Variant(NamedTuple):
     fronts: bool
 
     @classmethod
-    def of(cls, run: Record) -> "_Variant":
+    def of(cls, run: RunRecord) -> "_Variant":
         budget, changed = RunBudget.of(run["settings"]), tuple(sorted(run["changed"].items()))
         return cls(run["method"], run["code"], budget, changed, run["versions"]["rapopt"], bool(run["over"]))
 
@@ -86,7 +86,7 @@ def _method_labels(variants: Iterable[_Variant]) -> dict[_Variant, str]:
     return labels
 
 
-def _problem_facets(group: Sequence[Record]) -> list[Facets]:
+def _problem_facets(group: Sequence[RunRecord]) -> list[Facets]:
     resources = dict.fromkeys(name for reference in group for name in reference["limits"])
     recorded = all("measure" in reference for reference in group)
     questions = Counter((reference["problem_hash"], str(reference["over"])) for reference in group)
@@ -104,21 +104,21 @@ def _problem_facets(group: Sequence[Record]) -> list[Facets]:
     return facets
 
 
-def _question(record: Record) -> tuple[str, tuple[str, ...], str]:
+def _question(record: RunRecord) -> tuple[str, tuple[str, ...], str]:
     return record["problem_hash"], tuple(record["over"] or ()), record["versions"]["rapopt"]
 
 
-def _references(records: Iterable[Record]) -> tuple[dict[Hashable, int], list[Record]]:
+def _references(records: Iterable[RunRecord]) -> tuple[dict[Hashable, int], list[RunRecord]]:
     """Each question's place among the references, so that all of its runs are measured against the strongest.
 
     Two releases share one only if they proved the same, since a release may have corrected the problem's figures.
     """
-    strongest: dict[Hashable, Record] = {}
+    strongest: dict[Hashable, RunRecord] = {}
     for record in records:
         if record["method"] == REFERENCE and record["status"] != "failed":
             strongest[_question(record)] = max(record, strongest.get(_question(record), record), key=strength)
     places: dict[Hashable, int] = {}
-    references: list[Record] = []
+    references: list[RunRecord] = []
     by_problem: dict[Hashable, list[int]] = {}
     for question, record in strongest.items():
         others = by_problem.setdefault(_question(record)[:2], [])
@@ -132,7 +132,7 @@ def _references(records: Iterable[Record]) -> tuple[dict[Hashable, int], list[Re
     return places, references
 
 
-def sort_out(records: Mapping[str, Record]) -> Sorted:
+def sort_out(records: Mapping[str, RunRecord]) -> Sorted:
     places, references = _references(records.values())
     every = completed({key: record for key, record in records.items() if record["method"] != REFERENCE})
     runs = [run for run in every if _question(run) in places]
@@ -144,7 +144,7 @@ def sort_out(records: Mapping[str, Record]) -> Sorted:
         facets = _problem_facets([references[place] for place in group])
         problems |= dict(zip(group, _labels(name, facets, "other data", taken), strict=True))
     methods = _method_labels(map(_Variant.of, runs))
-    labelled: dict[tuple[str, str, int], Record] = {}  # a seed counts once, however its settings were spelt
+    labelled: dict[tuple[str, str, int], RunRecord] = {}  # a seed counts once, however its settings were spelt
     for run in runs:
         own = run.copy()
         own["problem"], own["method"] = problems[places[_question(run)]], methods[_Variant.of(run)]

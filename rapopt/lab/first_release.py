@@ -14,7 +14,7 @@ from rapopt.heuristics.six_offspring import SixOffspringSettings
 from rapopt.heuristics.stopping import Settings
 from rapopt.heuristics.swarm import SwarmSettings
 from rapopt.lab.identity import run_key
-from rapopt.lab.records import Record, Values, changed_from
+from rapopt.lab.records import RunRecord, Values, changed_from
 from rapopt.methods.plan import METHODS
 from rapopt.simulation.genetic import CrewGeneticSettings
 from rapopt.simulation.race import RaceSettings
@@ -32,7 +32,7 @@ _KINDS: dict[str, tuple[type[Settings], ...]] = {
 }
 
 
-def _built_in_name(key: str, run: Record) -> str | None:
+def _built_in_name(key: str, run: RunRecord) -> str | None:
     """The key is a digest of the name and of what the record holds, so only the right name gives it again."""
     problem, version = run["problem_hash"], run["versions"]["rapopt"]
     for name in sorted(BUILT_IN, key=lambda name: name != run["method"]):
@@ -47,12 +47,12 @@ def _changed(name: str | None, settings: Values) -> Values:
     return changed_from(next(fitting, Settings)().model_dump(), settings)
 
 
-def completed(runs: Mapping[str, Record]) -> list[Record]:
+def completed(runs: Mapping[str, RunRecord]) -> list[RunRecord]:
     """Each run, in the store's order, with its `code` and `changed`.
 
     A store never repeats a run of the same code, so a function's next version starts where a run of it comes again.
     """
-    found: list[Record] = []
+    found: list[RunRecord] = []
     edits: Counter[str] = Counter()
     seen: defaultdict[str, set[str]] = defaultdict(set)
     for key, run in runs.items():

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rapopt.errors import listed
-from rapopt.lab.records import Record, RunBudget, is_heuristic
+from rapopt.lab.records import RunBudget, RunRecord, is_heuristic
 from rapopt.lab.scoring import against
 
 MOST_NAMED = 3  # problems, in one note
@@ -11,7 +11,7 @@ SLIGHT_FAILURE = 1e-3  # designs that fail less often than this look alike to th
 SPENT_SHARE = 0.9  # of a budget of evaluations; a method that spends less has not had an equal turn
 
 
-def problem_notes(references: Mapping[str, Record]) -> Iterator[str]:
+def problem_notes(references: Mapping[str, RunRecord]) -> Iterator[str]:
     """A note that is not about every problem starts with those that it is about."""
     about: dict[str, list[str]] = {}
     for label, reference in references.items():
@@ -21,7 +21,7 @@ def problem_notes(references: Mapping[str, Record]) -> Iterator[str]:
         yield note if len(labels) == len(references) else type(note)(f"{listed(labels, MOST_NAMED)}: {note}")
 
 
-def _notes_on(reference: Record) -> Iterator[str]:
+def _notes_on(reference: RunRecord) -> Iterator[str]:
     yield from reference.get("notes", ())
     if "measure" not in reference:
         yield (
@@ -38,7 +38,7 @@ def _notes_on(reference: Record) -> Iterator[str]:
         yield "the figures are estimates from simulated lifetimes"
 
 
-def methods_by_budget(runs: Iterable[Record]) -> dict[RunBudget, list[str]]:
+def methods_by_budget(runs: Iterable[RunRecord]) -> dict[RunBudget, list[str]]:
     """Of the heuristics."""
     methods: dict[RunBudget, dict[str, None]] = {}
     for run in filter(is_heuristic, runs):
@@ -46,7 +46,7 @@ def methods_by_budget(runs: Iterable[Record]) -> dict[RunBudget, list[str]]:
     return {budget: list(labels) for budget, labels in methods.items()}
 
 
-def budget_notes(runs: Sequence[Record]) -> Iterator[str]:
+def budget_notes(runs: Sequence[RunRecord]) -> Iterator[str]:
     budgets = methods_by_budget(runs)
     if len(budgets) > 1:
         yield "the budgets differ, so only methods with the same budget are compared on equal terms"

@@ -38,7 +38,7 @@ class Run(NamedTuple):
     steps: list[tuple[float, float]]  # of effort and gap
 
 
-class Series(NamedTuple):
+class MethodRuns(NamedTuple):
     """One method's runs. Its `style` is the same in every plot of a campaign."""
 
     title: str
@@ -51,7 +51,7 @@ class Series(NamedTuple):
         return COLOURS[self.style % len(COLOURS)]
 
 
-def _titles(every: Sequence[Series]) -> list[str]:
+def _titles(every: Sequence[MethodRuns]) -> list[str]:
     """Methods that were not run on the same problems say so."""
     problems = [frozenset(run.problem for run in series.runs) for series in every]
     if len(set(problems)) < 2:
@@ -66,7 +66,7 @@ def _in_percent(axis: "Axis") -> None:
     axis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
 
 
-def _gap_axis(every: Sequence[Series], axis: "Axis") -> None:
+def _gap_axis(every: Sequence[MethodRuns], axis: "Axis") -> None:
     finals = [[run.gap for run in series.runs if not math.isnan(run.gap)] for series in every]
     name = "x" if axis is axis.axes.xaxis else "y"
     if all(np.median(gaps) >= LARGE_GAP for gaps in finals if gaps):
@@ -89,12 +89,12 @@ def _in_plain_numbers(axis: "Axis") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _line(ax: "Axes", series: Series, title: str, grid: Floats, heights: Floats) -> None:
+def _line(ax: "Axes", series: MethodRuns, title: str, grid: Floats, heights: Floats) -> None:
     dashes = DASHES[series.style % len(DASHES)]
     ax.step(grid, heights, where="post", label=literal(title), color=series.colour, linestyle=dashes, clip_on=False)
 
 
-def gap_boxes(every: Sequence[Series], ax: "Axes | None") -> "Axes":
+def gap_boxes(every: Sequence[MethodRuns], ax: "Axes | None") -> "Axes":
     """Lying down, so that long labels fit. The box has the quartiles and the median, and the line the range."""
     ax = axes_or_new(ax)
     for place, series in enumerate(every):
@@ -116,7 +116,7 @@ def _gaps_at(run: Run, grid: Floats) -> Floats:
     return np.array([1.0, *(gap for _, gap in run.steps)])[np.searchsorted([e for e, _ in run.steps], grid, "right")]
 
 
-def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes":
+def convergence(every: Sequence[MethodRuns], by: Effort, ax: "Axes | None") -> "Axes":
     """A curve ends at its budget, or without one where its longest run did."""
     ax = axes_or_new(ax)
     every = [series._replace(runs=[run for run in series.runs if not math.isnan(run.gap)]) for series in every]
@@ -140,7 +140,7 @@ def convergence(every: Sequence[Series], by: Effort, ax: "Axes | None") -> "Axes
     return ax
 
 
-def profile(every: Sequence[Series], target_gap: float, ax: "Axes | None") -> "Axes":
+def profile(every: Sequence[MethodRuns], target_gap: float, ax: "Axes | None") -> "Axes":
     """A method's share is of its runs that have a rival, each set against the fastest on that problem and seed."""
     ax = axes_or_new(ax)
     entries = Counter((run.problem, run.seed) for series in every for run in series.runs)

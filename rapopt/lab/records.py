@@ -10,7 +10,7 @@ Value = bool | int | float | str | None
 Values = dict[str, Value]
 
 
-class Scored(TypedDict, total=False):
+class RunFigures(TypedDict, total=False):
     """A design's figures, at the end of a run or at a step of its history."""
 
     reliability: float | None
@@ -20,21 +20,21 @@ class Scored(TypedDict, total=False):
     evaluations: int | None
 
 
-class Findings(Scored, total=False):
+class Findings(RunFigures, total=False):
     status: str
     error: str
     standard_error: float | None
     bound: float | None
     unreliability_bound: float | None
     uses: dict[str, float]
-    history: list[Scored]
+    history: list[RunFigures]
     objective: str
     continuous: bool
     design: str
     points: list[list[float]]  # of a front
 
 
-class Record(Findings):
+class RunRecord(Findings):
     """Release 0.1 wrote none of the keys that are not required."""
 
     problem: str
@@ -89,6 +89,6 @@ def settings_text(settings: Values) -> str:
     return ", ".join(f"{name}={value}" for name, value in settings.items())
 
 
-def is_heuristic(run: Record) -> bool:
+def is_heuristic(run: RunRecord) -> bool:
     """Only heuristics have settings of their own, and keep to a budget of evaluations."""
     return len(run["settings"]) > 1

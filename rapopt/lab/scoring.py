@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from rapopt.evaluator.goal import relative_gap
-from rapopt.lab.records import Record, RunBudget, Scored, settings_text
+from rapopt.lab.records import RunBudget, RunFigures, RunRecord, settings_text
 from rapopt.reliability.probability import loss_of
 from rapopt.results.indicators import indicators
 from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, SMALLEST_GAP
@@ -34,7 +34,7 @@ def _without_noise(gap: float) -> float:
     return 0.0 if gap < SMALLEST_GAP else gap
 
 
-def best_of(reference: Record) -> tuple[float | None, float | None]:
+def best_of(reference: RunRecord) -> tuple[float | None, float | None]:
     """The optimum, or else the bound; and its complement, where it is a chance."""
     proved = reference["status"] == "optimal"
     if reference["objective"] == "mttf":
@@ -44,7 +44,7 @@ def best_of(reference: Record) -> tuple[float | None, float | None]:
     return reference["bound"], reference["unreliability_bound"]
 
 
-def gap_of(figures: Scored, reference: Record) -> float:
+def gap_of(figures: RunFigures, reference: RunRecord) -> float:
     """To the optimum; to the bound where that is not proved. A run without a design has a gap of 1."""
     if reference["status"] == "infeasible":
         return math.nan
@@ -57,11 +57,11 @@ def gap_of(figures: Scored, reference: Record) -> float:
     return _without_noise(relative_gap(_loss(value, figures.get("unreliability")), _loss(best, complement)))
 
 
-def _hit_tolerance(reference: Record) -> float:
+def _hit_tolerance(reference: RunRecord) -> float:
     return CONTINUOUS_GAP if reference["continuous"] else DISCRETE_GAP
 
 
-def strength(reference: Record) -> tuple[bool, float, float]:
+def strength(reference: RunRecord) -> tuple[bool, float, float]:
     """Of several references for one problem, the greatest is the best to measure against."""
     proved = reference["status"] in ("optimal", "infeasible")
     if reference["over"]:
@@ -70,7 +70,7 @@ def strength(reference: Record) -> tuple[bool, float, float]:
     return proved, -math.inf if best is None else -best, complement or 0.0
 
 
-def agree(first: Record, second: Record) -> bool:
+def agree(first: RunRecord, second: RunRecord) -> bool:
     """Whether two references for one problem proved the same."""
     if first["status"] != "optimal" or second["status"] != "optimal":
         return first["status"] == second["status"] == "infeasible"
@@ -80,14 +80,14 @@ def agree(first: Record, second: Record) -> bool:
     return max(gap_of(first, second), gap_of(second, first)) <= _hit_tolerance(first)
 
 
-def against(reference: Record) -> str:
+def against(reference: RunRecord) -> str:
     """What the gaps are measured against."""
     if reference["over"]:
         return "front" if reference["status"] == "optimal" else "partial front"
     return {"optimal": "optimum", "infeasible": "infeasible"}.get(reference["status"], "bound")
 
 
-def _front_row(record: Record, reference: Record) -> Row:
+def _front_row(record: RunRecord, reference: RunRecord) -> Row:
     found = indicators(np.array(record.get("points", [])), np.array(reference["points"]))
     ratio = found.get("hypervolume_ratio") or 0.0
     # Among very reliable designs, a missed point hardly changes the hypervolume.
@@ -101,7 +101,7 @@ def _front_row(record: Record, reference: Record) -> Row:
     }
 
 
-def _design_row(record: Record, reference: Record, target_gap: float) -> Row:
+def _design_row(record: RunRecord, reference: RunRecord, target_gap: float) -> Row:
     gap, steps = gap_of(record, reference), [*record.get("history", ()), record]
     reached = (step["seconds"] for step in steps if gap_of(step, reference) <= target_gap)
     keys = ("reliability", "unreliability", *["mttf"] * (reference["objective"] == "mttf"))
@@ -116,7 +116,7 @@ def _design_row(record: Record, reference: Record, target_gap: float) -> Row:
     }
 
 
-def row_of(record: Record, reference: Record, target_gap: float) -> Row:
+def row_of(record: RunRecord, reference: RunRecord, target_gap: float) -> Row:
     return {
         **{key: record.get(key) for key in ("problem", "method", "seed", "status")},
         **(_front_row(record, reference) if record["over"] else _design_row(record, reference, target_gap)),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rapopt.errors import InputError
-from rapopt.lab.records import Record
+from rapopt.lab.records import RunRecord
 
 STORE_FORMAT = 1
 APPLICATION_ID = 0x5241504F  # "RAPO"
@@ -47,13 +47,13 @@ class Store:
         if (found := ask("PRAGMA user_version")) > STORE_FORMAT:
             raise InputError(f"{self._name}: format {found} needs a newer rapopt; this one reads format {STORE_FORMAT}")
 
-    def records(self) -> dict[str, Record]:
+    def records(self) -> dict[str, RunRecord]:
         with self._explained():
             return {
                 key: json.loads(text) for key, text in self._db.execute("SELECT key, record FROM runs ORDER BY rowid")
             }
 
-    def put(self, key: str, record: Record) -> None:
+    def put(self, key: str, record: RunRecord) -> None:
         with self._explained():
             self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(record)))
 

@@ -10,11 +10,11 @@ from typing import cast
 
 from rapopt.api.answer import answer
 from rapopt.api.front import front
-from rapopt.errors import failure_text
+from rapopt.errors import RapoptError, failure_text, internal_error_text
 from rapopt.evaluator.goal import Goal
 from rapopt.heuristics.own import Algorithm
 from rapopt.lab.identity import run_key, versions
-from rapopt.lab.records import REFERENCE, Findings, Record, Values
+from rapopt.lab.records import REFERENCE, Findings, RunRecord, Values
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.results.allocation import design_text
@@ -78,10 +78,10 @@ class Trial:
             return None
         return OVERRUN * setup.time_limit + (OWN_GRACE_SECONDS if callable(setup.method) else BUILT_IN_GRACE_SECONDS)
 
-    def record(self, found: Findings) -> Record:
+    def record(self, found: Findings) -> RunRecord:
         """Also of stored findings, which then take this campaign's name and notes for the problem."""
         problem = self.case.problem
-        asked: Record = {
+        asked: RunRecord = {
             "problem": self.case.label,
             "limits": dict(problem.limits),
             "problem_hash": self.case.hash,
@@ -90,7 +90,7 @@ class Trial:
             "settings": jsonable(self.settings),
             "over": list(self.case.over) if self.case.over else None,
             "reference_key": self.reference_key,
-            "versions": cast(Record, found).get("versions") or versions(),
+            "versions": cast(RunRecord, found).get("versions") or versions(),
             "code": self.setup.code,
             "changed": self.setup.changed,
             "measure": problem.measured,
@@ -98,17 +98,22 @@ class Trial:
         }
         if self.reference_key is None:
             asked["notes"] = list(problem.notes)
-        return cast(Record, {**found, **asked})
+        return cast(RunRecord, {**found, **asked})
 
-    def failure(self, error: str, seconds: float | None = None) -> Record:
+    def failure(self, error: str, seconds: float | None = None) -> RunRecord:
         return self.record({"status": "failed", "error": error, "seconds": seconds})
 
 
 def _front_findings(trial: Trial) -> Findings:
     case, setup = trial.case, trial.setup
-    found = front(
-        case.problem, case.over, setup.method, time_limit=setup.time_limit, seed=trial.seed, params=setup.params
-    )
+    try:
+        found = front(
+            case.problem, case.over, setup.method, time_limit=setup.time_limit, seed=trial.seed, params=setup.params
+        )
+    except Exception as error:
+        if callable(setup.method) or isinstance(error, RapoptError | MemoryError | Warning):
+            raise
+        raise RuntimeError(internal_error_text(error)) from error
     unproved = "feasible" if len(found) else "unknown"
     return {
         "status": "optimal" if found.complete else unproved,
@@ -133,9 +138,9 @@ def _design_findings(trial: Trial) -> Findings:
     }
 
 
-def run_trial(trial: Trial) -> Record:
+def run_trial(trial: Trial) -> RunRecord:
     """The method runs in a thread, which can be given up on under any executor, where signals can't be used."""
-    records: list[Record] = []
+    records: list[RunRecord] = []
     start = time.perf_counter()
 
     def work() -> None:

@@ -18,7 +18,7 @@ from rapopt.lab.entrants import Entrant, Method
 from rapopt.lab.execution import INTERRUPTED, execute
 from rapopt.lab.factors import factors_of
 from rapopt.lab.notes import problem_notes
-from rapopt.lab.records import Record, RunBudget, settings_text
+from rapopt.lab.records import RunBudget, RunRecord, settings_text
 from rapopt.lab.running import REFERENCE_SECONDS, budget_of, cases_of
 from rapopt.lab.scoring import Row, row_of
 from rapopt.lab.trial import Trial
@@ -111,7 +111,7 @@ def _confirmation(seeds: list[int], tuned: Floats, default: Floats) -> Confirmat
     }
 
 
-def _refuse_failures(records: Iterable[Record]) -> None:
+def _refuse_failures(records: Iterable[RunRecord]) -> None:
     """A gap of 1 for a run that raised would bend the whole surface."""
     for record in records:
         if record["status"] in ("failed", "infeasible"):
@@ -153,7 +153,7 @@ def tune(
     kind, reference = entrant.kind(case, System(case.problem)), Trial.reference(case, REFERENCE_SECONDS)
     if kind is None:
         raise InputError(f"the method {method!r} has no settings to tune")
-    varied, records = factors_of(entrant, kind, factors, fixed), dict[str, Record]()
+    varied, records = factors_of(entrant, kind, factors, fixed), dict[str, RunRecord]()
 
     def point_at(coded: Floats) -> Point:
         return {factor.name: factor.at(place) for factor, place in zip(varied, coded, strict=True)}

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints, ramps, undominated
+from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.losses import chain_lengths
@@ -184,7 +185,7 @@ def _on_binary_grid(figures: Floats) -> Floats:
     return np.rint(figures / grain) * grain
 
 
-def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
+def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints, clock: Clock) -> Ints:
     """Where each unit adds its own uses and ln of its chance of failure, beaten mixes go as units come."""
     spec, kinds, unit = model.spec, len(model.components), _unit_figures(model)
     useful, room = np.flatnonzero(undominated(unit)), np.maximum(room, spec.fewest_units * unit[:, :-1].max(axis=0))
@@ -196,7 +197,7 @@ def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
         parents, added = np.divmod(np.arange(len(points) * len(useful)), len(useful))
         points = points[parents] + unit[useful[added]]
         kept = np.flatnonzero((points[:, :-1] <= room * (1 + 1e-9)).all(axis=1))
-        kept = kept[undominated(points[kept])]
+        kept = kept[undominated(points[kept], clock)]
         counts, points = counts[parents[kept]], points[kept]
         counts[np.arange(len(kept)), useful[added[kept]]] += 1
         if not len(kept):
@@ -205,7 +206,7 @@ def _efficient_by_unit(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
     return np.vstack(found)
 
 
-def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints) -> Ints:
+def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints, clock: Clock) -> Ints:
     """With a common cause or a stock, only whole components add up, so beaten mixes go as components come."""
     spec, kinds, room = model.spec, len(most), _roomy(model, room)
     counts, points = np.zeros((1, kinds), int), np.zeros((1, len(room) + 1))
@@ -219,7 +220,7 @@ def _efficient_by_component(model: SubsystemModel, room: Floats, most: Ints) -> 
         kept = np.flatnonzero((points[:, :-1] <= room * (1 + 1e-9)).all(axis=1))
         # Fewer units leave room under max_units, and more come nearer to min_units.
         sizes = [units * (spec.max_units is not None), -np.minimum(units, spec.fewest_units)]
-        kept = kept[undominated(np.column_stack([points, *sizes])[kept])]
+        kept = kept[undominated(np.column_stack([points, *sizes])[kept], clock)]
         counts, points = counts[parents[kept]], points[kept]
         counts[:, kind] = added[kept]
     return counts[counts.sum(axis=1) >= spec.fewest_units]
@@ -236,23 +237,26 @@ def _of_unbeaten_components(model: SubsystemModel, room: Floats, most: Ints) -> 
     return _affordable_mixes(model, room, most * undominated(_unit_figures(model)), MAX_MENU)
 
 
-def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruned: bool) -> Ints:
+def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruning: Clock | None) -> Ints:
     """Where one working unit is enough and components fail independently, the logs of their failures add up."""
     steady = model.independent and not (model.activities or model.formulas or model.parameters or model.named_in_rules)
     by_unit, additive = model.shares is None and not model.sized, (model.sizes.required == 1).all()
-    if not (pruned and steady and (by_unit or (additive and not model.pays_for_repairs))):
+    if pruning is None or not (steady and (by_unit or (additive and not model.pays_for_repairs))):
         return _affordable_mixes(model, room, most, MAX_MENU)
     try:
         return _affordable_mixes(model, room, most, UNPRUNED_MENUS * SMALL_MENU)
     except TooLargeError:
         if not additive:
             return _of_unbeaten_components(model, room, most)
-        return (_efficient_by_unit if by_unit else _efficient_by_component)(model, room, most)
+        return (_efficient_by_unit if by_unit else _efficient_by_component)(model, room, most, pruning)
 
 
-def unit_counts(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool = False) -> Ints:
-    """The legal counts that could fit. Without `mixed` there are none where only a mix is legal."""
-    counts = _counts_in_range(model, room, mixed, pruned)
+def unit_counts(model: SubsystemModel, room: Floats, mixed: bool, pruning: Clock | None = None) -> Ints:
+    """The legal counts that could fit. Without `mixed` there are none where only a mix is legal.
+
+    With `pruning`, a long list loses the mixes that others beat; or OutOfTime is raised when that clock runs out.
+    """
+    counts = _counts_in_range(model, room, mixed, pruning)
     return counts[model.sizes.allow(counts)] if model.sized else counts
 
 
@@ -263,13 +267,13 @@ def whole_template(kinds: int, fewest: int, most: int, mixed: bool) -> Ints | No
     return (every_mix if mixed else single_kinds)(kinds, fewest, most)
 
 
-def _counts_in_range(model: SubsystemModel, room: Floats, mixed: bool, pruned: bool) -> Ints:
+def _counts_in_range(model: SubsystemModel, room: Floats, mixed: bool, pruning: Clock | None) -> Ints:
     kinds, fewest, cap = len(model.components), model.spec.fewest_units, model.spec.max_units
     if cap is not None and (whole := whole_template(kinds, fewest, cap, mixed)) is not None:
         return whole
     most = most_units(model, room)
     if mixed:
-        return _mixes(model, room, most, pruned)
+        return _mixes(model, room, most, pruning)
     lengths = np.maximum(most - fewest + 1, 0)
     check_size(model, lengths.sum())
     kind, added = ramps(lengths)

@@ -7,6 +7,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from rapopt.arrays import Floats, Ints, ramps
+from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.losses import chain_lengths
@@ -184,7 +185,7 @@ def _shared_options(model: SubsystemModel, mixes: bool = True) -> Choices | None
     return _shared_menu(len(model.components), spec.fewest_units, spec.max_units, mixes and model.mixes)
 
 
-def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixes: bool = True) -> Choices:
+def list_options(model: SubsystemModel, room: Floats, pruning: Clock | None = None, mixes: bool = True) -> Choices:
     """Every option that could fit in the room. Continuous parameters are left at their least reliable.
 
     Without `mixes`, a mix is there only if nothing else is legal.
@@ -196,7 +197,7 @@ def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixe
         return shared
     parts = [
         strategy_options(
-            model, unit_counts(model, room, mixes and model.mixes_under(model.strategies[own]), pruned), own
+            model, unit_counts(model, room, mixes and model.mixes_under(model.strategies[own]), pruning), own
         )
         for own in strategies_of(model)
     ]
@@ -208,7 +209,7 @@ def list_options(model: SubsystemModel, room: Floats, pruned: bool = False, mixe
     return with_none(model, options)
 
 
-def each_menu(system: System, limits: Floats, unmixed: Collection[int]) -> Iterator[Choices]:
+def each_menu(system: System, limits: Floats, unmixed: Collection[int], clock: Clock) -> Iterator[Choices]:
     """Each model's pruned menu in turn. Neighbours with short lists of mixes are listed together."""
     models, all_rooms = system.models, cache(partial(rooms, system, limits))
 
@@ -225,4 +226,4 @@ def each_menu(system: System, limits: Floats, unmixed: Collection[int]) -> Itera
                 continue
             for owner in owners:
                 model, mixes = models[owner], owner not in unmixed
-                yield _shared_options(model, mixes) or list_options(model, all_rooms()[owner], True, mixes)
+                yield _shared_options(model, mixes) or list_options(model, all_rooms()[owner], clock, mixes)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from rapopt.arrays import Floats, undominated
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.copies import CopiesModel
@@ -43,14 +43,14 @@ def share_of_rows(system: System) -> int:
     return max(min(ROWS_EACH, ROWS_IN_ALL // len(system.models)), 50)
 
 
-def short_menu(model: SubsystemModel, room: Floats, longest: int) -> Choices | None:
-    """The subsystem's real menu, if it is no longer than that."""
+def short_menu(model: SubsystemModel, room: Floats, longest: int, clock: Clock) -> Choices | None:
+    """The subsystem's real menu, if it is no longer than that, and there is time to list it."""
     kinds, cap = len(model.components), model.spec.max_units
     if model.mixes and cap and math.comb(kinds + cap, kinds) > longest and longest < ROWS_EACH:
         return None
     try:
-        menu = list_options(model, room, pruned=True)
-    except TooLargeError:
+        menu = list_options(model, room, clock)
+    except (TooLargeError, OutOfTime):
         return None
     return menu if menu.size <= longest else None
 
@@ -100,8 +100,8 @@ def _merged_mixes(model: SubsystemModel, room: Floats, longest: int) -> tuple[Fl
     return active(counts, merged[None, :, 1], None), counts @ merged[:, 3:]
 
 
-def _stand_ins(model: SubsystemModel, room: Floats, longest: int) -> list[tuple[Floats, Floats]]:
-    if (menu := short_menu(model, room, longest)) is not None:
+def _stand_ins(model: SubsystemModel, room: Floats, longest: int, clock: Clock) -> list[tuple[Floats, Floats]]:
+    if (menu := short_menu(model, room, longest, clock)) is not None:
         best = _at_best(model, menu)
         return [(np.nan_to_num(model.least_loss(best, menu), posinf=np.inf), model.uses(menu, best.parameters))]
     parts = [(np.full(1, np.inf), np.zeros((1, len(room))))] * model.optional
@@ -137,6 +137,6 @@ def optimistic_rows(
         if clock is not None and clock.expired and not isinstance(model, CopiesModel):
             own = [(np.zeros(1), least_uses(model)[None])]
         else:
-            own = _unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest)
+            own = _unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest, clock or Clock())
         parts += [(np.full(len(loss), owner), loss, uses) for loss, uses in own]
     return OptionFigures(*map(np.concatenate, zip(*parts, strict=True)))

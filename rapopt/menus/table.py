@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats, Ints
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.copies import CopiesModel
@@ -220,12 +220,15 @@ class MenuCache:
 
     def _list(self, limits: Floats) -> list[Choices]:
         menus: list[Choices] = []
-        total, count, listing = 0, len(self.system.models), each_menu(self.system, limits, self._unmixed)
+        total, count, listing = 0, len(self.system.models), each_menu(self.system, limits, self._unmixed, self._clock)
         for done in range(count):
             repeats = done > 1 and menus[-1] is menus[-2] and done % SHARED_AT_ONCE
             if not repeats and self._clock.expired:
                 raise NoTimeToList(self.system, [], [])
-            menus.append(menu := next(listing))
+            try:
+                menus.append(menu := next(listing))
+            except OutOfTime:
+                raise NoTimeToList(self.system, [], []) from None
             total += menu.size
             # A long list that is far over the limit's pace is refused early.
             if total > MAX_OPTIONS or total > MAX_OPTIONS * (0.1 + 3 * len(menus) / count):

@@ -137,7 +137,8 @@ def loses_a_common_cause(problem: Problem, units: Mapping[str, int] | None = Non
 
 
 def idle_doubts(problem: Problem) -> list[str]:
-    subsystems = [own for own in problem.subsystems if own.mixing or not own.is_plain]
+    featured = set(map(id, problem._featured))
+    subsystems = [own for own in problem.subsystems if own.mixing or id(own) in featured]
     idle, lost, doubts = _idle_settings(subsystems, problem.measured == "reliability"), lost_common_causes(problem), []
     if lost:
         idle["common_cause"] = list(dict.fromkeys([*lost, *idle.get("common_cause", ())]))

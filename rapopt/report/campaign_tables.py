@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.execution import INTERRUPTED
 from rapopt.lab.notes import methods_by_budget
-from rapopt.lab.records import Record, is_heuristic, settings_text
+from rapopt.lab.records import RunRecord, is_heuristic, settings_text
 from rapopt.lab.scoring import against, best_of
 from rapopt.lab.tuning import Tuning
 from rapopt.report.numbers import counted, joined, rounded, towards
@@ -90,11 +90,11 @@ def _seconds(seconds: float) -> str:
     return f"under {SHORTEST_TIME}" if seconds < SHORTEST_TIME else f"{seconds:,.{3 if seconds < 10 else 1}f}"
 
 
-def terms_in(reference: Record) -> Terms:
+def terms_in(reference: RunRecord) -> Terms:
     return TERMS[reference["measure"]] if "measure" in reference else _UNRECORDED
 
 
-def _scale(reference: Record) -> _Scale:
+def _scale(reference: RunRecord) -> _Scale:
     if reference["over"]:
         return _Scale("hypervolume ratio", "hypervolume_ratio", DIGITS)
     if reference["objective"] == "mttf":
@@ -107,7 +107,7 @@ def _scale(reference: Record) -> _Scale:
     return _Scale(terms.figure, "reliability", decimals if failure < 0.99 else None)
 
 
-def _optimum(reference: Record, scale: _Scale) -> str:
+def _optimum(reference: RunRecord, scale: _Scale) -> str:
     kind = against(reference)
     if reference["over"]:
         axes = joined([terms_in(reference).figure, *reference["over"]])
@@ -245,7 +245,7 @@ def facts(campaign: Campaign) -> list[Fact]:
     return [("budget", _budgets(campaign)), ("runs", runs), ("settings", settings)]
 
 
-def _gap_words(reference: Record) -> str:
+def _gap_words(reference: RunRecord) -> str:
     if reference["over"]:
         return "1 − the hypervolume ratio to the exact front"
     if reference["objective"] == "mttf":
@@ -264,7 +264,7 @@ def key(campaign: Campaign) -> str:
 
 def failures(campaign: Campaign) -> Table:
     """Each error once."""
-    seeds: dict[tuple[str, str], list[Record]] = {}
+    seeds: dict[tuple[str, str], list[RunRecord]] = {}
     for run in campaign._records:
         if run["status"] == "failed":
             seeds.setdefault((campaign._titles[run["method"]], run["error"]), []).append(run)

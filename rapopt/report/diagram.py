@@ -8,7 +8,7 @@ from rapopt.problem import Problem
 from rapopt.report import shapes
 from rapopt.report.networks import network
 from rapopt.report.numbers import counted, number, strategy_label
-from rapopt.report.outline import Part, outline
+from rapopt.report.outline import OutlinePart, outline
 from rapopt.report.shapes import LEAD, PAD, VOTE, Shape
 from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import BlockEntry
@@ -46,19 +46,19 @@ class BlockDiagram:
 class _View:
     """One appearance of a part. It is closed while it has no `members`."""
 
-    part: Part
+    part: OutlinePart
     depth: int = 0
     members: list["_View"] = field(default_factory=list)
-    rest: list[Part] = field(default_factory=list)
+    rest: list[OutlinePart] = field(default_factory=list)
 
 
-def _opened(root: Part, criticality: dict[str, float]) -> _View:
+def _opened(root: OutlinePart, criticality: dict[str, float]) -> _View:
     """From the outside in, and the most critical first, while there is room."""
 
-    def weight(part: Part) -> float:
+    def weight(part: OutlinePart) -> float:
         return -max((criticality[name] for name in part.subsystems), default=0.0)
 
-    top, boxes, seen = _View(root), 1, set[Part]()
+    top, boxes, seen = _View(root), 1, set[OutlinePart]()
     fits, level = len(root.subsystems) <= MOST_BOXES, [top]
     while level:
         for view in sorted(level, key=lambda view: weight(view.part)):
@@ -86,7 +86,7 @@ class _Draughtsman:
         self.copies = {entry.block: entry.copies for entry in blocks}
         self.weak, self.used = weak, {"wire"}
 
-    def _subsystem(self, part: Part) -> Shape:
+    def _subsystem(self, part: OutlinePart) -> Shape:
         entry, spec = self.entries[part.name], self.specs[part.name]
         total, running = sum(entry.units.values()), cast(int, entry.get("running", spec.required))
         waits = any(strategy.standby for strategy in spec.redundancies if strategy.name == entry.strategy)
@@ -107,7 +107,7 @@ class _Draughtsman:
         self.used |= {mark for mark, applies in marks.items() if applies}
         return shapes.box(part.name, lines + ["shared"] * (part.holders > 1), "weak" * (part.name in self.weak), pips)
 
-    def _closed(self, name: str, parts: Sequence[Part], lines: Sequence[str] = ()) -> Shape:
+    def _closed(self, name: str, parts: Sequence[OutlinePart], lines: Sequence[str] = ()) -> Shape:
         """With no name, it is called after one of its subsystems."""
         names = frozenset[str]().union(*(part.subsystems for part in parts))
         self.used.add("closed")

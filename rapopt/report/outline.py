@@ -25,11 +25,11 @@ Arrow = tuple[int, int]
 
 
 @dataclass(eq=False)
-class Part:
+class OutlinePart:
     """A subsystem, a junction, or a group. A group with no `needed` is a network, drawn from `arrows` if it has any."""
 
     name: str = ""
-    members: list["Part"] = field(default_factory=list)
+    members: list["OutlinePart"] = field(default_factory=list)
     needed: int | None = None
     arrows: list[Arrow] = field(default_factory=list)
     block: Block | None = None
@@ -88,28 +88,30 @@ def _vote(diagram: Diagram) -> int | None:
     return slots.count(FAILED)
 
 
-def _network(diagram: Diagram, members: list[Part]) -> Part:
+def _network(diagram: Diagram, members: list[OutlinePart]) -> OutlinePart:
     if (needed := _vote(diagram)) or len(members) > MOST_TABULATED:
-        return Part(members=members, needed=needed)
+        return OutlinePart(members=members, needed=needed)
     works, places = _works(diagram), range(len(members))
     minimal = (m for m, up in enumerate(works) if up and not any(works[m ^ 1 << p] for p in places if m >> p & 1))
     paths = sorted(([place for place in places if mask >> place & 1] for mask in minimal), key=len)
-    return Part(members=members, arrows=wiring(works, paths) if len(paths) <= MOST_PATHS else [])
+    return OutlinePart(members=members, arrows=wiring(works, paths) if len(paths) <= MOST_PATHS else [])
 
 
-def _as_given(structure: Structure, parts: dict[str, Part]) -> Part:
+def _as_given(structure: Structure, parts: dict[str, OutlinePart]) -> OutlinePart:
     names = list(dict.fromkeys(name for arrow in structure.arrows for name in arrow if name not in (SOURCE, SINK)))
     places = {name: place for place, name in enumerate(names)} | {SOURCE: START, SINK: END}
-    members = [parts.get(name) or Part(name, junction=True) for name in names]
-    return Part(members=members, arrows=[(places[a], places[b]) for a, b in dict.fromkeys(structure.arrows) if a != b])
+    members = [parts.get(name) or OutlinePart(name, junction=True) for name in names]
+    return OutlinePart(
+        members=members, arrows=[(places[a], places[b]) for a, b in dict.fromkeys(structure.arrows) if a != b]
+    )
 
 
-def _arranged(structure: Structure, parts: dict[str, Part]) -> Part:
+def _arranged(structure: Structure, parts: dict[str, OutlinePart]) -> OutlinePart:
     """The structure over the names that it places, each of which is one thing to it."""
     names = tuple(filter(structure.placed.__contains__, parts))
-    unwired: list[Part] = []
+    unwired: list[OutlinePart] = []
 
-    def part_of(child: Child) -> Part:
+    def part_of(child: Child) -> OutlinePart:
         if not isinstance(child, Module):
             return parts[names[child]]
         if isinstance(child, Network):
@@ -119,7 +121,9 @@ def _arranged(structure: Structure, parts: dict[str, Part]) -> Part:
         kept = [inner for inner in child.children if not isinstance(inner, Idle)]
         members = [part_of(inner) for inner in sorted(kept, key=lambda inner: min(leaves_under(inner)))]
         return (
-            members[0] if len(members) == 1 else Part("", members, 1 if isinstance(child, Parallel) else len(members))
+            members[0]
+            if len(members) == 1
+            else OutlinePart("", members, 1 if isinstance(child, Parallel) else len(members))
         )
 
     nested = part_of(compile_structure(names, (), structure).tree.root)
@@ -128,10 +132,10 @@ def _arranged(structure: Structure, parts: dict[str, Part]) -> Part:
     return nested
 
 
-def outline(problem: Problem) -> Part:
-    parts = {subsystem.name: Part(subsystem.name) for subsystem in problem.subsystems}
+def outline(problem: Problem) -> OutlinePart:
+    parts = {subsystem.name: OutlinePart(subsystem.name) for subsystem in problem.subsystems}
     for block in reversed(outermost_first(problem.blocks)):
-        parts[block.name] = Part(block.name, [parts[name] for name in block.members], block.needed, block=block)
+        parts[block.name] = OutlinePart(block.name, [parts[name] for name in block.members], block.needed, block=block)
     held = Counter(name for block in problem.blocks for name in block.members)
     held.update(problem.structure.placed if problem.structure else ())
     for name, count in held.items():
@@ -141,4 +145,4 @@ def outline(problem: Problem) -> Part:
     members = sorted(loose, key=lambda part: min(map(order.__getitem__, part.subsystems)))
     if problem.structure:
         members.insert(0, _arranged(problem.structure, parts))
-    return members[0] if len(members) == 1 and members[0].members else Part("", members, len(members))
+    return members[0] if len(members) == 1 and members[0].members else OutlinePart("", members, len(members))

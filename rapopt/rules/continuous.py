@@ -17,8 +17,8 @@ from rapopt.evaluator.decisions import Scored
 from rapopt.evaluator.goal import Goal, Outcome, Watch
 from rapopt.evaluator.intervals import Interval
 from rapopt.evaluator.system import System
-from rapopt.exact.continuous.boxes import Boxes, Cutter
-from rapopt.exact.continuous.node import Node, Verdict
+from rapopt.exact.continuous.boxes import Boxes, BoxSplitter
+from rapopt.exact.continuous.node import BoxNode, NodeRelaxation
 from rapopt.exact.continuous.search import BoxSearch
 from rapopt.menus.table import OptionFigures
 from rapopt.rules.branching import split
@@ -33,7 +33,7 @@ from rapopt.structure.tree import Tree
 LOW, HIGH, CENTRE = range(3)  # of a feature over a box
 
 
-class RuledCutter(Cutter):
+class RuledSplitter(BoxSplitter):
     """Its boxes have their features, and a further use for each of `rows`."""
 
     def __init__(self, system: System, menus: Sequence[Choices]) -> None:
@@ -93,18 +93,20 @@ class RuledCutter(Cutter):
 
 
 class RuledBoxSearch(BoxSearch):
+    """Spatial branch and bound with constraint propagation."""
+
     def __init__(self, system: System, menus: Sequence[Choices], goal: Goal, clock: Clock, gap: float) -> None:
         super().__init__(system, menus, goal, clock, gap)
-        self.cutter = cutter = RuledCutter(system, menus)
-        boxes = cutter.whole()
+        self.splitter = splitter = RuledSplitter(system, menus)
+        boxes = splitter.whole()
         domains = self._domains(boxes)
-        cutter.most_copies, self._unpriced = system.tree.multiples(boxes.span()[0]), list[Constraint]()
+        splitter.most_copies, self._unpriced = system.tree.multiples(boxes.span()[0]), list[Constraint]()
         for constraint in system.constraints:
-            wanted = constraint.source == "rules" and len(cutter.rows) < MOST_ROWS
-            cutter.rows += (rows := list(rows_of(constraint, domains, domains.whole())) if wanted else [])
+            wanted = constraint.source == "rules" and len(splitter.rows) < MOST_ROWS
+            splitter.rows += (rows := list(rows_of(constraint, domains, domains.whole())) if wanted else [])
             if system.tree.counts or not says_it_all(constraint, rows):
                 self._unpriced.append(constraint)
-        limits = np.append(goal.limits, [max(row.limit, 0.0) for row in cutter.rows])
+        limits = np.append(goal.limits, [max(row.limit, 0.0) for row in splitter.rows])
         self.relaxed_goal = dataclasses.replace(goal, limits=limits)
 
     @staticmethod
@@ -118,7 +120,7 @@ class RuledBoxSearch(BoxSearch):
                 spans[feature] = Interval.number(own[:, CENTRE]) if at_centres else Interval(own[:, LOW], own[:, HIGH])
         return Domains(self.system.constraints, spans)
 
-    def _before_relaxing(self, node: Node) -> list[Node] | None:
+    def _before_relaxing(self, node: BoxNode) -> list[BoxNode] | None:
         domains = self._domains(node.boxes)
         if (open_ := domains.narrowed(domains.whole())) is None:
             return []
@@ -128,13 +130,13 @@ class RuledBoxSearch(BoxSearch):
         node.boxes = node.boxes if kept.all() else node.boxes.take(np.flatnonzero(kept))
         return super()._before_relaxing(node)
 
-    def _after_relaxing(self, node: Node, verdict: Verdict) -> list[Node] | None:
+    def _after_relaxing(self, node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode] | None:
         """Boxes that only may break a constraint are to be cut."""
         if not self._unpriced:
             return None
         boxes = node.boxes
         spans, centres = self._domains(boxes), self._domains(boxes, at_centres=True)
-        for picks in verdict.picks[np.argsort(-verdict.shares)]:
+        for picks in relaxed.picks[np.argsort(-relaxed.shares)]:
             offsets = dict(enumerate((picks - boxes.starts).tolist()))
             for constraint in self._unpriced:
                 if constraint.holds(centres.at(constraint, offsets)):
@@ -145,10 +147,10 @@ class RuledBoxSearch(BoxSearch):
                     return children
                 owners = picks[list(constraint.features)]
                 varies = (boxes.features[owners, :, LOW] != boxes.features[owners, :, HIGH]).any(axis=1)
-                verdict.coarse[owners] |= varies & (boxes.widths[owners] > self.tuning.narrowest)
+                relaxed.coarse[owners] |= varies & (boxes.widths[owners] > self.tuning.narrowest)
         return None
 
-    def _split(self, node: Node, centres: Domains, constraint: Constraint, offsets: dict[int, int]) -> list[Node]:
+    def _split(self, node: BoxNode, centres: Domains, constraint: Constraint, offsets: dict[int, int]) -> list[BoxNode]:
         boxes = node.boxes
         found = split(centres, constraint, centres.whole(), offsets, lambda o: boxes.centre_loss[self._span(boxes, o)])
         if found is None:
@@ -169,7 +171,7 @@ class RuledBoxSearch(BoxSearch):
         def menu_of(owner: int) -> Choices:
             model, own = system.models[owner], self._span(boxes, owner)
             return model.at_positions(
-                self.cutter.menus[owner].take(boxes.options[own]), points[own, : len(model.parameters)]
+                self.splitter.menus[owner].take(boxes.options[own]), points[own, : len(model.parameters)]
             )
 
         return solve_ruled_rows(

@@ -204,4 +204,6 @@ class Lister:
             return designs.take(rows)
         order = np.argsort(key, kind="stable")
         groups = np.split(rows[order], np.flatnonzero(np.diff(key[order])) + 1)
-        return designs.take(np.concatenate([own[undominated(points[own])] if len(own) > 1 else own for own in groups]))
+        return designs.take(
+            np.concatenate([own[undominated(points[own], self.clock)] if len(own) > 1 else own for own in groups])
+        )

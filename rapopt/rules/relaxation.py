@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints, group_starts
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.constraints import Constraint
@@ -32,7 +32,7 @@ MOST_ROWS = 16  # constraints that become rows, since each makes every solve har
 MOST_LISTS = 2000  # of clusters that are remembered
 
 
-class Restated(NamedTuple):
+class PlainProblem(NamedTuple):
     """What an engine takes, and the way from its picks back to the rows of the whole table."""
 
     system: System
@@ -173,11 +173,11 @@ class RuledTable:
             try:
                 lister = Lister(cluster, self.domains, menus, least, roomy, compared, self._built, clock)
                 self._lists[key] = lister.designs(open_)
-            except TooLargeError:
+            except (TooLargeError, OutOfTime):
                 self._lists[key] = None
         return self._lists[key]
 
-    def restated(self, open_: Open, clock: Clock) -> Restated | None:
+    def restated(self, open_: Open, clock: Clock) -> PlainProblem | None:
         """None where nothing fits."""
         uses, limits = self._with_rows(open_)
         lists = [(own, self._listed(own, open_, uses, limits, clock)) for own in self._clusters]
@@ -204,4 +204,4 @@ class RuledTable:
 
         figures = OptionFigures._make(map(np.concatenate, zip(*parts, strict=True)))
         system = self.system.over(tree) if merged else self.system
-        return Restated(system, figures, dataclasses.replace(self.goal, limits=limits), original)
+        return PlainProblem(system, figures, dataclasses.replace(self.goal, limits=limits), original)

@@ -15,7 +15,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import find_bounds
-from rapopt.formulations import Aim, Menu, Node, Stage, decision_model, option_model
+from rapopt.formulations import Aim, Menu, ModuleNode, Stage, decision_model, option_model
 from rapopt.menus.listing import list_options, rooms
 from rapopt.menus.table import MenuCache
 from rapopt.reliability.probability import certain_failure
@@ -118,9 +118,9 @@ def _stage_or_none(model: SubsystemModel, room: Floats, prices: Floats | None, r
     return dataclasses.replace(stage, cuts=cuts)
 
 
-def _nodes(system: System) -> list[Node]:
+def _nodes(system: System) -> list[ModuleNode]:
     tree, nodes = system.tree, []
-    kinds = {Series: formulations.Series, Parallel: formulations.Parallel, Idle: formulations.Idle}
+    kinds = {Series: formulations.SeriesNode, Parallel: formulations.ParallelNode, Idle: formulations.IdleNode}
     for module in tree.modules if system.nested else ():
         children = [
             tree.place(child) - tree.leaves if isinstance(child, Module) else system.models[child].spec.name
@@ -130,10 +130,12 @@ def _nodes(system: System) -> list[Node]:
             count = system.models[tree.place(module.children[1])]
             assert isinstance(count, CopiesModel)
             numbers = module.required, count.spec.fewest_units, module.most, module.common_cause
-            node: Node = formulations.Copies(children[:1], count.block.name, *numbers, count.block.uses, count.optional)
+            node: ModuleNode = formulations.CopiesNode(
+                children[:1], count.block.name, *numbers, count.block.uses, count.optional
+            )
         elif isinstance(module, Network):
             up, down = ([slots.tolist() for slots in side] for side in (module.diagram.if_up, module.diagram.if_down))
-            node = formulations.Diagram(children, up, down)
+            node = formulations.DiagramNode(children, up, down)
         else:
             node = kinds[type(module)](children)
         nodes.append(node)

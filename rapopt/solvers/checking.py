@@ -24,7 +24,7 @@ LATE_SECONDS = 0.05  # past the time limit, since no claim goes unchecked
 BOUNDING_SECONDS = 10.0
 
 
-class Check:
+class NativeCheck:
     """What rapopt can find out by itself about one goal."""
 
     def __init__(self, cache: MenuCache, incumbent: BestAllowed, gap: float) -> None:

@@ -1,4 +1,8 @@
-"""Holds Pyomo to the clock. It builds and writes a large model for many seconds, and has no hook to stop it."""
+"""Holds Pyomo to the clock. It builds and writes a large model for many seconds, and has no hook to stop it.
+
+So an exception is raised in its thread. A look at the clock between rows won't do, since a budget is one row with a
+term for every option; nor will a process, since a user's model would first have to be pickled, which is as slow.
+"""
 
 import ctypes
 import logging

@@ -16,7 +16,7 @@ from rapopt.solvers.worker import hired
 CUTOFF_MARGIN = 1e-4  # over a start's objective, absolutely and relatively, so that the start is not cut off itself
 
 
-class Spelling(NamedTuple):
+class OptionNames(NamedTuple):
     file: str | None = None  # of options, in its working folder; None: `NAME=VALUE` arguments
     time_limit: str | None = None
     gap: str | None = None
@@ -24,17 +24,17 @@ class Spelling(NamedTuple):
 
 
 SPELLINGS = {
-    "bonmin": Spelling("bonmin.opt", "bonmin.time_limit", "bonmin.allowable_fraction_gap", "bonmin.cutoff"),
-    "couenne": Spelling("couenne.opt", "time_limit", "allowable_fraction_gap", "art_cutoff"),
-    "ipopt": Spelling(time_limit="max_cpu_time"),
-    "pounce": Spelling(time_limit="max_wall_time"),
+    "bonmin": OptionNames("bonmin.opt", "bonmin.time_limit", "bonmin.allowable_fraction_gap", "bonmin.cutoff"),
+    "couenne": OptionNames("couenne.opt", "time_limit", "allowable_fraction_gap", "art_cutoff"),
+    "ipopt": OptionNames(time_limit="max_cpu_time"),
+    "pounce": OptionNames(time_limit="max_wall_time"),
 }
 
 
 def run_executable(command: Sequence[str], family: str, call: SolverCall) -> Answer:
     with hired() as (worker, folder):
         variables = in_time(call.clock, partial(write_nl, call.model, folder))
-        arguments = _pass_options(SPELLINGS.get(family, Spelling()), call, folder)
+        arguments = _pass_options(SPELLINGS.get(family, OptionNames()), call, folder)
         answer = worker.run(folder, "program", call, [*command, "model.nl", "-AMPL", *arguments], len(variables))
     load_values(variables, answer)
     return with_implied_bound(answer, call)
@@ -54,7 +54,7 @@ def objective_at_point(call: SolverCall) -> float | None:
         return None
 
 
-def _pass_options(spelling: Spelling, call: SolverCall, folder: Path) -> list[str]:
+def _pass_options(spelling: OptionNames, call: SolverCall, folder: Path) -> list[str]:
     start = objective_at_point(call) if call.warm else None
     wanted = {
         spelling.time_limit: max(call.clock.remaining, 0.01),

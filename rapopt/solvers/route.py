@@ -16,7 +16,7 @@ from rapopt.solvers.as_rules import with_users_rules
 from rapopt.solvers.best_allowed import BestAllowed
 from rapopt.solvers.binding import binding_of
 from rapopt.solvers.building import build_model, check_formulation, default_formulation
-from rapopt.solvers.checking import Check
+from rapopt.solvers.checking import NativeCheck
 from rapopt.solvers.cutting_short import CutShort, in_time
 from rapopt.solvers.drive import Testimony, is_linear, limits_set, solve_model
 from rapopt.solvers.interface import Pyomo
@@ -88,7 +88,7 @@ class Route:
         incumbent, said = BestAllowed(system, goal, rules), Testimony()
         if self.native is not self.cache:
             self.native.keep_to(clock)
-        check = Check(self.native, incumbent, gap)
+        check = NativeCheck(self.native, incumbent, gap)
         check.first_look(clock)
         # A solver may be able to complete a start that leaves the user's own variables open.
         may_hold = rules is not None and not rules.decidable and system.score(start, goal) is not None

@@ -47,6 +47,8 @@ class _Compared:
 
 
 class _Stater:
+    """Adds the rows of one constraint after another."""
+
     def __init__(self, model: Pyomo, binding: Binding, tables: Mapping[int, Scored]) -> None:
         self.model, self.system, self.rows = model, binding.system, model.problem_rules
         self.chosen: dict[int, list[Pyomo]] = {}  # by option, of the owners that are tables

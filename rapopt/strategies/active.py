@@ -18,6 +18,8 @@ def _loss_of_states(model: Units, counts: Ints, hazards: Floats, shocks: Floats 
 
 
 class Active(Redundancy):
+    """k out of n, or enough capacity, of units that all run."""
+
     name = label = "active"
     mixing = (True, "all")
     monotone = independent = queues = closed_form = True

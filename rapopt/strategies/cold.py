@@ -39,6 +39,8 @@ def _unlike_loss(batch: Batch) -> Floats:
 
 
 class Cold(Standby):
+    """Standby in which a unit begins to age when it is switched in."""
+
     name, label = "cold", "cold standby"
     meaning = "A cold spare can't fail while it waits."
     mixing = ("all",)

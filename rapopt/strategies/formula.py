@@ -21,6 +21,8 @@ NOT_PERFECT = 1e-300  # a box's loss of 0 says that it holds a perfect unit, whi
 
 
 class ByFormula(UsersStrategy):
+    """It is worked out over arrays of options, and bounded over boxes by interval arithmetic."""
+
     def __init__(self, given: Strategy) -> None:
         super().__init__(given)
         self.formula = parse_formula(str(given.unreliability))

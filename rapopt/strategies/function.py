@@ -19,6 +19,8 @@ MOST_REMEMBERED = 500_000  # answers for one subsystem; continuous parameters wo
 
 
 class ByFunction(UsersStrategy):
+    """It is called once for each option and time, and its answers are kept."""
+
     mixing = ("all",)
     one_by_one = may_refuse = True
 

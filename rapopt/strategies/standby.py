@@ -34,6 +34,8 @@ def naming(component: Component) -> Iterator[None]:
 
 
 class Standby(Redundancy):
+    """Spares wait until a switch brings them in. A common cause is a shock beside their own lives."""
+
     standby = True
 
     def clash(self, subsystem: Subsystem, component: Component) -> str | None:

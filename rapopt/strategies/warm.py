@@ -11,6 +11,8 @@ from rapopt.strategies.standby import Standby
 
 
 class Warm(Standby):
+    """Standby of exponential units with a `dormancy`."""
+
     name, label = "warm", "warm standby"
     meaning = "A warm spare fails more slowly while it waits."
     monotone = queues = True

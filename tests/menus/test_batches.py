@@ -8,6 +8,7 @@ import pytest
 
 import rapopt
 from rapopt import Component
+from rapopt.clock import Clock
 from rapopt.evaluator.system import System
 from rapopt.menus.listing import least_uses, list_options, rooms
 from rapopt.menus.table import MenuCache
@@ -36,7 +37,7 @@ def test_menus_listed_and_scored_together_are_those_of_each_alone(seed):
     table, room = MenuCache(system).table(limits), rooms(system, limits)
     assert room == pytest.approx(limits - least.sum(axis=0) + least, abs=1e-8)
     for owner, model in enumerate(system.models):
-        alone = list_options(model, room[owner], pruned=True)
+        alone = list_options(model, room[owner], pruning=Clock())
         assert table.menus[owner].counts.tolist() == alone.counts.tolist()
         assert table.loss[table.span(owner)] == pytest.approx(model.loss(alone), rel=1e-13, abs=0)
         assert table.uses[table.span(owner)] == pytest.approx(model.uses(alone), rel=1e-14, abs=0)

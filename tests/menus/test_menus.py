@@ -8,6 +8,7 @@ from samples import one
 
 import rapopt
 from rapopt.arrays import undominated
+from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.system import System
 from rapopt.menus import counts, listing
@@ -41,7 +42,7 @@ def test_a_pruned_menu_keeps_every_efficient_mix(seed, required, monkeypatch):
     whole = list_options(model, room)
     monkeypatch.setattr(counts, "SMALL_MENU", 1)
     monkeypatch.setattr(listing, "_shared_menu", lambda *_: None)
-    pruned = list_options(model, room, pruned=True)
+    pruned = list_options(model, room, pruning=Clock())
     assert pruned.size < whole.size
     assert model.sizes.allow(pruned.counts).all()
 

@@ -58,7 +58,7 @@ class Boxes:
         return np.where(self.loss[rows, None] > 0, centres, self.high[rows])
 
 
-class Cutter:
+class BoxSplitter:
     """Makes and splits the boxes of a system's menus."""
 
     def __init__(self, system: System, menus: Sequence[Choices]) -> None:

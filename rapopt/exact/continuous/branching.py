@@ -5,7 +5,7 @@ import numpy as np
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
-from rapopt.exact.continuous.node import Node, Verdict
+from rapopt.exact.continuous.node import BoxNode, NodeRelaxation
 from rapopt.exact.linearise import EXTREME
 from rapopt.reliability.probability import complement
 from rapopt.tolerances import VALUE_TOLERANCE
@@ -13,7 +13,7 @@ from rapopt.tolerances import VALUE_TOLERANCE
 LOSS_RANGE = (1e-30, 1e3)  # within which losses are told apart
 
 
-def by_copies(node: Node, system: System) -> list[Node]:
+def by_copies(node: BoxNode, system: System) -> list[BoxNode]:
     """The relaxation has the most copies at the price of the fewest, so an open number goes before all else."""
     best, worst = node.boxes.span()
     for leaf in reversed(system.tree.counts):
@@ -22,7 +22,7 @@ def by_copies(node: Node, system: System) -> list[Node]:
     return []
 
 
-def by_presence(node: Node, system: System) -> list[Node]:
+def by_presence(node: BoxNode, system: System) -> list[BoxNode]:
     """A plane is poor where a subsystem may or may not be there. The last leaves say which alternatives are built."""
     best, worst = node.boxes.span()
     for leaf in np.flatnonzero(np.isinf(worst) & np.isfinite(best)).tolist()[::-1]:
@@ -31,24 +31,24 @@ def by_presence(node: Node, system: System) -> list[Node]:
     return []
 
 
-def by_options(node: Node, verdict: Verdict) -> list[Node]:
+def by_options(node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode]:
     """The subsystem that the relaxation mixes most, of those in which it mixes unit counts, or else options."""
-    picks = verdict.picks
+    picks = relaxed.picks
     for feature in (node.boxes.units, node.boxes.options):
         if (apart := np.ptp(feature[picks], axis=0) > 0).any():
-            owner = _most_mixed(node, verdict, apart)
-            return node.parted(owner, feature, _between(feature[picks[:, owner]], verdict.shares))
+            owner = _most_mixed(node, relaxed, apart)
+            return node.parted(owner, feature, _between(feature[picks[:, owner]], relaxed.shares))
     return []
 
 
-def by_positions(node: Node, verdict: Verdict) -> list[Node]:
+def by_positions(node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode]:
     """Likewise, of those in which it mixes distant points of one option."""
-    boxes, picks = node.boxes, verdict.picks
+    boxes, picks = node.boxes, relaxed.picks
     reaches = settings.SETTINGS.apart_widths * (boxes.high - boxes.low)[picks].max(axis=0)
     for centres, reach in zip((boxes.low + boxes.high).T / 2, reaches.T, strict=True):
         if (apart := np.ptp(centres[picks], axis=0) > reach).any():
-            owner = _most_mixed(node, verdict, apart)
-            return node.parted(owner, centres, _between(centres[picks[:, owner]], verdict.shares))
+            owner = _most_mixed(node, relaxed, apart)
+            return node.parted(owner, centres, _between(centres[picks[:, owner]], relaxed.shares))
     return []
 
 
@@ -56,10 +56,10 @@ def _spread(terms: Floats, shares: Floats) -> Floats:
     return shares @ np.abs(terms - shares @ terms)
 
 
-def _most_mixed(node: Node, verdict: Verdict, among: Bools) -> int:
-    boxes, chosen = node.boxes, verdict.picks.ravel()
-    terms = verdict.line.columns(boxes.owners[chosen], boxes.loss[chosen], boxes.uses[chosen])[0]
-    return int(np.where(among, _spread(terms.reshape(verdict.picks.shape), verdict.shares), -1).argmax())
+def _most_mixed(node: BoxNode, relaxed: NodeRelaxation, among: Bools) -> int:
+    boxes, chosen = node.boxes, relaxed.picks.ravel()
+    terms = relaxed.line.columns(boxes.owners[chosen], boxes.loss[chosen], boxes.uses[chosen])[0]
+    return int(np.where(among, _spread(terms.reshape(relaxed.picks.shape), relaxed.shares), -1).argmax())
 
 
 def _between(values: Floats | Ints, shares: Floats) -> float:
@@ -68,10 +68,10 @@ def _between(values: Floats | Ints, shares: Floats) -> float:
     return float(np.clip(shares @ values, values.min() + margin, values.max() - margin))
 
 
-def by_curvature(node: Node, verdict: Verdict, system: System) -> list[Node]:
+def by_curvature(node: BoxNode, relaxed: NodeRelaxation, system: System) -> list[BoxNode]:
     """The subsystem in which the plane flatters the relaxed design most, if that is the chief fault of the bound."""
-    boxes, line, shares, tuning = node.boxes, verdict.line, verdict.shares, settings.SETTINGS
-    losses, leaves = boxes.loss[verdict.picks], np.arange(len(boxes.starts))
+    boxes, line, shares, tuning = node.boxes, relaxed.line, relaxed.shares, settings.SETTINGS
+    losses, leaves = boxes.loss[relaxed.picks], np.arange(len(boxes.starts))
     if (plane := line.plane) is None or losses.size * len(leaves) > tuning.probed_entries:
         return []
     # By design of the mixture and subsystem: how far ln Q is over the plane, with only that subsystem moved there.
@@ -82,17 +82,17 @@ def by_curvature(node: Node, verdict: Verdict, system: System) -> list[Node]:
     near, far = np.sqrt(np.clip(plane.reference, best, worst)), np.sqrt(losses[errors.argmax(axis=0), leaves])
     cuts = ((1 - tuning.curvature_cut) * near + tuning.curvature_cut * far) ** 2
     blame = np.where((best <= cuts) & (cuts < worst), errors.sum(axis=0), 0)
-    owner, price = int(blame.argmax()), 1 if line.goal.minimize is None else verdict.prices[-1] + line.slope
+    owner, price = int(blame.argmax()), 1 if line.goal.minimize is None else relaxed.prices[-1] + line.slope
     if blame[owner] <= tuning.over_mixing * _spread(terms, shares).max():
         return []
-    if price * blame[owner] < tuning.over_boxes * verdict.optimism:
+    if price * blame[owner] < tuning.over_boxes * relaxed.optimism:
         return []
     return node.parted(owner, boxes.loss, cuts[owner])
 
 
-def by_halving(node: Node, verdict: Verdict) -> list[Node]:
+def by_halving(node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode]:
     """Without a mixture to go by: the subsystem whose losses differ most."""
-    boxes, plane, tuning = node.boxes, verdict.line.plane, settings.SETTINGS
+    boxes, plane, tuning = node.boxes, relaxed.line.plane, settings.SETTINGS
     logs = np.log(np.clip(boxes.loss, *LOSS_RANGE))
     low, high = np.minimum.reduceat(logs, boxes.starts), np.maximum.reduceat(logs, boxes.starts)
     owner = int(((high - low) * (1 if plane is None else np.sqrt(plane.failed) + tuning.least_weight)).argmax())

@@ -17,7 +17,9 @@ from rapopt.exact.linearise import REFERENCE_RANGE, Linearised, count_leaves, dr
 
 
 @dataclass
-class Node:
+class BoxNode:
+    """The boxes that are still open, with their bound and the prices that gave it."""
+
     boxes: Boxes
     bound: float
     prices: Floats | None
@@ -26,14 +28,16 @@ class Node:
     def line(self, system: System, goal: Goal) -> Linearised:
         return Linearised(system, goal, self.reference, self.boxes.span()[1] if system.copied else self.reference)
 
-    def parted(self, owner: int, feature: Floats | Ints, threshold: float) -> list["Node"]:
+    def parted(self, owner: int, feature: Floats | Ints, threshold: float) -> list["BoxNode"]:
         others = self.boxes.owners != owner
         sides = (others | (feature <= threshold), others | (feature > threshold))
-        return [Node(self.boxes.take(np.flatnonzero(side)), self.bound, self.prices, self.reference) for side in sides]
+        return [
+            BoxNode(self.boxes.take(np.flatnonzero(side)), self.bound, self.prices, self.reference) for side in sides
+        ]
 
 
 @dataclass
-class Verdict:
+class NodeRelaxation:
     """What one relaxation says about a node, in the knapsack's terms."""
 
     open_gap: float
@@ -46,7 +50,7 @@ class Verdict:
     prices: Floats
 
 
-def _narrow(node: Node, system: System, goal: Goal, cutoff: float) -> bool:
+def _narrow(node: BoxNode, system: System, goal: Goal, cutoff: float) -> bool:
     """False if nothing in the node can matter."""
     if (found := narrowed(node.boxes, system, goal, cutoff)) is None:
         return False
@@ -58,7 +62,7 @@ def _narrow(node: Node, system: System, goal: Goal, cutoff: float) -> bool:
     return node.bound < cutoff
 
 
-def _price_tolerance(node: Node, cutoff: float, gap: float, curved: bool) -> float:
+def _price_tolerance(node: BoxNode, cutoff: float, gap: float, curved: bool) -> float:
     tuning = settings.SETTINGS
     distance = (cutoff - node.bound) / cutoff if 0 < cutoff < math.inf else 1.0
     tolerance = max(min(tuning.price_share * distance, tuning.price_range[1]), tuning.price_range[0] * gap)
@@ -83,7 +87,9 @@ def _blame(
     return optimism, coarse & cuttable
 
 
-def judge(node: Node, system: System, goal: Goal, cutoff: float, gap: float, clock: Clock) -> Verdict | None:
+def relax_node(
+    node: BoxNode, system: System, goal: Goal, cutoff: float, gap: float, clock: Clock
+) -> NodeRelaxation | None:
     """Raise the node's bound and drop the boxes that can't matter. None if nothing in it can."""
     curved = is_curved(system, goal)
     if curved and not _narrow(node, system, goal, cutoff):
@@ -108,4 +114,4 @@ def judge(node: Node, system: System, goal: Goal, cutoff: float, gap: float, clo
         node.reference = drawn_towards(system.tree, node.reference, mixed, settings.SETTINGS.reference_share)
     scale = 1.0 if curved and goal.minimize is None else min(cutoff, 2 * max(node.bound, 0))
     optimism, coarse = _blame(boxes, line, prices, picks, open_gap, scale, gap)
-    return Verdict(open_gap, scale, optimism, coarse, shares, picks, line, prices)
+    return NodeRelaxation(open_gap, scale, optimism, coarse, shares, picks, line, prices)

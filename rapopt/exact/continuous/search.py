@@ -19,9 +19,9 @@ from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.goal import Goal, Outcome, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.continuous import settings
-from rapopt.exact.continuous.boxes import Boxes, Cutter
+from rapopt.exact.continuous.boxes import Boxes, BoxSplitter
 from rapopt.exact.continuous.branching import by_copies, by_curvature, by_halving, by_options, by_positions, by_presence
-from rapopt.exact.continuous.node import Node, Verdict, judge
+from rapopt.exact.continuous.node import BoxNode, NodeRelaxation, relax_node
 from rapopt.exact.continuous.polish import polish
 from rapopt.exact.discrete import solve_rows
 from rapopt.exact.incumbent import cutoff_for
@@ -31,10 +31,12 @@ from rapopt.reliability.probability import CERTAIN
 
 
 class BoxSearch:
+    """Spatial branch and bound, best bound first."""
+
     def __init__(self, system: System, menus: Sequence[Choices], goal: Goal, clock: Clock, gap: float) -> None:
         self.tuning = settings.SETTINGS
         self.system, self.goal, self.clock, self.gap = system, goal, clock, max(gap, self.tuning.smallest_gap)
-        self.cutter, self.curved = Cutter(system, menus), is_curved(system, goal)
+        self.splitter, self.curved = BoxSplitter(system, menus), is_curved(system, goal)
         self.relaxed_goal = goal  # with a limit for each use that the boxes have
         self.design: Design | None = None
         self.value = math.inf
@@ -79,93 +81,93 @@ class BoxSearch:
             outcome.notes.append(f"The proof stopped {cause}; a larger gap would be provable.")
         return outcome
 
-    def _root(self) -> Node:
-        boxes, tuning, width = self.cutter.whole(), self.tuning, self.cutter.width
+    def _root(self) -> BoxNode:
+        boxes, tuning, width = self.splitter.whole(), self.tuning, self.splitter.width
         for _ in range(min(width + 1, tuning.root_cuts)):
             if len(boxes.owners) < tuning.root_boxes and not self.clock.expired:
-                boxes = self.cutter.split(boxes, boxes.widths > 0, tuning.root_pieces[width > 1], self.clock)
+                boxes = self.splitter.split(boxes, boxes.widths > 0, tuning.root_pieces[width > 1], self.clock)
         self.root_rows = OptionFigures(boxes.owners, boxes.loss, boxes.uses)
         self._round(boxes, tune=False)
         if self.design is None:
-            return Node(boxes, 0.0, None, np.full(len(self.system.models), FIRST_REFERENCE))
-        return Node(boxes, 0.0, None, self.system.assess(self.design)[0])
+            return BoxNode(boxes, 0.0, None, np.full(len(self.system.models), FIRST_REFERENCE))
+        return BoxNode(boxes, 0.0, None, self.system.assess(self.design)[0])
 
-    def _work_on(self, node: Node, first: bool) -> list[Node]:
+    def _work_on(self, node: BoxNode, first: bool) -> list[BoxNode]:
         """Refine the node while that helps. Returns its children; none if it is closed."""
         steps, recut = 0, False
         while True:
             before, steps = node.bound, steps + 1
             if (children := self._before_relaxing(node)) is not None:
                 return children
-            if (verdict := judge(node, self.system, self.relaxed_goal, self.cutoff, self.gap, self.clock)) is None:
+            if (relaxed := relax_node(node, self.system, self.relaxed_goal, self.cutoff, self.gap, self.clock)) is None:
                 return []
             self.root_prices = node.prices if first else self.root_prices
             if self.clock.expired:
                 return [node]
-            self._tune_relaxed_design(node, verdict)
+            self._tune_relaxed_design(node, relaxed)
             if node.bound >= self.cutoff:
                 return []
-            if children := self._after_relaxing(node, verdict):
+            if children := self._after_relaxing(node, relaxed):
                 return children
             if steps <= self.tuning.reference_steps and self._plane_is_moving(node, before):
                 continue
             if self.system.copied and (children := by_copies(node, self.system)):
                 return children
-            if self._fine_enough(verdict, first):
+            if self._fine_enough(relaxed, first):
                 if first and steps <= self.tuning.rounding_steps:
                     self._round(node.boxes)
-                if len(verdict.picks):
-                    if children := by_options(node, verdict) or by_curvature(node, verdict, self.system):
+                if len(relaxed.picks):
+                    if children := by_options(node, relaxed) or by_curvature(node, relaxed, self.system):
                         return children
-                    if not recut and self._uses_may_be_hidden(verdict):
-                        verdict.coarse[verdict.picks] = node.boxes.widths[verdict.picks] > self.tuning.narrowest
+                    if not recut and self._uses_may_be_hidden(relaxed):
+                        relaxed.coarse[relaxed.picks] = node.boxes.widths[relaxed.picks] > self.tuning.narrowest
                         recut = True
-                    elif children := by_positions(node, verdict):
+                    elif children := by_positions(node, relaxed):
                         return children
-                    elif self._plane_is_to_blame(verdict):
-                        return self._halve(node, verdict)
-            if not verdict.coarse.any() or len(node.boxes.owners) > self.tuning.node_boxes:
-                return self._halve(node, verdict)
-            self._cut(node, verdict)
+                    elif self._plane_is_to_blame(relaxed):
+                        return self._halve(node, relaxed)
+            if not relaxed.coarse.any() or len(node.boxes.owners) > self.tuning.node_boxes:
+                return self._halve(node, relaxed)
+            self._cut(node, relaxed)
             if self.clock.expired:
                 return [node]
 
-    def _before_relaxing(self, node: Node) -> list[Node] | None:
+    def _before_relaxing(self, node: BoxNode) -> list[BoxNode] | None:
         """The node's children, if it is to be parted at once."""
         return by_presence(node, self.system) or None if self.curved else None
 
-    def _after_relaxing(self, node: Node, verdict: Verdict) -> list[Node] | None:
+    def _after_relaxing(self, node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode] | None:
         """Likewise, once its relaxed design is known."""
         return None
 
     def _best_rows(self, boxes: Boxes, rows: OptionFigures, rounds: int) -> Ints | None:
         return solve_rows(self.system, rows, self.goal, self.clock, self.tuning.rounding_gap, rounds=rounds).picks
 
-    def _uses_may_be_hidden(self, verdict: Verdict) -> bool:
+    def _uses_may_be_hidden(self, relaxed: NodeRelaxation) -> bool:
         """Once narrowing has dropped the boxes that are too dear, the prices understate what a use is worth."""
-        return self.curved and verdict.open_gap < self.tuning.recut_gap * verdict.scale
+        return self.curved and relaxed.open_gap < self.tuning.recut_gap * relaxed.scale
 
-    def _plane_is_moving(self, node: Node, before: float) -> bool:
+    def _plane_is_moving(self, node: BoxNode, before: float) -> bool:
         worthwhile = self.tuning.reference_gain * min(self.cutoff - node.bound, node.bound)
         return self.curved and node.bound - before > worthwhile
 
-    def _plane_is_to_blame(self, verdict: Verdict) -> bool:
+    def _plane_is_to_blame(self, relaxed: NodeRelaxation) -> bool:
         return (
-            self.curved and len(verdict.picks) > 1 and verdict.optimism < self.tuning.curvature_share * verdict.open_gap
+            self.curved and len(relaxed.picks) > 1 and relaxed.optimism < self.tuning.curvature_share * relaxed.open_gap
         )
 
-    def _fine_enough(self, verdict: Verdict, first: bool) -> bool:
-        wanted = min(self.tuning.gap_share * verdict.open_gap, self.tuning.accuracy[not first] * verdict.scale)
-        return verdict.optimism <= wanted or not verdict.coarse.any()
+    def _fine_enough(self, relaxed: NodeRelaxation, first: bool) -> bool:
+        wanted = min(self.tuning.gap_share * relaxed.open_gap, self.tuning.accuracy[not first] * relaxed.scale)
+        return relaxed.optimism <= wanted or not relaxed.coarse.any()
 
-    def _cut(self, node: Node, verdict: Verdict) -> None:
-        pieces = self.tuning.pieces[int(verdict.coarse.sum() >= self.tuning.many_boxes)]
-        worth = partial(verdict.line.worth, verdict.prices)
-        node.boxes = self.cutter.split(node.boxes, verdict.coarse, pieces, self.clock, worth)
+    def _cut(self, node: BoxNode, relaxed: NodeRelaxation) -> None:
+        pieces = self.tuning.pieces[int(relaxed.coarse.sum() >= self.tuning.many_boxes)]
+        worth = partial(relaxed.line.worth, relaxed.prices)
+        node.boxes = self.splitter.split(node.boxes, relaxed.coarse, pieces, self.clock, worth)
 
-    def _halve(self, node: Node, verdict: Verdict) -> list[Node]:
+    def _halve(self, node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode]:
         """A node that can't be halved is given up."""
-        if not (children := by_halving(node, verdict)):
+        if not (children := by_halving(node, relaxed)):
             self._round(node.boxes)
             self.given_up = min(self.given_up, node.bound)
             self.crowded |= len(node.boxes.owners) > self.tuning.node_boxes
@@ -177,22 +179,22 @@ class BoxSearch:
         for loss, uses in ((boxes.centre_loss, boxes.centre_uses), (boxes.loss, boxes.uses)):
             if (picks := self._best_rows(boxes, OptionFigures(boxes.owners, loss, uses), rounds)) is not None:
                 centres = boxes.options[picks], boxes.points(picks)
-                self.offer(self.cutter.design(*centres))
-                self.offer(self.cutter.design(centres[0], boxes.high[picks]))  # an optimum may be a range's end
+                self.offer(self.splitter.design(*centres))
+                self.offer(self.splitter.design(centres[0], boxes.high[picks]))  # an optimum may be a range's end
                 if tune or self.design is None:
                     self._tune(*centres)
                 if self.design is not None or self.clock.expired:
                     return
 
-    def _tune_relaxed_design(self, node: Node, verdict: Verdict) -> None:
+    def _tune_relaxed_design(self, node: BoxNode, relaxed: NodeRelaxation) -> None:
         """Where the relaxation has settled on one option for each subsystem."""
-        boxes, picks, line = node.boxes, verdict.picks, verdict.line
-        if not len(picks) or verdict.optimism > self.tuning.tuning_accuracy * verdict.scale:
+        boxes, picks, line = node.boxes, relaxed.picks, relaxed.line
+        if not len(picks) or relaxed.optimism > self.tuning.tuning_accuracy * relaxed.scale:
             return
         if (boxes.options[picks] == boxes.options[picks[0]]).all():
-            positions = np.tensordot(verdict.shares, boxes.points(picks), 1).clip(0, 1)
+            positions = np.tensordot(relaxed.shares, boxes.points(picks), 1).clip(0, 1)
             self._tune(
-                boxes.options[picks[0]], positions, line.value_at(line.sum_at(node.bound) + 2 * verdict.optimism)
+                boxes.options[picks[0]], positions, line.value_at(line.sum_at(node.bound) + 2 * relaxed.optimism)
             )
 
     def _tune(self, options: Ints, positions: Floats, expected: float = math.inf) -> None:
@@ -201,7 +203,7 @@ class BoxSearch:
         if key in self._tunings and expected >= self.cutoff:
             return
         self._tunings[key] += 1
-        design = self.cutter.design(options, positions)
+        design = self.splitter.design(options, positions)
         self.offer(design)
         if self._tunings[key].bit_count() > 1 or self.clock.expired:
             return

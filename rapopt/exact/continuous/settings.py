@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class BoxSettings:
+    """The sizes and shares that steer the search. None of them can make a bound false."""
+
     smallest_gap: float = 1e-9
     """Boxes can't close a gap much under this in floating point."""
     node_boxes: int = 1_500_000

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from rapopt.errors import Doubt
-from rapopt.io.parts.groups import Group, Part
+from rapopt.io.parts.groups import Group, PartRow
 from rapopt.io.parts.lives import Keys, loss_of, rate_of
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
@@ -54,17 +54,17 @@ def _tidy(value: float) -> float:
 class _Assembly:
     """Parts in series, each `quantity` times."""
 
-    def __init__(self, parts: list[Part], values: Values) -> None:
+    def __init__(self, parts: list[PartRow], values: Values) -> None:
         self._parts, self._values = parts, values
 
-    def _refuse(self, part: Part, cause: str, key: str | None = None) -> Exception:
+    def _refuse(self, part: PartRow, cause: str, key: str | None = None) -> Exception:
         reason = "with --rows parts" if self._values.columns.question.rows == "parts" else "as a failure mode"
         return self._values.sheet.error(part.row, self._values.keys.get(key or ""), f"{reason}, {cause}")
 
-    def _key(self, part: Part) -> str:
+    def _key(self, part: PartRow) -> str:
         return next(iter(part.keys))
 
-    def _rate(self, part: Part) -> float:
+    def _rate(self, part: PartRow) -> float:
         key, life = self._key(part), part.keys.get("life")
         hours = self._values.columns.question.mission_time
         if isinstance(life, dict) and life["law"] == "exponential" and len(life) == 2:
@@ -147,7 +147,7 @@ def _mean(values: list[float], weights: list[float]) -> float:
     return _tidy(sum(value * weight for value, weight in zip(values, weights, strict=True)) / sum(weights))
 
 
-def in_series(parts: list[Part], values: Values) -> Keys:
+def in_series(parts: list[PartRow], values: Values) -> Keys:
     """The life and repair of a unit that needs all these parts."""
     return _Assembly(parts, values).life()
 

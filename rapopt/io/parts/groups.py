@@ -17,7 +17,7 @@ _DITTO = ("", '"', "〃", "''", "ditto")
 Place = tuple[str, ...]  # such as ("cooling", "A")
 
 
-class Part(NamedTuple):
+class PartRow(NamedTuple):
     row: int
     name: str
     keys: Keys  # of a component, without its name
@@ -28,7 +28,7 @@ class Part(NamedTuple):
 class Group:
     name: str
     place: Place
-    parts: list[Part] = field(default_factory=list)
+    parts: list[PartRow] = field(default_factory=list)
     settings: Keys = field(default_factory=dict)
     origins: dict[str, tuple[int, int]] = field(default_factory=dict)  # the row and the column of each setting
 
@@ -71,12 +71,12 @@ class _Gatherer:
                     cause += ", or --rows parts if this is a bill of materials"
                 raise self.sheet.error(row, column, cause, [origin])
 
-    def part(self, row: int, cells: list[Cell]) -> Part:
+    def part(self, row: int, cells: list[Cell]) -> PartRow:
         values, column = self.values, self.columns.name
         name = self.sheet.text(row, column, cells[column])
         quantity = values.quantity(row, cells) if self._counted else 1.0
         if not quantity:
-            return Part(row, name, {}, 0.0)
+            return PartRow(row, name, {}, 0.0)
         keys = self.lives.read(row, cells)
         if not name and not self._counted and column != self.columns.label:
             raise self.sheet.error(row, column, "is empty; name the part")
@@ -92,7 +92,7 @@ class _Gatherer:
         if values.events and (amounts := values.for_each("per_repair", row, cells)):
             keys["per_repair"] = amounts
         keys["uses"] = values.uses(row, cells)
-        return Part(row, name, keys, quantity)
+        return PartRow(row, name, keys, quantity)
 
 
 def gather(values: Values, lives: Lives) -> list[Group]:

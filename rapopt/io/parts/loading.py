@@ -7,7 +7,7 @@ from pathlib import Path
 from rapopt.errors import InputError, refuse_unwritable
 from rapopt.io.files import is_table
 from rapopt.io.headings import DESIGN_KEYS
-from rapopt.io.options import TABLE_KEYS, Data, Limits, Options, Reading
+from rapopt.io.options import TABLE_KEYS, Data, Limits, LoadOptions, Reading
 from rapopt.io.parts.columns import Question, header_search
 from rapopt.io.parts.merging import merged
 from rapopt.io.parts.table import read_parts
@@ -16,7 +16,7 @@ from rapopt.io.tidying import meant_heading
 from rapopt.problem import Problem
 
 
-def _question(options: Options, data: Data, later: Limits) -> Question:
+def _question(options: LoadOptions, data: Data, later: Limits) -> Question:
     own, time, measure = data.get("limits"), data.get("mission_time"), data.get("measure")
     limited = [*(own if isinstance(own, Mapping) else ()), *(name for name in later if later[name] is not None)]
     return Question(
@@ -33,7 +33,7 @@ def read_table(
     table: object,
     data: Data,
     path: Path | None,
-    options: Options,
+    options: LoadOptions,
     later: Limits,
     notes: list[str],
     parsed: Callable[[Data, list[str]], Problem],

@@ -8,7 +8,7 @@ from rapopt.io.cells import Cell, text_of
 from rapopt.io.headings import squeezed
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.components import in_series
-from rapopt.io.parts.groups import Group, Part
+from rapopt.io.parts.groups import Group, PartRow
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import is_blank, rows_text
 
@@ -69,7 +69,7 @@ def fill_modes(columns: Columns) -> None:
         )
 
 
-def _as_one(modes: list[Part], values: Values, shares: set[str]) -> Part:
+def _as_one(modes: list[PartRow], values: Values, shares: set[str]) -> PartRow:
     """`shares` are the modes' cells under a column such as `Mode ratio`, if there is one."""
     first, where = modes[0], f"{values.sheet.source}: took {rows_text([mode.row for mode in modes])} as failure modes"
     alike = all(mode.keys == first.keys for mode in modes)
@@ -93,7 +93,7 @@ def join_modes(groups: list[Group], values: Values) -> None:
         return
     cells, share = dict(values.sheet.rows), columns.headed("mode_share")
     for group in groups:
-        named: dict[object, list[Part]] = {}
+        named: dict[object, list[PartRow]] = {}
         for part in group.parts:
             name = "" if columns.label == columns.name else part.name or part.row
             named.setdefault((name, part.quantity, str(part.keys.get("uses"))), []).append(part)
