@@ -8,6 +8,7 @@ leave out listing the options.
 import argparse
 import json
 import math
+import os
 import random
 import statistics
 import subprocess
@@ -188,9 +189,13 @@ def main() -> None:
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    compile_kernels()
-    for name in given.parts or PARTS:
-        PARTS[name](given)
+    with tempfile.TemporaryDirectory() as folder:  # every interpreter gets the bytecode that pip would have written
+        os.environ |= {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        compile_kernels()
+        for python in filter(None, (sys.executable, given.old)):
+            subprocess.check_output([python, "-m", "rapopt", "solve", "coit-liu"], cwd=folder)
+        for name in given.parts or PARTS:
+            PARTS[name](given)
 
 
 if __name__ == "__main__":

@@ -35,12 +35,12 @@ def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     return kept
 
 
-def undominated_in_groups(owners: Ints, points: Floats) -> Bools:
+def undominated_in_groups(owners: Ints, points: Floats, clock: Clock | None = None) -> Bools:
     """As `undominated` for each owner's rows, in one call: one column rises with the owner, and another falls."""
     points, shift = points[:, np.minimum(np.arange(max(points.shape[1], 2)), points.shape[1] - 1)], owners * len(owners)
     for column, sign in enumerate((1, -1)):
         points[:, column] = np.unique(points[:, column], return_inverse=True)[1] + sign * shift
-    return undominated(points)
+    return undominated(points, clock)
 
 
 def _maxima(points: Floats | Ints, rows: Ints, most: float, clock: Clock) -> Ints:

@@ -143,7 +143,7 @@ def _relaxation_bound(budget: Budget, clock: Clock, by_blocks: bool) -> float:
 
 
 def _curved_bounds(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
-    budget = make_budget(system.tree, rows, goal.limits)
+    budget = make_budget(system.tree, rows, goal.limits, clock=clock.share(PLANE_SHARE))
     if budget is None or (bounding := _plane_bound(system, rows, goal, clock.share(PLANE_SHARE))).infeasible:
         return Bounding(infeasible=True)
     if goal.minimize is not None:

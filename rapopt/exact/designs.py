@@ -1,5 +1,6 @@
 """Lists of designs of a part of the system, each of which can be traced back to its subsystems' options."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats, Ints, group_starts, undominated, undominated_in_groups
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.menus.table import OptionFigures
 from rapopt.structure.modules import Copied
 from rapopt.structure.tree import Tree
@@ -111,8 +112,13 @@ def _rooms(tree: Tree, least: Floats, capacity: Floats, fewest: Floats) -> Float
     return rooms
 
 
-def make_budget(tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[int] = ()) -> Budget | None:
-    """None if the limits plainly can't be met. The resources in `kept` come first, and stay even if they can't bind."""
+def make_budget(
+    tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[int] = (), clock: Clock | None = None
+) -> Budget | None:
+    """None if the limits plainly can't be met. The resources in `kept` come first, and stay even if they can't bind.
+
+    Dominated options are dropped, unless they are so many that the clock runs out.
+    """
     usable = np.flatnonzero(np.isfinite(rows.uses).all(axis=1))
     starts = group_starts(rows.owners[usable])
     if len(starts) < tree.leaves:
@@ -132,8 +138,9 @@ def make_budget(tree: Tree, rows: OptionFigures, limits: Floats, kept: Sequence[
         np.minimum(loss, CERTAIN) * (counts | ~idle),
         np.flatnonzero((weights <= rooms[owners]).all(axis=1)),
     )
-    points = np.column_stack([weights, loss])[kept_rows]
-    kept_rows = kept_rows[counts[kept_rows] | undominated_in_groups(owners[kept_rows], points)]  # copies multiply uses
+    with contextlib.suppress(OutOfTime):
+        best = undominated_in_groups(owners[kept_rows], np.column_stack([weights, loss])[kept_rows], clock)
+        kept_rows = kept_rows[best | counts[kept_rows]]  # more copies multiply other uses
     if len(starts := group_starts(owners[kept_rows])) < tree.leaves:
         return None
     columns, loss, usable = weights[kept_rows].T.copy(), loss[kept_rows], usable[kept_rows]

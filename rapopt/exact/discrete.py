@@ -96,7 +96,7 @@ def _lightest(budget: Budget) -> Incumbent | None:
 def _nested(
     system: System, rows: OptionFigures, goal: Goal, best: Incumbent, clock: Clock, gap: float, rounds: float
 ) -> Incumbent:
-    tree, budget = system.tree, make_budget(system.tree, rows, goal.limits)
+    tree, budget = system.tree, make_budget(system.tree, rows, goal.limits, clock=clock.share(0.5))
     if budget is None:
         best.bound = math.inf
         return best
@@ -151,7 +151,7 @@ def _least_total(
     """Modules that can be listed whole make a series system. Otherwise budgets are tried one by one."""
     resource = goal.minimize
     assert resource is not None
-    if (budget := make_budget(system.tree, rows, goal.limits, kept=[resource])) is None:
+    if (budget := make_budget(system.tree, rows, goal.limits, [resource], clock.share(0.5))) is None:
         return Incumbent(None, best.value, math.inf)
 
     def best_within(amount: float, useless: float) -> Reply[Ints]:

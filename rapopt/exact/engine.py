@@ -127,12 +127,15 @@ def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock, watch: Watch =
     total, best, best_picks = math.prod(sizes), math.inf, None
     if total > MAX_ENUMERATED:
         raise TooLargeError(f"there are over {MAX_ENUMERATED:,} designs to enumerate; use the method 'exact'")
+    obeyed = cache.system.constraints.among(table.menus, table.starts, table.loss, table.uses)
     at_once, seen = max(500_000 // len(sizes), 1), 0
     while seen < total and not (seen and clock.expired):
         numbers = np.arange(seen, min(seen + at_once, total))
         picks = numbers[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes + table.starts[:-1]
         loss, uses = cache.system.loss(table.loss[picks]), cache.system.totals(table.loss[picks], table.uses[picks])
-        allowed = np.flatnonzero((uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss))
+        allowed = np.flatnonzero(
+            (uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss) & obeyed(picks)
+        )
         values = goal.values(loss, uses)[allowed]
         if len(values) and (values.min() < best or best_picks is None):
             best, best_picks = float(values.min()), picks[allowed[values.argmin()]]

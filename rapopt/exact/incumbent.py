@@ -59,8 +59,6 @@ class Incumbent:
         """A search may have summed the value in another order, and its cutoff with it: that takes half the margin."""
         return self.bound >= self.cutoff(1.0005 * gap) or (self.any_will_do and self.picks is not None)
 
-    wanted = cutoff
-
 
 @dataclass
 class Widening:

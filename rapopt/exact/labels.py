@@ -24,6 +24,7 @@ SHORT_STATE, LONG_STATE = (
     4,
     8,
 )  # rows: under the first the filter only sorts, and over the second it never pays for long
+MOST_FILTERED = 20_000  # labels with long states, for which the time grows nearly as their square
 LONGEST_REST = (5, 20)  # calls, with short states and with others
 PROBE = 1000  # neighbouring labels, which show whether many are worth filtering
 
@@ -78,9 +79,12 @@ class DominanceFilter:
         (rows, count), self.resting = labels.states.shape, self.resting - 1
         if count < FEWEST_FILTERED or self.resting >= 0:
             return labels
-        if worth_filtering(labels.states):
-            labels = labels.take(np.flatnonzero(undominated(labels.states.T, self.clock)))
-        paid = len(labels.bounds) < WORTH_FILTERING[rows > SHORT_STATE] * count and (
+        tried = np.arange(count if worth_filtering(labels.states) else 0)
+        if rows > SHORT_STATE and len(tried) > MOST_FILTERED:  # a label's betters have lower bounds than it
+            tried = np.argpartition(labels.bounds, MOST_FILTERED)[:MOST_FILTERED]
+        if len(dominated := tried[~undominated(labels.states.take(tried, axis=1).T, self.clock)]):
+            labels = labels.take(np.delete(np.arange(count), dominated))
+        paid = len(dominated) > (1 - WORTH_FILTERING[rows > SHORT_STATE]) * len(tried) and (
             rows <= LONG_STATE or count < PROBE // 3
         )
         self.rest = self.resting = 0 if paid else min(2 * self.rest + 1, LONGEST_REST[rows >= SHORT_STATE])

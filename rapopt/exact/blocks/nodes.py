@@ -211,7 +211,8 @@ class Repeated(Composite):
         reached = self._loss(np.tile(table, len(options)), options.repeat(len(table))).reshape(len(options), -1)
         above = np.concatenate([np.maximum.accumulate(row).searchsorted(loss, "right") for row in reached])
         uses = (use - (surrogate.multipliers @ self.numbers.weights)[options, None]) / self._counts[options, None]
-        return lambda _: completion_of(uses.ravel(), np.append(table, np.inf)[above])
+        useful = (above > 0) | (best < table[0])  # no point of the front that passes has a loss under the table's
+        return lambda _: completion_of(uses.ravel()[useful], np.append(table, np.inf)[above[useful]])
 
     def _fitting(self, body: Designs) -> Designs:
         number, entry = np.divmod(np.arange(len(self.numbers) * len(body)), len(body))

@@ -25,10 +25,11 @@ from rapopt.exact.incumbent import Incumbent, Widening
 from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.lagrange import relax
 from rapopt.exact.series.search import solve_knapsack
+from rapopt.tolerances import SMALLEST_GAP
 
 FIRST_RADIUS = 0.6  # of a step in a multiplier's log; it halves whenever the limit goes from passed to spare, or back
 GAINS = (1.5, 1000)  # the range of a step, for each share by which a limit is passed
-LEAST_STEP = 0.01  # under which a sample's noise hides any gain
+LEAST_STEP = 0.02  # under which a sample's noise hides any gain
 REPRICING = 0.2  # of a cutoff's distance from the bound: what new multipliers must promise
 STEPS_PER_LIMIT = 9  # after the first, and up to the fourth
 # How far other multipliers lean to one limit, to cut off unbalanced designs. The first is used alone until a round is
@@ -41,7 +42,7 @@ SHORT_LIST = 100  # after lists no longer, a cutoff goes four times as far rathe
 IN_SIGHT = 16  # while the best design is this many times further than the cutoff, even crowded rounds go on
 DESCENT = 0.6  # rounds under the best design go on while each leaves no more than this share of the gap
 SAMPLED = 4000  # products in a node, for a good design that needs no compiled kernel
-CROWDED_ROUNDS = 3  # of the series engine, on lists that are not whole and so can prove nothing
+QUICK_ROUNDS = 3  # of the series engine, where only a good design is wanted
 
 
 def _relaxed(tree: Decomposition, shares: Floats, clock: Clock, sampled: bool = False) -> SurrogateRelaxation:
@@ -74,11 +75,13 @@ def surrogate_dual(tree: Decomposition, clock: Clock) -> SurrogateRelaxation:
     return sample.refined(sample.surrogate.multipliers)
 
 
-def _offer_best(parts: Sequence[Designs], budget: Budget, rounds: Widening, effort: float) -> float:
+def _offer_best(
+    parts: Sequence[Designs], budget: Budget, rounds: Widening, effort: float, under: float = math.inf
+) -> float:
     """Offer the best design with one of each of these parts in series, and return a bound on all such designs."""
     if (knapsack := make_knapsack(*side_by_side(parts), budget.capacity, exact=False)) is None:
         return math.inf
-    found = solve_knapsack(knapsack, rounds.clock, rounds.gap, rounds.best.value, rounds=effort)
+    found = solve_knapsack(knapsack, rounds.clock, rounds.gap, min(rounds.best.value, under), rounds=effort)
     if found.picks is not None:
         picks = picks_in_series(budget, parts, knapsack.rows[found.picks])
         rounds.best.offer(picks, float(budget.loss_of(picks)))
@@ -113,9 +116,14 @@ class _CutoffSearch:
         rounds, multipliers = self.rounds, np.array([each.surrogate.multipliers for each in self.relaxations])
         beam, bound, parts = Beam(multipliers, rounds.width, rounds.clock), math.inf, list[Designs]()
         with contextlib.suppress(NoDesign):
-            listed = designs_within(self.relaxations, cutoff, beam)
-            effort = min(rounds.rounds, CROWDED_ROUNDS) if beam.crowded else rounds.rounds
-            bound = _offer_best(parts := listed, self.tree.budget, rounds, effort)
+            parts, budget = designs_within(self.relaxations, cutoff, beam), self.tree.budget
+            # A design over the cutoff is welcome, but the lists can't prove it the best.
+            if beam.crowded or cutoff < self.cutoff:
+                bound = _offer_best(parts, budget, rounds, min(rounds.rounds, QUICK_ROUNDS))
+            else:
+                bound = 0.0
+            if not beam.crowded and bound < min(cutoff, rounds.cutoff):
+                bound = _offer_best(parts, budget, rounds, rounds.rounds, cutoff * (1 + 2 * rounds.gap + SMALLEST_GAP))
         self.longest = beam.longest
         if not beam.crowded:
             self._prove(min(bound, cutoff))

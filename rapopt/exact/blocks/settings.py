@@ -21,7 +21,7 @@ class BlockSettings:
     """The points of a front while the multipliers are sought."""
     fine_points: int = 768
     """Those of two long fronts that are summed for a bound."""
-    first_gap: float = 0.02
+    first_gap: float = 0.03
     """How far over the bound the first cutoff lies, as the worth of this share of one subsystem's budget."""
     first_width: int = 1500
     """The designs kept for each module at first. A round that has to drop some proves nothing."""

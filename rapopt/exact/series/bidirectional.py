@@ -121,7 +121,7 @@ class BackwardLabels:
         if forward.effort.children > self.most_children:
             raise OutOfTime
         meeting = self.seen >= tuning.meet_after and states.shape[1] >= tuning.meet_from
-        if meeting and left > 2 and math.isfinite(cutoff):
+        if meeting and (left > 2 or forward.sizes[-1] > SAMPLE) and math.isfinite(cutoff):
             self._grow(left, cutoff)
             if self.layers and not len(self.layers[-1].bounds):
                 return Completion(0, [], math.inf)
@@ -157,7 +157,8 @@ class BackwardLabels:
             if not slack > TIE * abs(cutoff):
                 return 0
             self.grids[left] = EndingGrid(endings, capacity, prices, float(slack))
-        runs = self.grids[left].runs(sample, cutoff, settings.SETTINGS.pairs_per_stage * left * sample.shape[1])
+        saved = max(settings.SETTINGS.pairs_per_stage * left, sum(self.forward.sizes[-left:]) / 2)
+        runs = self.grids[left].runs(sample, cutoff, saved * sample.shape[1])
         return math.ceil(PAIRS_AT_ONCE / (1 + (len(runs.labels) + runs.lengths.sum()) / sample.shape[1])) if runs else 0
 
     def _look_up(self, left: int, states: Floats, cutoff: float, at_once: int) -> Completion:

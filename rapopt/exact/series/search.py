@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Floats, Ints, group_starts, undominated_in_groups
+from rapopt.arrays import FILTERED_AT_ONCE, Floats, Ints, group_starts, undominated_in_groups
 from rapopt.clock import Clock
 from rapopt.evaluator.goal import Watch, unwatched
 from rapopt.exact.blas import one_blas_thread
@@ -17,7 +17,7 @@ from rapopt.exact.lagrange import Relaxation, relax
 from rapopt.exact.series import settings
 from rapopt.exact.series.bidirectional import BackwardLabels
 from rapopt.exact.series.repair import repaired
-from rapopt.exact.series.stages import FILTERED_RESOURCES, Effort, KnapsackStages
+from rapopt.exact.series.stages import FILTERED_RESOURCES, SAMPLE, Effort, KnapsackStages
 from rapopt.exact.series.symmetry import bundle
 
 PRICE_TOLERANCE = 1e-7  # the Lagrangian bound is this near its best, which is a tenth of the usual gap
@@ -32,14 +32,15 @@ UNTHREADED_ENTRIES = 600  # a knapsack with no more weights is over before BLAS'
 class Core:
     """The core problem: the groups that still have a choice among the rows whose reduced cost is within reach.
 
-    Groups whose alternatives cost most come first, so that the labels multiply as late as possible.
+    Groups whose alternatives cost most come first, so that the labels multiply as late as possible. Huge ones come
+    last, where a label looks its best option up.
     """
 
     def __init__(self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort) -> None:
         rows = np.flatnonzero((reduced < reach) | (reduced == 0))
         owners = knapsack.owners[rows]
         many = np.flatnonzero(np.bincount(owners)[owners] >= FEWEST_FILTERED)
-        if len(many) and len(prices) <= FILTERED_RESOURCES:
+        if len(prices) <= FILTERED_RESOURCES and 0 < len(many) <= FILTERED_AT_ONCE[min(len(prices), 3) + 1] // 2:
             points = np.vstack([knapsack.weights[:, rows[many]], knapsack.values[rows[many]]]).T
             rows = np.delete(rows, many[~undominated_in_groups(owners[many], points)])
         rows = rows[np.lexsort((reduced[rows], knapsack.owners[rows]))]
@@ -50,7 +51,8 @@ class Core:
         seconds, bases = rows[firsts[open_groups] + 1], self.base[open_groups]
         tied = reduced[seconds] < TIED * (prices @ np.abs(knapsack.weights[:, seconds] - knapsack.weights[:, bases]))
         heaviest = np.maximum.reduceat(prices @ knapsack.weights[:, rows], firsts)[open_groups]
-        self.groups = open_groups[np.lexsort((-heaviest, -np.where(tied, 0, reduced[seconds])))]
+        huge = counts[open_groups] * (counts[open_groups] > SAMPLE)
+        self.groups = open_groups[np.lexsort((-heaviest, -np.where(tied, 0, reduced[seconds]), huge))]
         points = np.vstack([knapsack.weights.take(rows, axis=1), knapsack.values[rows]])
         spans = list(map(slice, firsts[self.groups].tolist(), (firsts + counts)[self.groups].tolist()))
         self.rows, options = [rows[own] for own in spans], [np.ascontiguousarray(points[:, own]) for own in spans]
@@ -69,17 +71,18 @@ class _CoreSearch:
     def __init__(self, knapsack: Knapsack, relaxation: Relaxation, rounds: Widening) -> None:
         self.knapsack, self.prices, self.floor = knapsack, relaxation.prices, relaxation.bound
         self.rounds, self.best, self.effort = rounds, rounds.best, Effort(rounds.clock)
-        self.reduced = knapsack.reduced_costs(relaxation.prices)
+        self.reduced, self.size = knapsack.reduced_costs(relaxation.prices), settings.SETTINGS.first_core
 
     def offer(self, picks: Ints | None) -> None:
         if picks is not None:
             self.best.offer(picks, float(self.knapsack.values[picks].sum()))
 
-    def beam(self, alternatives: int, width: int, clock: Clock) -> None:
-        """Over that many of the cheapest alternatives."""
-        costs = self.reduced[(self.reduced > 0) & (self.reduced < self.best.value - self.floor)]
-        reach = float(np.partition(costs, alternatives)[alternatives]) if alternatives < len(costs) else math.inf
+    def beam(self, width: int, clock: Clock) -> None:
+        """Over the cheapest alternatives. The next has more; and far more if they, not its width, held the bound."""
+        costs, size = self.reduced[(self.reduced > 0) & (self.reduced < self.best.value - self.floor)], self.size
+        reach = float(np.partition(costs, size)[size]) if size < len(costs) else math.inf
         self._label(reach, width, clock, False, math.inf)
+        self.size *= 8 if self.best.bound >= self.floor + reach else 2
 
     def depth_first(self, width: int, clock: Clock, most_children: float = math.inf) -> None:
         """Over all the alternatives. It repeats nothing, as wider beams would, but proves little until it ends."""
@@ -134,7 +137,7 @@ def _solve(knapsack: Knapsack, best: Incumbent, clock: Clock, gap: float, most_r
         if width > tuning.widest and rounds.done:
             search.depth_first(WIDTH_GROWTH * tuning.depth_first_width, clock)
         else:
-            search.beam(tuning.first_core << rounds.done, width, clock if rounds.done else Clock(FIRST_SECONDS))
+            search.beam(width, clock if rounds.done else Clock(FIRST_SECONDS))
 
 
 def _solve_bundled(knapsack: Knapsack, best: Incumbent, clock: Clock, gap: float, rounds: float) -> None:

@@ -8,7 +8,7 @@ class SeriesSettings:
     """How wide the rounds are, and when each aid to them begins."""
 
     first_core: int = 48
-    """The cheapest alternatives that the first round looks at. Each next core has twice as many."""
+    """The cheapest alternatives that the first round looks at."""
     first_width: int = 96
     """The labels that its beam keeps. Together they take milliseconds, and settle most small problems."""
     exact_width: int = 2000

@@ -13,9 +13,10 @@ import numpy as np
 
 from rapopt.arrays import Floats, Ints, spread
 from rapopt.clock import Clock
-from rapopt.exact.labels import Labels
+from rapopt.exact.labels import FEWEST_FILTERED, Labels
 from rapopt.exact.lagrange import ROUNDING
 from rapopt.exact.series import kernels, settings
+from rapopt.tolerances import VALUE_TOLERANCE
 
 SHIFTS = (0.012, 0.05, 0.2, 0.7)  # of a price: small ones bound early stages well, and large ones late stages
 OVERRUN_SHIFT = 6.0  # of all the prices together, which rules out labels that have plainly spent too much
@@ -94,6 +95,7 @@ class KnapsackStages:
         # A resource that is free at the root may bind later, so its price is shifted by a typical amount.
         free = FREE_SHARE * (prices @ capacity) / capacity / max(len(prices), 1)
         self._bounds = self._under(np.maximum(prices + _shifts(len(prices)) * np.where(prices > 0, prices, free), 0))
+        self._margin = VALUE_TOLERANCE * float(prices @ capacity)
         self._fitted: dict[int, _Bounds] = {}
 
     def _least_from_each_stage(self, numbers: Floats) -> Floats:
@@ -106,6 +108,9 @@ class KnapsackStages:
 
     def expand(self, stage: int, states: Floats, cutoff: float) -> Labels:
         (forms, outlook), points, room = self._bounds, self.points[stage], self._room[stage + 1]
+        if len(points[0]) > FEWEST_FILTERED:  # they come in order of reduced cost, and the dearest may suit no label
+            suited = forms[0] @ points + outlook[stage + 1, 0] + (forms[0] @ states).min() < cutoff + self._margin
+            points = points[:, : suited.nonzero()[0].max(initial=0) + 1]
         priced, offsets = states[-1:], points[-1:]
         if stage + 1 < len(self.sizes):
             priced, offsets = forms @ states, forms @ points + outlook[stage + 1, :, None]
