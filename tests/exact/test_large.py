@@ -74,6 +74,14 @@ def test_completion_bounds_lose_no_design_that_whole_lists_have(seed, tune):
         assert rapopt.bound(problem).unreliability_bound <= bounded.unreliability * SAME + 1e-200
 
 
+@pytest.mark.parametrize("gap", [0.3, 0.7, 0.99])
+def test_a_nest_ends_within_any_gap(gap):
+    problem = rapopt.generate(30, resources=3, nested=True, seed=2)
+    loose = rapopt.solve(problem, gap=gap)
+    assert (loose.status, loose.gap <= gap) == ("optimal", True)
+    assert loose.unreliability_bound <= 6.049637e-05 <= loose.unreliability * (1 + 1e-6)
+
+
 def test_a_limit_that_is_worth_less_than_rounding_rules_nothing_out():
     """Here more of the limits saves under 1e-16 of the loss, so their price is 0. The optimum is release 0.2's."""
     assert rapopt.solve(large_problem(1005)).unreliability == pytest.approx(6.500023456e-06, rel=2e-6)

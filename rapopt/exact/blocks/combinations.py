@@ -32,7 +32,7 @@ def diagram_rows(diagram: Diagram) -> Ints:
 
 
 class Cells:
-    """A branch and bound over the combinations of some lists, whose rows are amounts and then a loss."""
+    """The nodes of a branch and bound over the combinations of some lists, whose rows are amounts and then a loss."""
 
     def __init__(
         self, lists: list[Floats], diagram: Ints, room: Floats, completions: list[Floats], clock: Clock
@@ -44,11 +44,8 @@ class Cells:
         self.table = np.empty((2 * self.starts[-1], len(room) + 3))
         # A heap's leftmost node is a power of two. With a list's first entry there, each node's entries are a run.
         self.leftmost = [1 << (len(own) - 1).bit_length() for own in lists]
-        halves = [
-            part
-            for own, node in zip(lists, self.leftmost, strict=True)
-            for part in (own[2 * len(own) - node :], own[: 2 * len(own) - node])
-        ]
+        cuts = [(own, 2 * len(own) - node) for own, node in zip(lists, self.leftmost, strict=True)]
+        halves = [half for own, cut in cuts for half in (own[cut:], own[:cut])]
         np.concatenate(halves, out=self.table[: self.starts[-1], :-2])
 
     def refine(self, most: int, cells: Ints | None = None, lowering: int = kernels.FIXED) -> tuple[Ints, Floats]:
@@ -134,9 +131,8 @@ class Beam:
         cells, figures = found[0] if len(some(found)) == 1 else map(np.concatenate, zip(*found, strict=True))
         if len(found) > 1:
             cells, figures = cells[kept := self.best(figures, completions, keep)], figures[kept]
-        return Designs.of(
-            parts, list(((cells - search.leftmost) % search.sizes).T), figures[:, count:-1].T, figures[:, -1]
-        )
+        entries = (cells - search.leftmost) % search.sizes
+        return Designs.of(parts, list(entries.T), figures[:, count:-1].T, figures[:, -1])
 
     def best(self, figures: Floats, completions: list[Floats], keep: Keep) -> Ints:
         """Those of these designs to keep."""

@@ -116,14 +116,12 @@ class _CutoffSearch:
         rounds, multipliers = self.rounds, np.array([each.surrogate.multipliers for each in self.relaxations])
         beam, bound, parts = Beam(multipliers, rounds.width, rounds.clock), math.inf, list[Designs]()
         with contextlib.suppress(NoDesign):
-            parts, budget = designs_within(self.relaxations, cutoff, beam), self.tree.budget
-            # A design over the cutoff is welcome, but the lists can't prove it the best.
-            if beam.crowded or cutoff < self.cutoff:
+            parts, budget, bound = designs_within(self.relaxations, cutoff, beam), self.tree.budget, 0.0
+            if beam.crowded or cutoff < self.cutoff:  # a design over the cutoff is welcome, but can't be proved
                 bound = _offer_best(parts, budget, rounds, min(rounds.rounds, QUICK_ROUNDS))
-            else:
-                bound = 0.0
             if not beam.crowded and bound < min(cutoff, rounds.cutoff):
-                bound = _offer_best(parts, budget, rounds, rounds.rounds, cutoff * (1 + 2 * rounds.gap + SMALLEST_GAP))
+                under = cutoff / max(1 - rounds.gap - SMALLEST_GAP, SMALLEST_GAP)  # whose own cutoff is no lower
+                bound = _offer_best(parts, budget, rounds, rounds.rounds, under)
         self.longest = beam.longest
         if not beam.crowded:
             self._prove(min(bound, cutoff))
@@ -151,9 +149,8 @@ class _CutoffSearch:
             return False
         shares = self.relaxations[0].surrogate.multipliers * capacity
         leanings = np.eye(len(shares))[np.argsort(-shares)[:MOST_TILTED]] * shares.mean()
-        self.relaxations += [
-            _relaxed(self.tree, shares + t * own, self.rounds.clock) for t in tilts for own in leanings
-        ]
+        for tilted in (shares + tilt * leaning for tilt in tilts for leaning in leanings):
+            self.relaxations.append(_relaxed(self.tree, tilted, self.rounds.clock))
         return True
 
     def ascend(self) -> None:
@@ -206,14 +203,12 @@ def solve_blocks(budget: Budget, best: Incumbent, clock: Clock, gap: float, most
             return best.prove(_offer_best(parts, budget, rounds, max(most_rounds, 1)))
         if math.isfinite(clock.remaining) and not KERNELS.ready(math.inf):  # the compiler may outlast the time limit
             with contextlib.suppress(NoDesign, TooLargeError):
-                _offer_best(
-                    [every_design(part, budget, clock, SAMPLED, True) for part in tree.in_series], budget, rounds, 2
-                )
-        search = _CutoffSearch(dual := surrogate_dual(tree, clock), rounds)
-        best.prove(dual.bound)
+                parts = [every_design(part, budget, clock, SAMPLED, sampled=True) for part in tree.in_series]
+                _offer_best(parts, budget, rounds, QUICK_ROUNDS)
+        best.prove((dual := surrogate_dual(tree, clock)).bound)
         for _ in rounds:
             if not rounds.done:
-                search.tilt(TILTS[:1])
+                (search := _CutoffSearch(dual, rounds)).tilt(TILTS[:1])
             search.ascend()
             if not rounds.done and math.isinf(most_rounds) and search.tilt(TILTS[1:]):
                 search.ascend()
