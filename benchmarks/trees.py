@@ -34,7 +34,7 @@ except rapopt.InputError:
 """
 
 
-class Answer(NamedTuple):
+class TreeRun(NamedTuple):
     """What one solve of a tree gave."""
 
     unreliability: float
@@ -48,13 +48,13 @@ class Answer(NamedTuple):
         return f"{self.seconds:.3g}" if self.proved else f">{self.seconds:.3g}, {self.gap:.1%}"
 
 
-def _solved(python: str | None, path: Path, reading: dict[str, object], **solving: object) -> Answer | None:
+def _solved(python: str | None, path: Path, reading: dict[str, object], **solving: object) -> TreeRun | None:
     """In a process of its own. None if the tree is refused, or there is no such interpreter."""
     if python is None:
         return None
     command = [python, "-W", "ignore", "-c", SOLVE, json.dumps([str(path.resolve()), reading, solving])]
     figures = json.loads(subprocess.check_output(command, cwd=tempfile.gettempdir()))
-    return Answer(*figures) if figures else None
+    return TreeRun(*figures) if figures else None
 
 
 def _scram_seconds(path: Path) -> float:

@@ -17,7 +17,7 @@ WIDEST_SPLIT = 1000  # slots in a layer; a wider diagram takes long to split, an
 Kind = type[Series | Parallel]
 
 
-class Part(NamedTuple):
+class Subdiagram(NamedTuple):
     """The function from `root` on, with two other nodes taken as its endings."""
 
     root: int
@@ -38,7 +38,7 @@ class NodeTable(NamedTuple):
         self.down.append(down)
         return len(self.level) - 1
 
-    def nodes_of(self, part: Part) -> list[int]:
+    def nodes_of(self, part: Subdiagram) -> list[int]:
         """Level by level."""
         seen, found, up, down = {part.works, part.fails, part.root}, [part.root], self.up, self.down
         for node in found:
@@ -48,7 +48,7 @@ class NodeTable(NamedTuple):
                     found.append(branch)
         return sorted(found, key=self.level.__getitem__)
 
-    def restricted(self, part: Part, fixed: dict[int, int]) -> Part:
+    def restricted(self, part: Subdiagram, fixed: dict[int, int]) -> Subdiagram:
         """With these variables held at FAILED or WORKS."""
         copies, unique = {part.works: WORKS, part.fails: FAILED}, dict[tuple[int, int, int], int]()
         for node in reversed(self.nodes_of(part)):
@@ -57,9 +57,9 @@ class NodeTable(NamedTuple):
                 copies[node] = up if fixed.get(level) == WORKS else down
             else:
                 copies[node] = unique[key] = unique.get(key) or self.add(*key)
-        return Part(copies[part.root])
+        return Subdiagram(copies[part.root])
 
-    def diagram(self, part: Part, nodes: Sequence[int]) -> tuple[list[int], Diagram]:
+    def diagram(self, part: Subdiagram, nodes: Sequence[int]) -> tuple[list[int], Diagram]:
         """Of these nodes, given level by level: the variables that they ask about, and the diagram over those."""
         local = {node: place for place, node in enumerate([part.fails, part.works, *nodes])}
         up, down = (np.array([FAILED, WORKS, *(local[to[node]] for node in nodes)]) for to in (self.up, self.down))
@@ -71,10 +71,10 @@ class _Pieces(NamedTuple):
     """Independent parts, in series or in parallel."""
 
     kind: Kind
-    parts: list[Part]
+    parts: list[Subdiagram]
 
 
-def _cut(table: NodeTable, part: Part, nodes: Sequence[int]) -> _Pieces | None:
+def _cut(table: NodeTable, part: Subdiagram, nodes: Sequence[int]) -> _Pieces | None:
     """Where every way that has not met one ending passes through a single node, the two sides are independent."""
     waiting, met, cuts = {part.root}, set[int](), [part.root]
     for node in nodes:
@@ -88,13 +88,15 @@ def _cut(table: NodeTable, part: Part, nodes: Sequence[int]) -> _Pieces | None:
             (early,) = met
     if len(cuts) == 1:
         return None
-    last = Part(cuts[-1], part.works, part.fails)
+    last = Subdiagram(cuts[-1], part.works, part.fails)
     if early == part.fails:
-        return _Pieces(Series, [*(Part(a, b, part.fails) for a, b in itertools.pairwise(cuts)), last])
-    return _Pieces(Parallel, [*(Part(a, part.works, b) for a, b in itertools.pairwise(cuts)), last])
+        return _Pieces(Series, [*(Subdiagram(a, b, part.fails) for a, b in itertools.pairwise(cuts)), last])
+    return _Pieces(Parallel, [*(Subdiagram(a, part.works, b) for a, b in itertools.pairwise(cuts)), last])
 
 
-def _twins(table: NodeTable, part: Part, nodes: Sequence[int]) -> tuple[list[tuple[Kind, list[int]]], _Pieces | None]:
+def _twins(
+    table: NodeTable, part: Subdiagram, nodes: Sequence[int]
+) -> tuple[list[tuple[Kind, list[int]]], _Pieces | None]:
     """The groups of variables that act as one; and failing that, those that are in series or parallel with the rest.
 
     With I for Birnbaum's importance, r I is the same polynomial for variables in series, and q I for those in
@@ -118,11 +120,11 @@ def _twins(table: NodeTable, part: Part, nodes: Sequence[int]) -> tuple[list[tup
     twins = [(kind, variables) for (kind, _), variables in groups.items() if len(variables) > 1]
     for kind, whole, neutral in ((Series, value[part.root], WORKS), (Parallel, 1 - value[part.root], FAILED)):
         if not twins and (outer := groups.get((kind, whole % PRIME))):
-            return [], _Pieces(kind, [Part(table.add(outer[0])), table.restricted(part, {outer[0]: neutral})])
+            return [], _Pieces(kind, [Subdiagram(table.add(outer[0])), table.restricted(part, {outer[0]: neutral})])
     return twins, None
 
 
-def _step(table: NodeTable, part: Part, variables: list[Child]) -> Child | _Pieces:
+def _step(table: NodeTable, part: Subdiagram, variables: list[Child]) -> Child | _Pieces:
     """Merges twins in `variables`, until the part is one variable or a network, or falls into pieces."""
     while len(nodes := table.nodes_of(part)) > 1:
         if pieces := _cut(table, part, nodes):
@@ -147,11 +149,11 @@ def split(diagram: Diagram, variables: Sequence[Child]) -> Child:
         return Network(tuple(variables), diagram)
     levels = [len(variables)] * UNDECIDED + diagram.members.tolist()
     table = NodeTable(levels, diagram.up.tolist(), diagram.down.tolist())
-    merged, parts, steps = list(variables), [Part(UNDECIDED)], []
+    merged, parts, steps = list(variables), [Subdiagram(UNDECIDED)], []
     for part in parts:
         steps.append(step := _step(table, part, merged))
         parts += step.parts if isinstance(step, _Pieces) else ()
-    made: dict[Part, Child] = {}
+    made: dict[Subdiagram, Child] = {}
     for part, step in zip(reversed(parts), reversed(steps), strict=True):
         made[part] = joined(step.kind, [made[piece] for piece in step.parts]) if isinstance(step, _Pieces) else step
     return made[parts[0]]

@@ -110,7 +110,7 @@ def test_the_priced_relaxation_bounds_at_any_prices_and_leaves_the_optimum(seed,
     relaxation, rng = PricedRelaxation(stages := case.stages, Clock()), np.random.default_rng(seed)
     for size in (0.1, 1, 3, 10):
         prices = size * case.best * rng.uniform(0.3, 1, len(stages.capacity)) / stages.capacity[:, 0]
-        relaxation.plan(prices, entries)
+        relaxation.plan(prices, entries, Clock())
         assert -np.expm1(-relaxation.bound(prices, Clock())) <= case.best
         stages.completion_bounds = relaxation.completion_bounds(prices, Clock())
         found = label_setting(stages, case.best * (1 + 1e-9), 1000, Clock(), exhaustive=True)
@@ -232,3 +232,17 @@ def test_a_wide_grid_has_a_design_and_a_true_gap_with_no_time_at_all():
     result = rapopt.solve(grid(random.Random(2), 5, 5, kinds=3, most=4), time_limit=0)
     assert (result.status, result.stopped) == ("feasible", "time limit")
     assert 0 < result.unreliability_bound < result.unreliability
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_perfect_parts_that_are_dear_do_not_upset_branch_and_bound(seed):
+    """The descent takes many steps to leave a mixture with one, while the prices rise. Label setting is the check."""
+    data = grid(rng := random.Random(seed), 4, 3)
+    for subsystem in rng.sample(data["subsystems"], 6):
+        subsystem["components"].append({"name": "perfect", "reliability": 1, "uses": {"cost": 30, "weight": 30}})
+    data["limits"] = {
+        name: 22 + sum(s["components"][0]["uses"][name] for s in data["subsystems"]) + 30 for name in data["limits"]
+    }
+    budget, best = budget_of(data), Incumbent(None, 10.0)
+    BranchAndBound(Members(budget, budget.tree, budget.leaves), best).run(np.inf, 0, Clock())
+    assert -np.expm1(-best.value) == pytest.approx(rapopt.solve(data, gap=0).unreliability, rel=1e-9, abs=0)

@@ -17,7 +17,7 @@ from rapopt.structure.modules import TINY
 from rapopt.tolerances import TIE
 
 FEWEST_DESIGNS, MOST_DESIGNS = 2, 96  # many make a step's work outweigh the cost of calling NumPy
-ENTRIES = 150_000  # designs times nodes
+ENTRIES = 150_000  # designs times nodes, or times options
 HOTTEST, COLDEST = 3.0, 0.3  # a rise in ln Q, times the number of subsystems, that is often taken
 USUAL_WORTH = 12.0  # of all that can be spent, in ln Q. With surer parts it is more, and the heats grow with it
 MOST_WORTH = 60.0  # as a first guess, where some part is all but perfect
@@ -31,7 +31,9 @@ class Annealing:
 
     def __init__(self, stages: DiagramStages) -> None:
         self._stages, self._rng = stages, np.random.default_rng(0)
-        self._count = int(np.clip(ENTRIES // len(stages.diagram.up), FEWEST_DESIGNS, MOST_DESIGNS))
+        self._count = int(
+            np.clip(ENTRIES // max(len(stages.diagram.up), sum(stages.sizes)), FEWEST_DESIGNS, MOST_DESIGNS)
+        )
         extremes = np.array([[member.loss.argmin(), member.loss.argmax()] for member in stages.members])
         worth = float(np.ptp(np.log(np.maximum(self._chances(extremes)[UNDECIDED], TINY))))
         spendable = np.sum([own.max(axis=1) for own in stages.weights], axis=0)
@@ -53,13 +55,14 @@ class Annealing:
             self._least, self.best = values[option, design], picks[:, design].copy()
             self.best[level] = option
 
-    def _sweep(self, picks: Ints, heat: float, stiffness: float) -> Floats:
+    def _sweep(self, picks: Ints, heat: float, stiffness: float, clock: Clock) -> Floats:
         """Draws each subsystem again, in place, and returns the designs' energies."""
         stages, each, chances = self._stages, np.arange(self._count), self._chances(picks)
         over = sum(weights[:, own] for weights, own in zip(stages.weights, picks, strict=True)) - stages.capacity
         reach, chance = np.zeros(chances.shape), chances[UNDECIDED]
         reach[UNDECIDED] = 1
         for level, (nodes, *branches) in enumerate(stages.diagram.levels):
+            clock.check()
             weights, up, down = stages.weights[level], stages.up[level], stages.down[level]
             if_up, if_down = (np.einsum("nd,nd->d", reach[nodes], chances.take(to, axis=0)) for to in branches)
             asked = up[:, None] * if_up + down[:, None] * if_down
@@ -76,16 +79,15 @@ class Annealing:
         return energies[picks[-1], each]
 
     def run(self, sweeps: int, clock: Clock) -> None:
-        """From random designs. Where the time would not do for the sweeps, it cools by the clock."""
+        """From random designs. Where the time would not do for the sweeps, it cools by the clock. Raises OutOfTime."""
         stages, seconds, thinned = self._stages, clock.remaining, 0
         picks = np.array([self._rng.integers(size, size=self._count) for size in stages.sizes])
         worth = float(self.prices @ np.hstack([stages.capacity, *stages.weights]).max(axis=1))
         scale = max(worth / USUAL_WORTH, 1) / max(sum(size > 1 for size in stages.sizes), 1)
         for sweep in range(sweeps):
-            if clock.expired:
-                return
+            clock.check()
             done = max(sweep / sweeps, 1 - clock.remaining / seconds if seconds < math.inf else 0)
-            energies = self._sweep(picks, HOTTEST * (COLDEST / HOTTEST) ** done * scale, STIFFNESS / scale)
+            energies = self._sweep(picks, HOTTEST * (COLDEST / HOTTEST) ** done * scale, STIFFNESS / scale, clock)
             if done * THINNINGS >= thinned + 1:
                 survivors = (np.arange(self._count) * SURVIVING).astype(int)
                 picks, thinned = picks[:, np.argsort(energies)[survivors]], thinned + 1

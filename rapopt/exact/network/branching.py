@@ -32,7 +32,7 @@ MOST_THREADS = 4  # beyond which the work in Python between the batches takes mo
 OPEN_BYTES, NODE_BYTES = 2e8, 300  # past the first, new nodes are searched depth first; the second is Python's share
 
 
-class Node(NamedTuple):
+class Subproblem(NamedTuple):
     """The designs that some options of each subsystem make."""
 
     bound: float  # on ln Q
@@ -63,10 +63,10 @@ class BranchAndBound:
         self._model = diagram.starts, np.array([diagram.up, diagram.down]), np.array(owners), firsts, logs, scaled
         self._work = 2 * len(diagram.up) + len(loss) * (len(room) + 2)  # of one step
         self._ages, self._closed = itertools.count(0, -1), math.inf  # the least cutoff at which nodes were dropped
-        root = Node(-math.inf, 0, -1, np.append(np.zeros(len(loss)), np.ones(len(room))))
+        root = Subproblem(-math.inf, 0, -1, np.append(np.zeros(len(loss)), np.ones(len(room))))
         self._most_open = OPEN_BYTES / (4 * len(root.state) + NODE_BYTES)
-        self._open: list[Node] = [root] if (room >= 0).all() else []  # a heap
-        self._deep: list[Node] = []  # a stack, which goes first
+        self._open: list[Subproblem] = [root] if (room >= 0).all() else []  # a heap
+        self._deep: list[Subproblem] = []  # a stack, which goes first
 
     def is_ready(self) -> bool:
         """Whether it can run without waiting for the compiler, which this may start."""
@@ -94,20 +94,20 @@ class BranchAndBound:
             return 0.0
         return min(self._closed, float(complement(SMALLEST_GAP - lowest)) if lowest < 0 else math.inf)
 
-    def _take(self, wanted: int) -> list[Node]:
+    def _take(self, wanted: int) -> list[Subproblem]:
         count = min(wanted, max(int(BATCH_WORK / self._work), 2))
         if self._deep:
             return [self._deep.pop() for _ in self._deep[:count]]
         return [heapq.heappop(self._open) for _ in self._open[:count]]
 
-    def _keep(self, nodes: Sequence[Node]) -> None:
+    def _keep(self, nodes: Sequence[Subproblem]) -> None:
         if len(self._open) > self._most_open:
             self._deep += nodes
         else:
             for node in nodes:
                 heapq.heappush(self._open, node)
 
-    def _children(self, parents: Sequence[Node], cutoff: float, pool: ThreadPoolExecutor) -> list[Node]:
+    def _children(self, parents: Sequence[Subproblem], cutoff: float, pool: ThreadPoolExecutor) -> list[Subproblem]:
         """Those whose bound on ln Q is under the cutoff. Their roundings are offered as designs."""
         at_root, (_, links, _, firsts, _, _) = parents[0].split < 0, self._model
         steps = int(max(min(NODE_WORK / self._work, ROOT_STEPS if at_root else NODE_STEPS), 2))
@@ -128,7 +128,7 @@ class BranchAndBound:
         self._offer(picks[chances <= failure_of(self.best.value) * (1 + SMALLEST_GAP) + LEAST_CHANCE])
         kept = np.flatnonzero((bounds < cutoff) & (splits >= 0))
         figures = zip(bounds[kept].tolist(), self._ages, splits[kept].tolist(), states[kept], strict=False)
-        return [Node(bound, age, split, state.astype(np.float32)) for bound, age, split, state in figures]
+        return [Subproblem(bound, age, split, state.astype(np.float32)) for bound, age, split, state in figures]
 
     def _offer(self, picks: Ints) -> None:
         """The best of these that fit, by the exact weights and the tree's own loss."""

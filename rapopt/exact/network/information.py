@@ -116,7 +116,7 @@ class PricedRelaxation:
         kept = order[losses < np.minimum.accumulate(np.append(np.inf, losses[:-1]))]
         return paid[kept], self._stages.up[layer][kept], self._stages.down[layer][kept]
 
-    def plan(self, prices: Floats, entries: float) -> bool:
+    def plan(self, prices: Floats, entries: float, clock: Clock) -> bool:
         """Cover as many cut sets as tables of so many entries allow. True if that is news, and covers the smallest."""
         widths, chosen_at, missed = self._stages.diagram.widths, np.arange(len(self._chosen_at)), math.inf
         logs = np.log([len(self._useful(layer, prices)[0]) for layer in range(len(widths))])
@@ -129,6 +129,7 @@ class PricedRelaxation:
             if len(cut) > missed:
                 break
             if cut and chosen_at[members := list(cut)].max() > min(cut):
+                clock.check()
                 trial = chosen_at.copy()
                 trial[members] = np.minimum(trial[members], min(cut))
                 if (sizes := pending(trial) * widths).sum() <= entries and sizes.max() <= MOST_ENTRIES:

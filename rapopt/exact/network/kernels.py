@@ -24,6 +24,7 @@ FULL = 1 + 1e-12  # a scaled limit, with room for rounding; a design's own test 
 ROUNDING = 1e-13  # of the size of a bound's terms, which it gives away
 LEAST_CHANCE = 1e-280  # under it, the slopes have lost their digits
 PENALTY = 5.0  # on the square of a limit's excess, for each unit of the sum of the multipliers
+MOST_PRICE = 1e5  # of a whole limit, in ln Q; while a mixture stays over it, the price would grow until it overflowed
 FOLLOWING = 0.3  # the share of the way that the multipliers go to the prices in a step; at 1 they swing
 FIRST_DAMPING, LEAST_DAMPING = 1.5, 0.5  # of a subsystem's step, since others in its cut sets move at the same time
 LEAST_CURVATURE = 0.1  # of ln Q in one ln q, as a share of the slope
@@ -46,7 +47,7 @@ class Graph(NamedTuple):
     reach: Vector
 
 
-class Options(NamedTuple):
+class OptionLogs(NamedTuple):
     """Every subsystem's menu, end to end."""
 
     firsts: IntVector
@@ -115,7 +116,7 @@ def _touch(graph: Graph, at: Tangent, count: int) -> float:
     return math.log(chance)
 
 
-def _propagate(options: Options, shares: Vector, least: Vector) -> bool:
+def _propagate(options: OptionLogs, shares: Vector, least: Vector) -> bool:
     """Bar the options that can't fit beside the lightest of the others. False if nothing fits."""
     firsts = options.firsts
     for limit in range(options.weights.shape[1]):
@@ -135,7 +136,7 @@ def _propagate(options: Options, shares: Vector, least: Vector) -> bool:
     return True
 
 
-def _mix(options: Options, shares: Vector, at: Tangent, used: Vector) -> bool:
+def _mix(options: OptionLogs, shares: Vector, at: Tangent, used: Vector) -> bool:
     """Make each subsystem's shares add up to 1, and move the point to that mixture. False if one has no option."""
     for limit in range(options.weights.shape[1]):
         used[limit] = 0.0
@@ -159,14 +160,14 @@ def _mix(options: Options, shares: Vector, at: Tangent, used: Vector) -> bool:
     return True
 
 
-def _priced(options: Options, option: int, prices: Vector) -> float:
+def _priced(options: OptionLogs, option: int, prices: Vector) -> float:
     paid = 0.0
     for limit in range(options.weights.shape[1]):
         paid += prices[limit] * options.weights[option, limit]
     return paid
 
 
-def _under_plane(options: Options, shares: Vector, at: Tangent, prices: Vector, costs: Vector) -> float:
+def _under_plane(options: OptionLogs, shares: Vector, at: Tangent, prices: Vector, costs: Vector) -> float:
     """How far the priced plane can fall from the point's ln Q. It leaves each option's reduced cost."""
     change, size = 0.0, 1.0
     for limit in range(options.weights.shape[1]):
@@ -187,7 +188,7 @@ def _under_plane(options: Options, shares: Vector, at: Tangent, prices: Vector, 
 
 
 def _descend(
-    options: Options, shares: Vector, at: Tangent, dual: Dual, penalty: float, damping: float
+    options: OptionLogs, shares: Vector, at: Tangent, dual: Dual, penalty: float, damping: float
 ) -> tuple[float, float]:
     """In each subsystem, a Newton step that moves a share from its dearest option in use to its cheapest.
 
@@ -234,7 +235,7 @@ def _bar_above(shares: Vector, costs: Vector, room: float) -> None:
 
 
 def _outer_bound(
-    graph: Graph, options: Options, shares: Vector, at: Tangent, dual: Dual, bound: float, cutoff: float, steps: int
+    graph: Graph, options: OptionLogs, shares: Vector, at: Tangent, dual: Dual, bound: float, cutoff: float, steps: int
 ) -> float:
     """Descend until the bound passes the cutoff, or plainly won't. It raises `bound`, which is already known."""
     limits, damping, foreseen, curved = options.weights.shape[1], FIRST_DAMPING, 0.0, 0.0
@@ -248,7 +249,7 @@ def _outer_bound(
         for limit in range(limits):
             penalty += PENALTY * dual.multipliers[limit]
         for limit in range(limits):
-            dual.prices[limit] = max(dual.multipliers[limit] + penalty * (dual.used[limit] - 1), 0.0)
+            dual.prices[limit] = min(max(dual.multipliers[limit] + penalty * (dual.used[limit] - 1), 0.0), MOST_PRICE)
             dual.multipliers[limit] += FOLLOWING * (dual.prices[limit] - dual.multipliers[limit])
             primal += dual.prices[limit] * (dual.used[limit] - 1)
         lowest = value + _under_plane(options, shares, at, dual.prices, dual.costs)
@@ -261,7 +262,7 @@ def _outer_bound(
     return bound
 
 
-def _most_gain(options: Options, shares: Vector, at: Tangent, dual: Dual, scale: float) -> tuple[float, bool]:
+def _most_gain(options: OptionLogs, shares: Vector, at: Tangent, dual: Dual, scale: float) -> tuple[float, bool]:
     """At the prices times `scale`: a bound on the share of Q that can be gained, and whether dearer prices lower it.
 
     It leaves each option's reduced cost.
@@ -283,7 +284,9 @@ def _most_gain(options: Options, shares: Vector, at: Tangent, dual: Dual, scale:
     return most + scale * budget + ROUNDING * (1 + abs(most) + scale * (budget + spent)), spent > budget
 
 
-def _submodular_bound(graph: Graph, options: Options, shares: Vector, at: Tangent, dual: Dual, cutoff: float) -> float:
+def _submodular_bound(
+    graph: Graph, options: OptionLogs, shares: Vector, at: Tangent, dual: Dual, cutoff: float
+) -> float:
     """Minus infinity where the gains may add up to all of Q."""
     count, mixed, total = len(options.firsts) - 1, 0.0, 0.0
     for own in range(count):
@@ -311,7 +314,7 @@ def _submodular_bound(graph: Graph, options: Options, shares: Vector, at: Tangen
     return value + math.log(left) - ROUNDING * (1 - value) if left > 0 else -math.inf
 
 
-def _branch(options: Options, shares: Vector, split: int, better: bool) -> None:
+def _branch(options: OptionLogs, shares: Vector, split: int, better: bool) -> None:
     """Keep one side of the split in its subsystem. The nearest option there inherits the other side's shares."""
     own = 0
     while options.firsts[own + 1] <= split:
@@ -325,7 +328,7 @@ def _branch(options: Options, shares: Vector, split: int, better: bool) -> None:
     shares[heir] += freed
 
 
-def _split(options: Options, shares: Vector, at: Tangent, gains: Vector, by_gain: bool, picks: IntVector) -> int:
+def _split(options: OptionLogs, shares: Vector, at: Tangent, gains: Vector, by_gain: bool, picks: IntVector) -> int:
     """Where to branch: the first option of the worse side, or -1 if no choice is left. `picks` gets a rounding.
 
     It parts the mixture that flatters ln Q most; or, `by_gain`, decides on the greatest gain.
@@ -347,7 +350,7 @@ def _split(options: Options, shares: Vector, at: Tangent, gains: Vector, by_gain
     return split
 
 
-def _rounded(graph: Graph, options: Options, picks: IntVector, at: Tangent) -> float:
+def _rounded(graph: Graph, options: OptionLogs, picks: IntVector, at: Tangent) -> float:
     """The diagram's Q for these options, or infinity if they plainly don't fit."""
     for limit in range(options.weights.shape[1]):
         used = 0.0
@@ -384,7 +387,7 @@ def bound_nodes(
     better side; or with no split. It leaves with its own, and with a design of its own and that design's Q.
     """
     graph = Graph(starts, links[0], links[1], owners, passes[0], passes[1])
-    options = Options(firsts, logs[0], logs[1], weights)
+    options = OptionLogs(firsts, logs[0], logs[1], weights)
     mixture = Tangent(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
     corner = Tangent(rows[6], rows[7], rows[2], rows[3], rows[8], rows[9])
     for node in range(len(nodes)):

@@ -35,6 +35,7 @@ NEAR = 0.5  # a bound over this share of the best design ends the annealing: a p
 FIRST_ENTRIES = 1e6  # enough for the priced tables of a ladder
 FIRST_SWEEPS, ANNEALING_SHARE = 25, 0.6  # the second of the time left
 WIDEST_BEAM, BEAM_ENTRIES = 150_000, 20_000_000  # the second is labels times slots and layers: within 200 MB
+MOST_MOVES = 1e7  # from a slot to a slot, in all the layers: 160 MB. Networks within networks multiply their widths
 DEPTH_FIRST_WIDTH = 10_000  # the labels that are extended together once the beam can grow no more
 
 
@@ -68,7 +69,9 @@ class NetworkSearch:
     def narrow(self) -> bool:
         """Whether label setting applies."""
         widest = settings.SETTINGS.widest_short_walk if self.best.value > UNSURE else settings.SETTINGS.widest_walk
-        return self.small or (not self.members.tree.copied and _widest(self.members.tree) <= widest)
+        if self.members.tree.copied or not (self.small or _widest(self.members.tree) <= widest):
+            return False
+        return bool(np.square(self.members.flat.diagram.widths).sum() <= MOST_MOVES)
 
     @property
     def stages(self) -> DiagramStages:
@@ -99,7 +102,8 @@ class NetworkSearch:
         self.best.prove(bound)
 
     def anneal(self, width: int) -> None:
-        self._annealing.run(round(FIRST_SWEEPS * math.sqrt(width / FIRST_WIDTH)), self.clock.share(ANNEALING_SHARE))
+        with contextlib.suppress(OutOfTime):
+            self._annealing.run(round(FIRST_SWEEPS * math.sqrt(width / FIRST_WIDTH)), self.clock.share(ANNEALING_SHARE))
         if self._annealing.best is not None and self.stages.fits(self._annealing.best):
             self._offer(self._annealing.best)
 
@@ -107,7 +111,7 @@ class NetworkSearch:
         """Bound by the priced relaxation, where that now covers more cut sets. It starts from annealing's prices."""
         prices = self._annealing.prices * math.expm1(min(self.best.value, UNSURE))
         entries = max(ENTRIES * width, FIRST_ENTRIES)
-        if len(prices) and self.stages.ending == FAILED and self._priced.plan(prices, entries):
+        if len(prices) and self.stages.ending == FAILED and self._priced.plan(prices, entries, self.clock):
             prices, bound = self._priced.best_prices(prices, 10 * entries, self.clock)
             if bound > self.best.bound:
                 self._prove_by_labels(bound)
@@ -168,7 +172,7 @@ def solve_network(budget: Budget, best: Incumbent, clock: Clock, gap: float, rou
         for width in widening:
             if search.long and (not widening.done or best.bound < NEAR * best.value):
                 search.anneal(width)
-            if not widening.settled and not (search.small and width <= EASY_WIDTH):
+            if not widening.settled and not (search.small and search.narrow and width <= EASY_WIDTH):
                 search.branch(width, widening.gap)
             if not widening.settled and search.narrow and search.long:
                 search.price(width)
