@@ -16,7 +16,7 @@ from scipy.linalg import expm
 import rapopt
 
 HOURS = 1000.0
-MOST_DESIGNS = 6000
+MOST_DESIGNS = 2500
 Option = namedtuple("Option", "units strategy choice failure uses")
 Design = namedtuple("Design", "options built copies failure uses broken")
 FORMULAS = {

@@ -6,7 +6,9 @@ import numpy as np
 
 from rapopt.arrays import Bools, Floats
 from rapopt.evaluator.constraints import Constraint
-from rapopt.rules.domains import PROBED_OWNERS, Domains, Open
+from rapopt.rules.domains import Domains, Open
+
+TRIED_OWNERS = 12  # that are asked whether a change of theirs alone would mend the design
 
 Split = tuple[int, Bools]  # an owner, and the options on one side; the side with the present design comes second
 
@@ -44,11 +46,13 @@ def split(
         if _parts(side, open_[owner]):
             return owner, side
     present = domains.at(constraint, picks)
-    for owner in sorted(differs, key=lambda owner: len(domains.classes(constraint, owner)[0]))[:PROBED_OWNERS]:
+    for owner in sorted(differs, key=lambda owner: len(domains.classes(constraint, owner)[0]))[:TRIED_OWNERS]:
         own = {feature: domains.values[feature] for feature in constraint.features[owner]}
         if _parts(mends := constraint.holds(present | own) & differs[owner], open_[owner]):
             return owner, _half_way(list(own.values()), picks[owner], mends & open_[owner], open_[owner])
-    for owner in sorted(differs, key=lambda owner: -np.count_nonzero(differs[owner] & open_[owner])):
+    for owner in sorted(
+        differs, key=lambda owner: np.count_nonzero(differs[owner] & open_[owner])
+    ):  # the nearest to settled
         features = [domains.values[feature] for feature in constraint.features[owner]]
         return owner, _half_way(features, picks[owner], differs[owner] & open_[owner], open_[owner])
     return None

@@ -14,7 +14,7 @@ from rapopt.evaluator.intervals import Interval
 from rapopt.problem.formula import COMPARISONS, Term
 
 GRID_CELLS = 20_000  # combinations of distinct values, up to which a constraint is tried on every one
-PROBED_OWNERS = 12  # with a choice left; a wider constraint is only checked as a whole, since each takes a pass
+PROBED_CELLS = 400_000  # features times options, up to which each option is tried; beyond, only the whole is
 
 Open = dict[int, Bools]  # for each owner that a constraint names, which of its options are still possible
 Ranges = dict[Hashable, Interval]  # by feature
@@ -114,11 +114,33 @@ class Domains:
         ranges = self.ranges(constraint, open_)
         free = [o for o, own in constraint.features.items() if any(ranges[f].low is not ranges[f].high for f in own)]
         yield next(iter(constraint.features)), may_hold(constraint.term, ranges)
-        for owner in free if len(free) <= PROBED_OWNERS else ():
-            yield owner, may_hold(constraint.term, ranges | {f: self.spans[f] for f in constraint.features[owner]})
+        yield from self._probed(constraint, free, ranges)
         if constraint.source == "same_as" and (pair := self.tied(constraint, ranges)):
             for (owner, own), (other, theirs) in (pair, pair[::-1]):
                 yield owner, np.isin(self.values[own], self.values[theirs][open_[other]])
+
+    def _probed(self, constraint: Constraint, free: Sequence[int], ranges: Ranges) -> Iterator[tuple[int, Bools]]:
+        """Tries each option of each of these owners with the others anywhere in their ranges, all in one pass."""
+        tried = {}
+        for owner in free:
+            every = np.arange(len(self.values[constraint.features[owner][0]]))
+            tried[owner] = self.classes(constraint, owner) if self.exact else (every, every)
+        ends = np.cumsum([0, *(len(firsts) for firsts, _ in tried.values())])
+        if not 0 < ends[-1] * len(ranges) <= PROBED_CELLS:
+            return
+        probes = dict(ranges)
+        for (owner, (firsts, _)), start, end in zip(tried.items(), ends, ends[1:], strict=False):
+            for feature in constraint.features[owner]:
+                own = probes[feature] = Interval(
+                    *(np.full(ends[-1], e) for e in (ranges[feature].low, ranges[feature].high))
+                )
+                own.low[start:end], own.high[start:end] = (
+                    self.spans[feature].low[firsts],
+                    self.spans[feature].high[firsts],
+                )
+        possible = np.broadcast_to(may_hold(constraint.term, probes), ends[-1])
+        for (owner, (_, classes)), start in zip(tried.items(), ends, strict=False):
+            yield owner, possible[start + classes]
 
     @staticmethod
     def tied(constraint: Constraint, ranges: Ranges) -> Sequence[tuple[int, int]]:

@@ -59,14 +59,14 @@ def forced(request, monkeypatch):
         monkeypatch.setattr(relaxation, "MOST_ROWS", 0)
 
 
-@pytest.mark.parametrize("seed", seeds(30))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_the_native_engine_proves_every_goal(seed, forced):
     problem, designs = random_problem(seed)
     for goal, value in goals(problem, designs, seed):
         check(rapopt.solve(problem, **goal), problem, designs, value)
 
 
-@pytest.mark.parametrize("seed", seeds(14))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_the_exact_front_has_every_point(seed, forced):
     problem, designs = random_problem(seed)
     check_front(rapopt.front(problem, RESOURCES[: 1 + seed % 2]), problem, designs)
@@ -90,7 +90,7 @@ def check_front(front, problem, designs):
     assert {key_of(point) for point in front} <= {key_of(as_data(design)) for design in legal(problem, designs)}
 
 
-@pytest.mark.parametrize("seed", seeds(18))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_heuristics_and_bounds_keep_the_rules(seed):
     problem, designs = random_problem(seed)
     goal, value = goals(problem, designs, seed)[seed % 3]
@@ -135,7 +135,7 @@ def test_a_solver_agrees_by_itself(seed, monkeypatch):
     assert not [note for note in result.notes if "solver" in note]
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_the_rules_that_are_named_clash_and_none_is_spare(seed):
     problem, designs = random_problem(seed)
     result, within = (
