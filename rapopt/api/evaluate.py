@@ -21,12 +21,10 @@ MAX_LIFETIMES = 10**9
 
 
 def _mttf(system: System, design: Design, notes: list[str]) -> float | None:
-    """A user's strategy need have no meaning at other times than the mission's."""
+    """The other figures stand without it. A user's strategy, for one, need have no meaning at other times."""
     try:
         return mean_time_to_failure(system, design)
     except InputError as error:
-        if not _undrawn(system, design):
-            raise
         notes.append(f"there is no MTTF, since at another time than the mission's: {error}")
         return None
 

@@ -187,4 +187,4 @@ def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> 
     if comparison:
         table(["compared points", ""], ((key.replace("_", " "), value) for key, value in comparison.items()))
     if not len(front):
-        say("No design meets the limits." if front.complete else "No design was found.")
+        say(wording.no_point(front) if front.complete else "No design was found.")

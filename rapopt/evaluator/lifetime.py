@@ -12,7 +12,7 @@ from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.reliability.accuracy import report_miss
-from rapopt.reliability.laws import law_of
+from rapopt.reliability.laws import Law, law_of
 
 _NEGLIGIBLE_LOSS = 32.0
 _AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is about the square of it
@@ -49,34 +49,39 @@ def mean_time_to_failure(system: System, design: Design) -> float | None:
     if not all(map(has_lifetime, system.models, design)):
         return None
     first = system.models[0]
-    if len(design) == 1 and np.count_nonzero(design[0].counts) == 1:
-        if first.repairable @ design[0].counts:
+    if len(design) == 1 and any(counts := design[0].counts):
+        if not first.repairable @ counts:
+            if (mean := _mean_of_lives_in_turn(first, design[0])) is not None:
+                return mean
+        elif np.count_nonzero(counts) == 1:
             return first.workshop(design[0]).mttf()
-        if (mean := _mean_of_lives_in_turn(first, design[0])) is not None:
-            return mean
     return _mean_life(partial(loss_over_time, system, design)) * first.mission_time
 
 
 def _mean_of_lives_in_turn(model: SubsystemModel, choice: Choice) -> float | None:
-    """Of one running unit and its cold spares: the mean of a life, times the mean number that are begun."""
-    kind, units, switch = int(np.argmax(choice.counts)), sum(choice.counts), model.spec.switch
-    law = law_of(model.components[kind])
-    if law is None or model.sizes.required[kind] != 1:
+    """Of one running unit and its cold spares: the sum of each life's mean, times the chance that it is begun."""
+    strategy, switch, kinds = model.strategies[choice.strategy], model.spec.switch, np.flatnonzero(choice.counts)
+    if not strategy.closed_form or (model.sizes.required[kinds] != 1).any():
         return None
-    strategy = model.strategies[choice.strategy]
-    if not strategy.closed_form or (units > 1 and (not strategy.standby or model.common_causes[kind])):
+    if sum(choice.counts) > 1 and (not strategy.standby or any(model.common_causes[kind] for kind in kinds)):
         return None
-    stretch = float(model.stretch(Choices.of([choice]))[0, kind])
-    mean = law.mean / stretch if stretch else math.inf
-    if math.isinf(mean):
-        return None
-    chance, switchovers = switch.reliability if strategy.standby else 1.0, np.arange(units)
-    if switch.model != "continuous":
-        switchovers += switch.at_start
-    elif 0 < chance < 1:  # its life has no memory, so it outlasts each unit with the same chance
-        decay, hours = -math.log(chance), stretch * model.mission_time
-        chance = max(1 - decay * _mean_life(lambda missions: law.hazard(missions * hours) + decay * missions), 0.0)
-    return mean * float((chance ** (np.minimum(switchovers, 1) if switch.model == "bound" else switchovers)).sum())
+    chance, stretches = switch.reliability if strategy.standby else 1.0, model.stretch(Choices.of([choice]))[0]
+    means, switched = [], []
+    for kind in kinds:
+        law = law_of(model.components[kind])
+        if law is None or not stretches[kind] or math.isinf(mean := law.mean / stretches[kind]):
+            return None
+        ages = switch.model == "continuous" and 0 < chance < 1
+        means += [mean] * choice.counts[kind]
+        hours = stretches[kind] * model.mission_time
+        switched += [_outlasting(law, hours, -math.log(chance)) if ages else chance] * choice.counts[kind]
+    begun = np.cumprod([chance if switch.at_start and switch.model != "continuous" else 1.0, *switched[:-1]])
+    return float(means @ (np.maximum(begun, chance) if switch.model == "bound" else begun))
+
+
+def _outlasting(law: Law, hours: float, decay: float) -> float:
+    """The chance that a switch, whose life has no memory, outlasts a unit that ages so many hours in a mission."""
+    return max(1 - decay * _mean_life(lambda missions: law.hazard(missions * hours) + decay * missions), 0.0)
 
 
 def _mean_life(loss_after: Callable[[Floats], Floats]) -> float:

@@ -48,6 +48,10 @@ class Statements:
                 for decision in decisions_in(statement.term):
                     self.models[decision.owner].named_in_rules |= {decision.name}
             yield statement
+        for group in twin_groups(self.problem):  # each must have every option that a rule asks of another
+            named = frozenset().union(*(self.models[owner].named_in_rules for owner in group))
+            for owner in group:
+                self.models[owner].named_in_rules = named
 
     def _built(self, part: str) -> Term:
         builders = tuple(_of(leaf, "units") for leaf in self.either.built_by.get(part, ()))

@@ -38,6 +38,7 @@ def read_strategies(text: str) -> list[str]:
     found = set()
     for word in words_in(text):
         if (strategy := meanings("strategies").get(word)) is None:
-            raise ValueError(unknown("strategy", word, ["active", "cold", "warm", "either"]))
+            known = ["active", "cold", "warm", "either"]
+            raise ValueError(f"{unknown('strategy', word, known)} (a problem file takes others too)")
         found |= {"active", "cold"} if strategy == "either" else {strategy}
     return sorted(found - {""})

@@ -17,6 +17,7 @@ from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan
 from rapopt.problem import Problem
+from rapopt.problem.measures import named
 from rapopt.problem.rules import quoted
 from rapopt.rules.engine import solve_native
 from rapopt.tolerances import DISCRETE_GAP, tidy
@@ -98,15 +99,15 @@ def _clash(cache: MenuCache, limits: Floats, clock: Clock) -> list[str]:
     return needed([], every) if every else []
 
 
-def _unlimited_clash(cache: MenuCache, clock: Clock) -> list[str]:
-    """Those that clash whatever the limits."""
+def _unlimited_clash(cache: MenuCache, clock: Clock) -> list[str] | None:
+    """Those that clash whatever the limits; None where higher limits may do."""
     unlimited, fresh = Goal(np.full(len(cache.system.resources), np.inf)), MenuCache(cache.system)
     fresh.keep_to(clock)
     try:
         impossible = solve_native(fresh, unlimited, clock.share(SHARE), ANY_DESIGN).infeasible
     except InputError:  # only the limits bound its menus, and yet the rules may deny every count
-        return []
-    return _clash(fresh, unlimited.limits, clock) if impossible else []
+        return None
+    return _clash(fresh, unlimited.limits, clock) if impossible else None
 
 
 def _named(labels: list[str]) -> str:
@@ -129,8 +130,11 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
         if loss is None and not outcome.infeasible and goal.target:
             return Shortfall("No design meets both the limits and the target.")
     constrained = bool(cache.system.constraints)
-    if constrained and (clash := _unlimited_clash(cache, clock)):
-        return Shortfall(f"No design obeys {_named(clash)}.", clashing=clash)
+    if constrained and (clash := _unlimited_clash(cache, clock)) is not None:
+        if clash:
+            return Shortfall(f"No design obeys {_named(clash)}.", clashing=clash)
+        if names := [m.spec.name for m in cache.system.models if any(own.may_refuse for own in m.strategies)]:
+            return Shortfall(f"No design is allowed: the strategy's function returns None in {named(names)}.")
     clash = _clash(cache, goal.limits, clock) if constrained else []
     opening = f"No design within the limits obeys {_named(clash)}." if clash else "No design meets the limits."
     least = _least_amounts(problem, constrained, clock, together=True)

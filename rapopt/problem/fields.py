@@ -155,7 +155,9 @@ def _explain(root: type[Record], data: object, error: ValidationError) -> str:
 def _sentence(root: type[Record], data: object, fault: "ErrorDetails") -> str:
     path = [step for step in fault["loc"] if not (isinstance(step, str) and step.startswith("<"))]
     if fault["type"] == "extra_forbidden":
-        cause = unknown("key", path.pop(), _keys_of(root, path))
+        cause = unknown("key", key := path.pop(), _keys_of(root, path))
+        if path and key in root.model_fields and root.__name__ == "Problem":
+            cause = f"unknown key {key!r}; it is the whole problem's, so in TOML move it above the first [table]"
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "string_pattern_mismatch":

@@ -8,8 +8,7 @@ from rapopt.problem.component import Component
 from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.measures import named
 from rapopt.problem.problem import Problem
-from rapopt.problem.redundant import redundant_names, under_a_common_cause
-from rapopt.problem.strategy import Strategy
+from rapopt.problem.redundant import redundant_names, within
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE, Subsystem
 
 SHARING_A_CAUSE = (
@@ -85,9 +84,7 @@ def _settings(subsystem: Subsystem, first_failure: bool) -> Iterator[_Setting]:
             yield _Setting(
                 "repair",
                 True,
-                any(isinstance(own, Strategy) for own in subsystem.strategy)
-                or not first_failure
-                or _has_room_for_a_spare(subsystem),
+                bool(subsystem.own_strategies) or not first_failure or _has_room_for_a_spare(subsystem),
             )
 
 
@@ -106,7 +103,7 @@ def _in_parallel(problem: Problem, names: Sequence[str]) -> list[str]:
     """Those of the subsystems that others back up, with no block's common cause over them."""
     if not (names and (problem.blocks or problem.structure)):
         return []
-    exposed = redundant_names(problem.blocks, problem.structure)[0] - under_a_common_cause(problem.blocks)
+    exposed = redundant_names(problem.blocks, problem.structure)[0] - within(problem.blocks, "common_cause")
     return [name for name in names if name in exposed]
 
 
@@ -148,6 +145,13 @@ def idle_doubts(problem: Problem) -> list[str]:
             doubts[-1] += ". The PFDavg leaves that cause out, so no SIL band is given"
     if names := [own.name for own in problem.blocks if own.common_cause and own.copies and own.copies.max == 1]:
         doubts.append(f"common_cause acts on nothing in block {listed(names)}, which has one copy; raise copies.max")
+    alternatives = within(problem.blocks, "either")
+    kept = [own for own in subsystems if own.name in alternatives and not own.same_as]
+    if names := [own.name for own in kept if any(part.keep for part in own.components)]:
+        doubts.append(
+            f"keep in {named(names)} leaves either no choice but to build it; to keep the units only where it is "
+            "built, use a rule such as units['S'] == 0 or units['S', 'C'] >= 1"
+        )
     if names := [name for name in problem.resource_units if name not in problem.resources]:
         doubts.append(f"resource_units names {listed(names)}, which nothing uses; spell it as the components do")
     return list(map(Doubt, doubts))

@@ -29,6 +29,7 @@ class Survey(NamedTuple):
     idle_switch: list[str]
     idle_reserve: list[str]
     stocked: list[str]
+    repaired_by_function: list[str]
 
     @classmethod
     def of(cls, subsystems: Sequence[Subsystem]) -> "Survey":
@@ -43,6 +44,8 @@ class Survey(NamedTuple):
                 dormant = dormant or component.dormancy is not None
             if repairable:
                 (survey.crewed if subsystem.crew else survey.repaired).append(subsystem.name)
+                if any(callable(own.unreliability) for own in subsystem.own_strategies):
+                    survey.repaired_by_function.append(subsystem.name)
             if subsystem.test_interval:
                 survey.tested.append(subsystem.name)
             if bare:
@@ -97,6 +100,12 @@ class Survey(NamedTuple):
             )
         if names := [name for name in self.stocked if name in copied]:
             yield f"the stock of {named(names)} is for one copy of its block, so all the copies together may use more"
+        if names := self.repaired_by_function:
+            figure = {"reliability": "a failure in the mission", "availability": "being down in the long run"}
+            yield (
+                f"in {named(names)}, the strategy's function is taken to allow for repair itself, and to give the "
+                f"chance of {figure.get(measured, 'being down at the mission time')}"
+            )
         if measured == "point_availability" and self.bare_availability:
             yield f"in {named(self.bare_availability)}, a long-run availability stands for that at the mission time"
 
@@ -161,6 +170,11 @@ def _clash(subsystem: Subsystem, component: Component, measure: Measure | None) 
 
 def _repair_clash(subsystem: Subsystem, component: Component, measure: Measure | None) -> str | None:
     standby = subsystem.standby
+    if measure == "reliability" and any(isinstance(own.unreliability, str) for own in subsystem.own_strategies):
+        return (
+            "a strategy's formula can't go with repair under measure 'reliability', since its q is the chance of being "
+            "down, which says nothing of a first failure; use a function, an availability, or no repair"
+        )
     if not component.exponential and (measure != "availability" or standby):
         return (
             "repair_rate and mttr need a constant failure rate (failure_rate, mtbf or fit); "

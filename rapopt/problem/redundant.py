@@ -1,6 +1,7 @@
 """Which subsystems lie in parallel branches, found from the names alone and in linear time."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from rapopt.problem.structure import SINK, SOURCE, Block, Structure, outermost_first
 
@@ -13,16 +14,16 @@ def redundant_names(blocks: Sequence[Block], structure: Structure | None) -> tup
         if block.name in copied or (block.copies and block.copies.max > block.copies.required):
             copied.update(block.members)
             backed_up.update(block.members)
-        elif block.name in backed_up or block.needed < len(block.members):
+        elif block.name in backed_up or (block.needed < len(block.members) and not block.either):
             backed_up.update(block.members)
     return backed_up, copied
 
 
-def under_a_common_cause(blocks: Sequence[Block]) -> set[str]:
-    """What lies, however deep, in a block whose copies have one."""
+def within(blocks: Sequence[Block], key: Literal["common_cause", "either"]) -> set[str]:
+    """What lies, however deep, in a block that has this key."""
     names: set[str] = set()
     for block in outermost_first(blocks):
-        if block.common_cause or block.name in names:
+        if getattr(block, key) or block.name in names:
             names.update(block.members)
     return names
 

@@ -59,6 +59,7 @@ class RuleNames:
         for mention in mentions(rule.text):
             if mention.name not in NAMES:
                 hint = f"; for its units, write units[{mention.name!r}]" * (mention.name in self._subsystems)
+                hint += f"; for the system's use of it, write use[{mention.name!r}]" * (mention.name in self._resources)
                 rule.refuse(unknown("name", mention.name, NAMES) if not hint else f"unknown name{hint}", mention)
             forms = NAMES[mention.name]
             if (kinds := next((form for form in forms if len(form) == len(mention.indices)), None)) is None:
@@ -66,6 +67,8 @@ class RuleNames:
                 rule.refuse(f"write {written}", mention)
             for place, (kind, index) in enumerate(zip(kinds, mention.indices, strict=True)):
                 if index not in (known := self._known(kind, mention.indices)):
+                    if kind == "subsystem" and index in self._blocks:
+                        rule.refuse(f"{index!r} is a block; name a subsystem, or use copies[{index!r}]", mention, place)
                     owner = f"in subsystem {mention.indices[0]!r}, " * (place > 0 and kind != "resource")
                     rule.refuse(owner + unknown(kind, index, known), mention, place)
         term = rule.term

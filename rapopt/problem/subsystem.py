@@ -181,13 +181,17 @@ class Subsystem(Documented):
         )
 
     @property
+    def own_strategies(self) -> list[Strategy]:
+        return [own for own in self.strategy if isinstance(own, Strategy)]
+
+    @property
     def mixes(self) -> bool:
         return bool(self.mixing) and len(self.components) > 1
 
     @property
     def redundancies(self) -> list[Declared]:
         """Its strategies as objects, each once: the built-in ones in a fixed order, and then the user's."""
-        own = dict.fromkeys(strategy for strategy in self.strategy if isinstance(strategy, Strategy))
+        own = dict.fromkeys(self.own_strategies)
         built_in = [redundancy for name, redundancy in Registry.built_in.items() if name in self.strategy]
         return [*built_in, *map(Registry.of_users, own)]
 

@@ -42,7 +42,7 @@ def _converged(at_density: Callable[[int], Floats]) -> Floats:
         if apart <= AGREEMENT:
             break
     if not apart <= LEAST_AGREEMENT:
-        raise InputError("the sum of these lives can't be worked out accurately, since their law is so narrow")
+        raise InputError("the sum of these lives can't be worked out accurately, since a law is so narrow or so wide")
     return before
 
 

@@ -133,7 +133,7 @@ def _indicators(front: Front, compare: object) -> Section:
 
 def _lead(front: Front, knee: Point | None) -> str:
     if knee is None:
-        return "No design meets the limits." if front.complete else f"No design was found: {front.reason}."
+        return wording.no_point(front) if front.complete else f"No design was found: {front.reason}."
     designs = counted(len(front), "design")
     text = f"This is the whole front: {designs}, and every other is matched or beaten by one of them."
     if not front.complete:

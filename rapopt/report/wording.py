@@ -280,6 +280,10 @@ def front_doubt(front: Front) -> str:
     return f"For any budget, its best design is within {rounded(excess)}% of the best there is, in {loss}."
 
 
+def no_point(front: Front) -> str:
+    return f"No design meets the limits{' and the rules' * bool(front.problem.rules)}."
+
+
 def front_facts(front: Front) -> list[Fact]:
     how = front.method + (f" with {front.solver}" if front.solver else "")
     return [

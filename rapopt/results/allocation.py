@@ -79,7 +79,7 @@ def entry_text(entry: Allocation) -> str:
     words += [f"{name}={value:.7g}" for name, value in entry.parameters.items()]
     if "repairers" in entry:
         words += [
-            f"{entry.repairers} repairers",
+            f"{entry.repairers} repairer{'s' * (entry.repairers != 1)}",
             *[f"reserve {entry.reserve_percent:g}%"] * bool(entry.reserve_percent),
         ]
     if "test_interval" in entry:

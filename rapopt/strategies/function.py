@@ -57,7 +57,7 @@ class ByFunction(UsersStrategy):
             raise self.refusal(model, choice, f"its function raised {failure_text(error)}") from error
         if answer is None:
             return math.nan
-        answer = answer.item() if isinstance(answer, np.ndarray) and answer.size == 1 else answer
+        answer = answer.item() if isinstance(answer, np.ndarray | np.generic) and answer.size == 1 else answer
         if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not is_chance(float(answer)):
             raise self.refusal(model, choice, f"its function gave {answer!r:.60}, not a chance from 0 to 1, or None")
         return float(answer)

@@ -39,6 +39,7 @@ def plant(*rules, **keys):
         ("units['pump'] = 2", "write == to compare", "="),
         ("floor(units['pump']) <= 2", "unknown function 'floor'", "floor"),
         ("use['cost'].real <= open('x')", "is not allowed", "use['cost'].real"),
+        ("cost <= 2", "write use['cost']", "cost"),
         ("1 <= 2", "names no decision", "1 <= 2"),
     ],
 )
@@ -205,6 +206,23 @@ def test_a_rule_can_call_for_repairers_who_idle():
     assert rapopt.solve(problem).design[0].repairers >= 3
     with pytest.raises(rapopt.InputError, match=r"set crew\.max"):
         rapopt.solve(problem | {"subsystems": [spec | {"crew": {}}]})
+
+
+@pytest.mark.parametrize("rule", ["repairers['s'] == 3", "repairers['twin'] == 3", "subsystem_use['s', 'cost'] >= 3"])
+def test_a_twin_has_the_idle_repairers_that_a_rule_asks_of_the_other(rule):
+    parts, crew = [{"name": "A", "mtbf": 900, "mttr": 9}], {"max": 3, "uses": {"cost": 1}}
+    specs = [{"name": "s", "max_units": 2, "components": parts, "crew": crew}, {"name": "twin", "same_as": "s"}]
+    found = rapopt.solve({"mission_time": 1000, "subsystems": specs, "rules": [rule]})
+    assert (found.status, [entry.repairers for entry in found.design]) == ("optimal", [3, 3])
+
+
+def test_alternatives_are_not_parallel_branches_and_a_kept_unit_in_one_draws_a_warning():
+    spec = {"max_units": 2, "common_cause": 0.1, "test_interval": 1000, "components": [{"name": "A", "mtbf": 3e5}]}
+    problem = {"measure": "availability", "blocks": [{"name": "one", "either": ["a", "b"]}]}
+    problem["subsystems"] = [spec | {"name": "a"}, spec | {"name": "b"}]
+    assert not any(word in " ".join(rapopt.solve(problem).notes) for word in ("parallel", "redundant", "keep"))
+    problem["subsystems"][0]["components"] = [{"name": "A", "mtbf": 3e3, "keep": 1}]
+    assert "keep in subsystem 'a' leaves either no choice" in " ".join(rapopt.solve(problem).notes)
 
 
 def test_the_longest_life_keeps_the_rules():

@@ -91,6 +91,19 @@ def test_a_faulty_strategy_is_refused_when_it_is_read(make, words):
     assert "this" not in sys.modules
 
 
+def test_repair_is_left_to_a_function_and_a_formula_has_no_first_failure():
+    spec = {"name": "s", "max_units": 2, "components": [{"name": "A", "mtbf": 3000, "mttr": 10}]}
+
+    def solved(unreliability):
+        own = spec | {"strategy": rapopt.Strategy("own", unreliability)}
+        return rapopt.solve({"measure": "reliability", "mission_time": 1000, "subsystems": [own]})
+
+    with pytest.raises(rapopt.InputError, match="says nothing of a first failure"):
+        solved("q^n")
+    assert "to give the chance of a failure in the mission" in " ".join(solved(lambda units, time: 0.1).notes)
+    assert "returns None in subsystem 's'" in solved(lambda units, time: None).message
+
+
 def test_a_formula_takes_common_causes_and_proof_tests():
     problem = one({"name": "tmr", "unreliability": "3 * q^2 - 2 * q^3"}, common_cause=0.1, test_interval=700)
     found = rapopt.evaluate(problem | {"measure": "availability"}, {"s": 3})

@@ -34,7 +34,7 @@ def with_one_spare(density, spare, switch):
     return integrate.quad(fails, 0, HOURS, epsabs=0, epsrel=1e-9)[0]
 
 
-@pytest.mark.parametrize(("life", "switch"), zip(LIVES, [*SWITCHES, "perfect"], strict=True))
+@pytest.mark.parametrize(("life", "switch"), list(zip(LIVES, [*SWITCHES, "perfect"], strict=True)))
 def test_two_running_units_and_a_spare_are_an_integral(life, switch):
     law, (keys, works) = LIVES[life][1], SWITCHES[switch]
     found = scored([life], {"units": 3, "running": 2}, strategy="mixed", switch=keys)
@@ -54,6 +54,18 @@ def test_unlike_spares_last_as_long_as_their_lives_together():
     units = {"weibull": 1, "lognormal": 1, "erlang": 1}
     found = scored(units, {"units": units}, strategy="cold", mixing="all")
     assert found.mttf == pytest.approx(sum(count * LIVES[name][1].mean() for name, count in units.items()), rel=1e-6)
+
+
+@pytest.mark.parametrize("model", ["demand", "bound", "continuous"])
+def test_the_mean_life_of_unlike_spares_with_a_heavy_tail(model):
+    wide, hours = stats.lognorm(2.5, scale=100), {"mission_time": HOURS}
+    parts = [{"name": "A", "life": {"law": "lognormal", "median": 100, "sigma": 2.5}}, {"name": "B", "mtbf": 500}]
+    spec = {"name": "s", "components": parts, "strategy": "cold", "mixing": "all", "max_units": 3}
+    spec["switch"] = {"reliability": 0.9, "model": model}
+    once = wide.expect(lambda hour: 0.9 ** (hour / HOURS)) if model == "continuous" else 0.9
+    expected = wide.mean() * (1 + once) + 500 * (once if model == "bound" else once**2)
+    found = rapopt.evaluate(hours | {"subsystems": [spec]}, {"s": {"A": 2, "B": 1}})
+    assert found.mttf == pytest.approx(expected, rel=1e-6)
 
 
 def test_spares_of_two_components_with_one_life_are_plain_cold_spares():
