@@ -67,7 +67,7 @@ def _mean_of_lives_in_turn(model: SubsystemModel, choice: Choice) -> float | Non
         return None
     chance, stretches = switch.reliability if strategy.standby else 1.0, model.stretch(Choices.of([choice]))[0]
     means, switched = [], []
-    for kind in kinds:
+    for kind in kinds.tolist():
         law = law_of(model.components[kind])
         if law is None or not stretches[kind] or math.isinf(mean := law.mean / stretches[kind]):
             return None
