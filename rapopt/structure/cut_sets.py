@@ -29,11 +29,15 @@ SO_RARE = 40.0  # beyond it, chances add up to within rounding
 
 
 class Event(NamedTuple):
+    """A failure that is independent of every other."""
+
     leaf: int  # a subsystem's, or that of a block's number of copies
     kind: Literal["subsystem", "copies", "common cause"] = "subsystem"
 
 
 class CutSet(NamedTuple):
+    """Events that together fail the system, and of which none can be spared."""
+
     rarity: float  # minus the log of its chance
     events: tuple[Event, ...]
 

@@ -27,6 +27,8 @@ class Elasticities(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Module(ABC):
+    """A part of the structure that shares no subsystem with the rest."""
+
     children: tuple["Module | int", ...]
 
     @abstractmethod

@@ -92,7 +92,7 @@ class BranchAndBound:
         lowest = min((node.bound for node in (*self._open[:1], *self._deep)), default=math.inf)
         if lowest < math.log(LEAST_CHANCE):
             return 0.0
-        return min(self._closed, float(complement(SMALLEST_GAP - lowest)) if lowest < 0 else math.inf)
+        return min(self.best.value, self._closed, float(complement(SMALLEST_GAP - lowest)) if lowest < 0 else math.inf)
 
     def _take(self, wanted: int) -> list[Subproblem]:
         count = min(wanted, max(int(BATCH_WORK / self._work), 2))
