@@ -25,7 +25,7 @@ FREE_SHARE = 0.3  # of a priced resource's worth, by which one that is free at t
 FILTERED_RESOURCES = 4  # with more, a label is hardly ever dominated, except by the same choices in another order
 FITTED_OPTIONS = 150  # of the last stages, that a label's relaxation may choose from
 SAMPLE = 256  # labels, from which the worth of a price, or the work of a look-up, is judged
-HARD_FITS = 4  # a solve is hard, and takes the compiled kernels, once its work would have paid for this many fits
+HARD_BOUNDS = 130  # times the children between two fits: NumPy takes as long for them as linking the kernels does
 REFIT = 4  # a stage is fitted again when it has made this many times the children that it was fitted for
 
 
@@ -62,6 +62,7 @@ class Effort:
 
     clock: Clock
     children: int = 0
+    bounds: int = 0  # the children, each at each of its prices
     fitted: dict[int, Floats] = field(default_factory=dict)  # by stages left; they are true at any other too
     due: dict[int, int] = field(default_factory=dict)  # children that a stage has to make before its next fit
     last_fit: int = 0
@@ -69,7 +70,7 @@ class Effort:
     @property
     def hard(self) -> bool:
         """Whether to use the kernels. Without a time limit it waits for them, so that every run is the same."""
-        if self.children < HARD_FITS * settings.SETTINGS.fit_every:
+        if self.bounds < HARD_BOUNDS * settings.SETTINGS.fit_every:
             return False
         if math.isinf(self.clock.remaining):
             kernels.KERNELS.prepare(math.inf, self.clock)
@@ -115,6 +116,7 @@ class KnapsackStages:
         if stage + 1 < len(self.sizes):
             priced, offsets = forms @ states, forms @ points + outlook[stage + 1, :, None]
         self.effort.children += (most := states.shape[1] * points.shape[1])
+        self.effort.bounds += most * len(priced)
         if kernels.KERNELS.ready(0):  # it gives the same bits as the lines below, which need no compiler
             origins, found = np.empty((2, most), np.int64), np.empty((len(states) + 1) * most)
             scratch = np.empty((points.shape[1], kernels.BLOCK))
