@@ -82,7 +82,8 @@ class _CoreSearch:
         costs, size = self.reduced[(self.reduced > 0) & (self.reduced < self.best.value - self.floor)], self.size
         reach = float(np.partition(costs, size)[size]) if size < len(costs) else math.inf
         self._label(reach, width, clock, False, math.inf)
-        self.size *= 8 if self.best.bound >= self.floor + reach else 2
+        few = len(self.knapsack.starts) <= settings.SETTINGS.first_core  # with many, each alternative is one more stage
+        self.size *= 8 if few and self.best.bound >= self.floor + reach else 2
 
     def depth_first(self, width: int, clock: Clock, most_children: float = math.inf) -> None:
         """Over all the alternatives. It repeats nothing, as wider beams would, but proves little until it ends."""
