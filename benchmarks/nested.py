@@ -1,9 +1,8 @@
-"""Blocks within blocks, and fault trees. Usage: nested.py CASES TREES [PART...]
+"""Blocks within blocks. Usage: nested.py CASES [PART...]
 
-CASES is a folder of problems, each with `reference.unreliability`. TREES is one of Open-PSA files, with a `top.csv`.
+CASES is a folder of problems, each with `reference.unreliability`.
 """
 
-import csv
 import json
 import math
 import sys
@@ -15,7 +14,7 @@ from peers import repyability_solve
 
 import rapopt
 
-PEER_SECONDS, TREE_SECONDS = 20, 10
+PEER_SECONDS = 20
 PEER_SIZES, PEER_SEEDS = (15, 20, 30), 2
 
 
@@ -54,18 +53,5 @@ def peers() -> None:
     show(["subsystems", "seed", "rapopt, s", "SCIP, s", "ratio", "RePyability, s", "ratio"], rows)
 
 
-def trees() -> None:
-    """The top event's probability, file and all; then which events to duplicate, with a tenth more units."""
-    rows, folder = [], Path(sys.argv[2])
-    for tree in csv.DictReader((folder / "top.csv").read_text().splitlines()):
-        path, events = folder / tree["file"], int(tree["basic_events"])
-        top, seconds = timed(partial(rapopt.solve, path))
-        problem = rapopt.load(path, max_units=2, limits={"units": events + max(events // 10, 1)})
-        best = rapopt.solve(problem, time_limit=TREE_SECONDS)
-        error = abs(top.unreliability / float(tree["top_probability"]) - 1)
-        rows.append([path.stem, events, error, seconds, best.status, best.gap, best.seconds])
-    show(["tree", "events", "off by", "s", "duplication", "gap", "s"], rows)
-
-
 if __name__ == "__main__":
-    run(cases, peers, trees, names=sys.argv[3:])
+    run(cases, peers, names=sys.argv[2:])

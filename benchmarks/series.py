@@ -13,7 +13,7 @@ from peers import plain_milp, repyability_solve
 
 import rapopt
 
-PEER_SECONDS = 60
+PEER_SECONDS = 20
 
 
 def _on_a_matrix(problems: list[rapopt.Problem]) -> list[list[float]]:
@@ -46,7 +46,7 @@ def fyffe() -> None:
 
 
 def large() -> None:
-    """A peer that shows 60 s or more had no proof by then."""
+    """A peer that shows its time limit or more had no proof by then."""
     rows = []
     for seed in range(5):
         problem = rapopt.generate(1000, seed=seed)
