@@ -45,12 +45,20 @@ IntMatrix = Annotated[NDArray[np.integer], "int64", 2]
 INTERPRETED_STEPS = 30_000  # of an inner loop: Python runs them in about the time that linking the machine code takes
 LONGEST_CALL = 10  # times those steps, that Python runs rather than wait for the compiler, if a second is left
 POLL_SECONDS = 0.01
-COMPILED_NOTE = "This run had the search's inner loops compiled, which takes some seconds, once on a machine."
+COMPILED_NOTE = (
+    "This run began compiling the search's inner loops, which takes 10 s or more, once on a machine. "
+    "That goes on if the run ends first, and a later run may then do better in the same time."
+)
+UNKEPT_NOTE = (
+    "The user's cache folder can't be written, so each run compiles the search's inner loops anew, which takes 10 s "
+    "or more. On Linux, XDG_CACHE_HOME names another."
+)
 UNCACHED_NOTE = "The search's inner loops were compiled for this run alone, which may pass a time limit: {}."
 
 Function = TypeVar("Function", bound=Callable[..., object])
 _SCALARS = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
 _address: Callable[..., object] = (ctypes.c_char * 0).from_buffer  # far quicker than an array's `ctypes.data`
+_TEMPORARY = "rapopt-"
 _notes: list[str] = []
 ALL_KERNELS: list["Kernels"] = []
 
@@ -127,7 +135,7 @@ class Kernels:
                 self._compiler = subprocess.Popen(
                     command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment, start_new_session=True
                 )
-                _notes.append(COMPILED_NOTE)
+                _notes.append(UNKEPT_NOTE if self._path.parent.name.startswith(_TEMPORARY) else COMPILED_NOTE)
         except OSError as error:  # as plain Python, a hard solve would take a hundred times as long
             self._linked = {name: own for name, own in _jitted(self.module).items() if name in self.sources}
             _notes.append(UNCACHED_NOTE.format(error))
@@ -149,7 +157,7 @@ def _cache_folder() -> Path:
         (folder := platformdirs.user_cache_path("rapopt") / "kernels").mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
         return folder
-    atexit.register(shutil.rmtree, folder := Path(tempfile.mkdtemp(prefix="rapopt-")), ignore_errors=True)
+    atexit.register(shutil.rmtree, folder := Path(tempfile.mkdtemp(prefix=_TEMPORARY)), ignore_errors=True)
     return folder
 
 
