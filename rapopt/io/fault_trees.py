@@ -180,21 +180,32 @@ def _with_keys(subsystem: Data, added: Mapping[str, Data]) -> Data:
     return subsystem | keys
 
 
+def _as_text(files: object) -> object:
+    if isinstance(files, list | tuple):
+        return [str(file) if isinstance(file, Path) else file for file in files]
+    return str(files) if isinstance(files, Path) else files
+
+
+def is_open_psa(path: Path) -> bool:
+    return path.suffix.lower() == ".xml"
+
+
 def names_a_fault_tree(data: Data) -> bool:
     return bool(_key(data.get("structure"), "fault_tree"))
 
 
-def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, Path | None]:
+def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, str | None]:
     """A problem's data with any `structure.fault_tree` written out as blocks; and the file that was read."""
     if not names_a_fault_tree(data):
         return data, None
     given = data["structure"]
-    if isinstance(given, Mapping) and isinstance(given["fault_tree"], Path):
-        given = {**given, "fault_tree": str(given["fault_tree"])}
+    if isinstance(given, Mapping):
+        given = {**given, "fault_tree": _as_text(given["fault_tree"])}
     structure, subsystems, blocks = Structure.parse(given), data.get("subsystems", []), data.get("blocks", [])
     if not (isinstance(subsystems, list | tuple) and isinstance(blocks, list | tuple)):
         raise InputError("subsystems and blocks: each should be a list")
-    translation = _Translation(tree := OpenPsa(folder / Path(structure.fault_tree or "").expanduser()))
+    files = [structure.fault_tree] if isinstance(structure.fault_tree, str) else structure.fault_tree or ()
+    translation = _Translation(tree := OpenPsa([folder / Path(file).expanduser() for file in files]))
     gate = _top_gate(tree, structure.top_event)
     if isinstance(top := translation.state(gate), bool):
         raise tree.error(gate, f"with these house events it {'always' if top else 'never'} occurs, whatever the design")

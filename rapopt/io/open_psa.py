@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -36,6 +36,7 @@ class Definition:
     name: str  # a private one has its containers' names before it
     scope: tuple[str, ...]
     element: Element
+    path: Path
 
 
 def content(element: Element) -> list[Element]:
@@ -65,16 +66,17 @@ def _parse(path: Path) -> Element:
 class OpenPsa:
     """A file's definitions. A name is looked up in its own container, then among public names and full paths."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.path = " + ".join(map(str, paths))
         self.definitions: list[Definition] = []
         self.groups: dict[str, Definition] = {}  # each common-cause group, by the names of its members
         self.doubts: list[str] = []
         self._known: dict[tuple[bool, str], Definition] = {}  # parameters have names of their own
-        self._collect(_parse(path), (), private=False)
+        for self._file in paths:
+            self._collect(_parse(self._file), (), private=False)
 
     def error(self, where: Definition, cause: str) -> InputError:
-        return InputError(f"{self.path}, {where.kind.replace('-', ' ')} {where.name!r}: {cause}")
+        return InputError(f"{where.path}, {where.kind.replace('-', ' ')} {where.name!r}: {cause}")
 
     def _collect(self, container: Element, scope: tuple[str, ...], private: bool) -> None:
         for element in content(container):
@@ -84,7 +86,7 @@ class OpenPsa:
             elif element.tag in _CONTAINERS:
                 self._collect(element, (*scope, self._name(element)), hidden)
             elif element.tag == "define-CCF-group":
-                group = Definition("CCF group", self._name(element), scope, element)
+                group = Definition("CCF group", self._name(element), scope, element, self._file)
                 for member in self._members(group):
                     self.groups[self._define("basic-event", member, scope, hidden).name] = group
             elif kind in _DEFINED and kind != element.tag:
@@ -99,7 +101,7 @@ class OpenPsa:
 
     def _define(self, kind: str, element: Element, scope: tuple[str, ...], private: bool) -> Definition:
         full = ".".join((*scope, self._name(element)))
-        definition = Definition(kind, full if private else self._name(element), scope, element)
+        definition = Definition(kind, full if private else self._name(element), scope, element, self._file)
         for name in {full, definition.name}:
             if self._known.setdefault((kind == "parameter", name), definition) is not definition:
                 raise self.error(definition, "its name is defined twice")

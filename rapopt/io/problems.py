@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import resources
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import cast
 
 from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLargeError, listed, unknown, writable
-from rapopt.io.fault_trees import names_a_fault_tree, with_fault_tree
+from rapopt.io.fault_trees import is_open_psa, names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, LoadOptions, Reading
 from rapopt.io.origins import Origin, origin_of
@@ -26,7 +26,7 @@ from rapopt.problem.rules import mentions
 from rapopt.problem.strategy import supplying
 from rapopt.problem.units import measure_of, multiplier
 
-ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame
+ProblemSource = Problem | str | os.PathLike[str] | Mapping[str, object] | DataFrame | Sequence[str | os.PathLike[str]]
 
 
 def _built_in() -> dict[str, Traversable]:
@@ -73,6 +73,7 @@ def load(
 ) -> Problem:
     """Read a problem: a built-in name, a TOML, JSON or Open-PSA file, a table, a dict, or a DataFrame.
 
+    A list of Open-PSA files is one model, such as a tree and its data.
     What was ignored or guessed is raised as an `InputWarning`, and kept in the problem's `notes`.
 
     Args:
@@ -309,6 +310,8 @@ def _limited(problem: Problem, limits: Limits, decimal: str | None, notes: list[
 def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tuple[Data, Path | None]:
     if isinstance(source, Mapping):
         return dict(source), None
+    if isinstance(source, list | tuple) and source and all(isinstance(own, str | os.PathLike) for own in source):
+        return _read(source[0], notes, encoding) if len(source) == 1 else (_one_model(list(map(Path, source))), None)
     if not isinstance(source, str | os.PathLike):
         if not is_table(source):
             raise InputError(f"a problem should be a name, a path, a dict or a DataFrame, not {type(source).__name__}")
@@ -321,9 +324,19 @@ def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tupl
         cause = f"there is no such file, and it is an {unknown('instance', source, built_in_names())}"
         raise InputError(f"{source}: {cause}")
     data: Data = {"name": writable(path.stem)}
-    if path.suffix.lower() == ".xml":
+    if is_open_psa(path):
         return data | {"structure": {"fault_tree": path.name}}, path
     return data | ({"table": path} if is_table(path) else _problem_data(path, notes, encoding)), path
+
+
+def _one_model(paths: Sequence[Path]) -> Data:
+    for path in paths:
+        if not is_open_psa(path):
+            raise InputError(
+                f"{path}: only Open-PSA files (.xml) are read together as one problem; a problem file names its own, "
+                "in structure.fault_tree"
+            )
+    return {"name": writable(paths[0].stem), "structure": {"fault_tree": paths}}
 
 
 def _problem_data(path: Path, notes: list[str], encoding: str | None) -> Data:

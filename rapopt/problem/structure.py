@@ -4,7 +4,15 @@ import graphlib
 from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from rapopt.errors import listed, unknown
 from rapopt.problem.fields import NOTHING, Amounts, Count, Name, Probability, Record, Whole, require_distinct
@@ -22,6 +30,7 @@ def _pair(names: object) -> object:
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 Pairs = Annotated[tuple[Annotated[tuple[Name, Name], BeforeValidator(_pair)], ...], Field(min_length=1)]
 Needed = Annotated[Count, Field(ge=1)]
+_one_or_list = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<name>")
 
 
 class Copies(Record):
@@ -98,7 +107,7 @@ class Block(Record):
 
 
 class Structure(Record):
-    """Minimal paths; or a block diagram from `source` to `sink`; or the file of a fault tree.
+    """Minimal paths; or a block diagram from `source` to `sink`; or the file, or files, of a fault tree.
 
     A diagram has one-way `edges` and two-way `links`. Its `junctions` are the names in it that never fail.
     """
@@ -107,7 +116,7 @@ class Structure(Record):
     edges: Pairs | None = None
     links: Pairs | None = None
     junctions: tuple[Name, ...] = ()
-    fault_tree: Name | None = None
+    fault_tree: Annotated[Annotated[Name, Tag("<name>")] | Annotated[Names, Tag("<list>")], _one_or_list] | None = None
     top_event: Name | None = None
 
     @model_validator(mode="after")
