@@ -7,6 +7,7 @@ import sysconfig
 import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Self
 
 MET_A_FAULT = "rapopt met an internal error"
 MAX_DEPTH = 200  # of lists and tables within each other
@@ -37,7 +38,17 @@ class InputWarning(UserWarning):
     """Part of the input was ignored, or had to be guessed."""
 
 
-class Doubt(str):
+class Note(str):
+    """A sentence on how the input was read. `columns` are the headers of columns of numbers that it says are unread."""
+
+    columns: tuple[str, ...] = ()
+
+    def ignoring(self, *columns: str) -> Self:
+        self.columns = columns
+        return self
+
+
+class Doubt(Note):
     """A note that is a warning: the input may not mean what it was taken to mean. `strict` refuses on it."""
 
 
@@ -55,7 +66,10 @@ def internal_error_text(error: BaseException) -> str:
 
 def writable(text: str) -> str:
     """For a file's name, which may hold bytes that are no text."""
-    return text if text.isascii() else type(text)(_SURROGATE.sub("\ufffd", text))
+    if text.isascii():
+        return text
+    mended = type(text)(_SURROGATE.sub("\ufffd", text))
+    return type(text)(mended).ignoring(*text.columns) if isinstance(text, Note) else mended
 
 
 def refuse_unwritable(data: object, place: str = "", depth: int = 0) -> None:

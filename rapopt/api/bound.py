@@ -10,6 +10,7 @@ from rapopt.exact.bounds import Bounding
 from rapopt.exact.longest_life import longest_life
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
+from rapopt.methods.reach import within_reach
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Bound
 from rapopt.rules.engine import native_bounds
@@ -53,7 +54,7 @@ def bound(
 
 def _bounding(system: System, goal: Goal, clock: Clock) -> Bounding:
     if not (system.simulated or goal.mttf):
-        cache = MenuCache(system)
+        cache, goal = MenuCache(system), within_reach(system, goal, clock)
         cache.keep_to(clock)
         return native_bounds(cache, goal, clock)
     outcome = free_repair_bound(system, goal) if system.simulated else longest_life(system, goal, clock)

@@ -72,9 +72,10 @@ def repair_counts(model: RedundantUnits, options: Choices) -> Floats:
     """By option and component: the long-run number of repairs in a mission. A shock takes one."""
     batch, counts, shares = Batch(model, options), options.counts, model.common_causes
     if model.spec.test_interval:
-        wear = batch.wear_and_delay()[0]
+        wear = batch.between_tests().wear * (1 - model.missed)
         found = counts * failure_of(wear * (1 - shares)) + (counts > 0) * failure_of(wear * shares)
-        return found * (model.mission_time / options.intervals)[:, None]
+        detected = batch.detected * (counts * (1 - shares) + (counts > 0) * shares)
+        return found * (model.mission_time / options.intervals)[:, None] + detected
     own = counts * repairs_of(share_of(batch.exposures, 1 - shares), batch.recoveries)
     if model.spec.crew or model.spec.standby:
         repairs = Repairs(model, batch)

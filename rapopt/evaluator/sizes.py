@@ -7,7 +7,6 @@ import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.problem import Subsystem
-from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 from rapopt.reliability.active import active_loss
 from rapopt.reliability.capacity import capacity_loss
@@ -36,14 +35,14 @@ class Sizes:
     """Without a demand, every unit has a capacity of 1 and the demand is `required`. Arrays are by component."""
 
     def __init__(self, spec: Subsystem) -> None:
-        kinds = len(spec.components)
+        kinds, ceiling = len(spec.components), spec.unit_ceiling
         self.mixes, self.fewest = spec.mixes, spec.fewest_units
-        self.most = spec.max_units or MAX_UNITS * kinds
+        self.most = spec.max_units or ceiling * kinds
         self.capacities: Ints = np.ones(kinds, np.int64)
         self.demand = spec.required
         if spec.demand is not None:
             self.capacities, self.demand = _in_steps(np.array([c.capacity for c in spec.components]), spec.demand)
-        stocks = [MAX_UNITS if component.stock is None else component.stock for component in spec.components]
+        stocks = [ceiling if component.stock is None else component.stock for component in spec.components]
         self.stock = np.minimum(stocks, self.most)
         self.required = -(-self.demand // self.capacities)  # where it is the only component
         self.fewest_alone = np.maximum(self.required, self.fewest)

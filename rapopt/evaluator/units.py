@@ -105,6 +105,20 @@ class Units:
         return np.array(self._each("dormancy"))
 
     @cached_property
+    def detected_rates(self) -> Floats:
+        return np.array([component.detected_rate for component in self.components])
+
+    @cached_property
+    def missed(self) -> Floats:
+        """By component, the share of its hidden failures that no proof test finds."""
+        return 1 - np.array([self.spec.coverage_of(component) for component in self.components])
+
+    @property
+    def partly_tested(self) -> bool:
+        """Whether a PFDavg may depend on the mission time. A shorter interval may then be worse."""
+        return bool(self.spec.test_interval) and bool(self.missed.any())
+
+    @cached_property
     def standby_leaders(self) -> Ints:
         """For each component, the first whose spares differ from its own only in their constant rate."""
         firsts: dict[Hashable, int] = {}

@@ -23,6 +23,10 @@ UNPRUNED_MENUS = 10  # small ones; up to that length, a list of all mixes is qui
 ADVICE = "lower max_units, or use the method 'auto' or 'local', which need no list"
 
 
+class Unbounded(InputError):
+    """Nothing says how many units a subsystem could have."""
+
+
 def options_of(model: SubsystemModel, counts: Ints, strategy: int = 0) -> Choices:
     """These unit counts with no activities, the smallest crew, the rarest tests and the least reliable parameters."""
     size, spec = len(counts), model.spec
@@ -74,27 +78,40 @@ def most_units(model: SubsystemModel, room: Floats, saturating: bool = True) -> 
         stocks = [np.inf if component.stock is None else component.stock for component in model.components]
         most = np.minimum(np.maximum(most, smallest), stocks)
     if np.isinf(most).any():
-        raise InputError(
+        raise Unbounded(
             f"subsystem {spec.name!r}: max_units is missing, and no limit bounds the number of units of "
             f"component {model.components[int(most.argmax())].name!r}"
         )
     if most.max() > MAX_UNITS and saturating:
-        most = np.where((most > MAX_UNITS) & _saturated(model), MAX_UNITS // 2, most)
-    if most.max() > MAX_UNITS:
+        most = np.where(most > MAX_UNITS, np.minimum(_saturation(model), most), most)
+    if most.max() > spec.unit_ceiling:
         raise InputError(
             f"subsystem {spec.name!r}: max_units is missing, and the limits allow {most.max():,.0f} units, "
-            f"over the {MAX_UNITS:,} that rapopt takes; set max_units"
+            f"over the {spec.unit_ceiling:,} that rapopt takes; set max_units"
         )
     return most.astype(int)
 
 
-def _saturated(model: SubsystemModel) -> Bools:
-    """For each component, whether units beyond half the most that rapopt takes can gain nothing."""
-    kinds = len(model.components)
-    saturated = (model.sizes.fewest_alone <= MAX_UNITS // 2) & (not (model.formulas or model.spec.crew))
+def _saturation(model: SubsystemModel) -> Floats:
+    """For each component, a count beyond which units gain nothing; infinite if none is found."""
+    found, ceiling = np.full(len(model.components), np.inf), model.spec.unit_ceiling
+    fleet = model.sizes.fewest_alone + (MAX_UNITS // 2 << np.arange(8))[:, None]  # up to 64,000 spares
+    for units in [np.full(len(found), MAX_UNITS // 2), *(fleet if ceiling > MAX_UNITS else ())]:
+        if np.isinf(found).any():
+            found = np.where(
+                _saturated(model, np.minimum(units, ceiling)) & (units < ceiling), np.fmin(found, units), found
+            )
+    return found
+
+
+def _saturated(model: SubsystemModel, units: Ints) -> Bools:
+    """For each component, whether its count is as good as the most that rapopt takes."""
+    kinds, most = len(model.components), np.full(len(units), model.spec.unit_ceiling)
+    saturated = np.maximum(model.sizes.fewest_alone, [part.keep for part in model.components]) <= units
+    saturated &= not (model.formulas or model.spec.crew)
     saturated &= all(strategy.monotone for strategy in model.strategies) and not model.named_in_rules
     for strategy in range(len(model.strategies)) if saturated.any() else ():
-        many, more = (options_of(model, np.eye(kinds, dtype=int) * n, strategy) for n in (MAX_UNITS // 2, MAX_UNITS))
+        many, more = (options_of(model, np.diag(n), strategy) for n in (units, most))
         if chain_lengths(model, many).any():
             return np.zeros(kinds, bool)
         saturated &= model.loss(many) <= np.maximum(model.loss(more) * (1 + 1e-14), 1e-100)

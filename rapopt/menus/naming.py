@@ -304,10 +304,11 @@ def _read_counts(model: SubsystemModel, units: object) -> tuple[int, ...]:
     for name in units:
         if name not in names:
             raise ValueError(unknown("component", name, names))
-    counts = tuple(_whole(f"units.{name}", units.get(name, 0), 0, MAX_UNITS) for name in names)
+    ceiling = model.spec.unit_ceiling
+    counts = tuple(_whole(f"units.{name}", units.get(name, 0), 0, ceiling) for name in names)
     if model.optional and not any(counts):
         return counts
-    _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or MAX_UNITS * len(names))
+    _number("the number of units", sum(counts), model.spec.fewest_units, model.spec.max_units or ceiling * len(names))
     for component, count in zip(model.components, counts, strict=True) if model.sized else ():
         if component.stock is not None and count > component.stock:
             raise ValueError(f"units.{component.name} is {count}, over its stock of {component.stock}")

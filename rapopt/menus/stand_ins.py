@@ -31,7 +31,7 @@ from rapopt.menus.listing import (
 )
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.laws import down_loss
-from rapopt.reliability.proof_tests import tested_loss
+from rapopt.reliability.proof_tests import Hazards, tested_loss
 from rapopt.strategies.base import Batch
 
 ROWS_IN_ALL = 600_000
@@ -59,32 +59,36 @@ def _at_best(model: SubsystemModel, options: Choices) -> Choices:
     return model.at_positions(options, np.ones(options.parameters.shape))
 
 
-def _upgraded(model: SubsystemModel, options: Choices) -> Choices:
-    """With every activity, the most reliable parameters and the most frequent tests."""
+def _upgraded(model: SubsystemModel, options: Choices, interval: float) -> Choices:
+    """With every activity, the most reliable parameters and that interval."""
     options = _at_best(model, options)._replace(activities=np.ones(options.activities.shape, bool))
-    if model.spec.test_interval:
-        return options._replace(test_interval=np.full(options.size, model.spec.test_interval[0]))
-    return options
+    return options._replace(test_interval=np.full(options.size, interval)) if interval else options
 
 
-def _own_figures(model: SubsystemModel) -> Floats:
-    """By component, the least wear and delay between tests; or else the least loss of a unit, and 0.
+def _best_intervals(model: SubsystemModel) -> tuple[float, ...]:
+    """The shortest; but where failures pile up, a longer one may have its last test nearer the mission's end."""
+    intervals = model.spec.test_interval
+    return intervals if model.partly_tested else intervals[:1] or (0.0,)
+
+
+def _own_figures(model: SubsystemModel, interval: float) -> Floats:
+    """By component, the least hazards between tests; or else the least loss of a unit, and two of 0.
 
     Shocks are left out, and a unit that is down at the end stands for one that has ever been. Both only help.
     """
-    best = _upgraded(model, options_of(model, np.ones((1, len(model.components)), int)))
+    best = _upgraded(model, options_of(model, np.ones((1, len(model.components)), int)), interval)
+    if interval:
+        return (np.vstack(Batch(model, best).between_tests()) * (1 - model.common_causes)).T
     exposures, recoveries = model.rates(best)
-    exposures = share_of(exposures, 1 - model.common_causes)
-    if model.spec.test_interval:
-        return np.vstack(Batch(model, best, rates=(exposures, recoveries)).wear_and_delay()).T
-    return np.vstack([down_loss(exposures, recoveries, model.long_run), np.zeros(exposures.shape)]).T
+    losses = down_loss(share_of(exposures, 1 - model.common_causes), recoveries, model.long_run)
+    return np.vstack([losses, np.zeros((2, losses.shape[1]))]).T
 
 
-def _merged_mixes(model: SubsystemModel, room: Floats, longest: int) -> tuple[Floats, Floats]:
+def _merged_mixes(model: SubsystemModel, room: Floats, longest: int, interval: float) -> tuple[Floats, Floats]:
     """Mixes of a few stand-in components, each with the best figures of a run of real ones, and no end of stock."""
     spec, sizes = model.spec, model.sizes
     most = spec.max_units or int(most_units(model, room).sum())
-    units = np.column_stack([-sizes.capacities, _own_figures(model), model.least_unit_uses])
+    units = np.column_stack([-sizes.capacities, _own_figures(model, interval), model.least_unit_uses])
     units = units[undominated(units)]
     units = units[np.lexsort((units[:, 1], units[:, 0]))]
     kinds = max(
@@ -94,10 +98,12 @@ def _merged_mixes(model: SubsystemModel, room: Floats, longest: int) -> tuple[Fl
     capacities, counts = -merged[:, 0].astype(np.int64), every_mix(kinds, spec.fewest_units, most)
     counts = counts[counts @ capacities >= sizes.demand]
     active = partial(working_loss, capacities=capacities, demand=sizes.demand)
-    if spec.test_interval:
-        wear, delay = (np.broadcast_to(merged[:, column], counts.shape) for column in (1, 2))
-        return tested_loss(counts, wear, delay, None, active), counts @ merged[:, 3:]
-    return active(counts, merged[None, :, 1], None), counts @ merged[:, 3:]
+    if not interval:
+        return active(counts, merged[None, :, 1], None), counts @ merged[:, 4:]
+    hazards = Hazards(*(np.broadcast_to(merged[:, column], counts.shape) for column in (1, 2, 3)))
+    spans = {model.mission_time / interval if missed else 1.0 for missed in model.missed}
+    losses = [tested_loss(counts, hazards, np.full(len(counts), span), None, active) for span in spans]
+    return np.min(losses, axis=0), counts @ merged[:, 4:]
 
 
 def _stand_ins(model: SubsystemModel, room: Floats, longest: int, clock: Clock) -> list[tuple[Floats, Floats]]:
@@ -110,12 +116,14 @@ def _stand_ins(model: SubsystemModel, room: Floats, longest: int, clock: Clock) 
         if model.spec.crew or not strategy.monotone or (model.mixes_under(strategy) and not strategy.independent):
             return [(np.zeros(1), least_uses(model)[None])]
         if model.mixes_under(strategy):
-            parts.append(_merged_mixes(model, room, longest))
+            intervals = _best_intervals(model)
+            parts += [_merged_mixes(model, room, longest // len(intervals), interval) for interval in intervals]
         else:
             plain = options_of(model, unit_counts(model, room, mixed=False), place)
-            best, losses = _upgraded(model, plain), np.zeros(plain.size)
+            best, losses = _upgraded(model, plain, 0.0), np.zeros(plain.size)
             quick = chain_lengths(model, best) <= LONGEST_CHAIN
-            losses[quick] = model.loss(best.take(quick))
+            tested = (_upgraded(model, plain.take(quick), interval) for interval in _best_intervals(model))
+            losses[quick] = np.min([model.loss(options) for options in tested], axis=0)
             parts.append((losses, model.uses_before_repairs(plain, best.parameters)))
     return parts
 

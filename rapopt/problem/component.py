@@ -12,12 +12,12 @@ from rapopt.problem.fields import (
     NOTHING,
     Amount,
     Amounts,
-    Count,
     FrozenDict,
     Name,
     Number,
     Positive,
     Probability,
+    UnitCount,
     require_distinct,
 )
 from rapopt.problem.formula import parse_formula
@@ -156,6 +156,8 @@ class Component(Documented):
         capacity: what one unit gives towards the subsystem's `demand`.
         stock: the most units of it in this subsystem.
         per_repair: amounts of resources for each repair.
+        detected_rate: with proof tests, further failures an hour that diagnostics find at once. It needs `mttr`.
+        test_coverage: the share of its hidden failures that a proof test finds; by default the subsystem's.
         keep: the fewest units of it in the design, as when they are already installed.
 
     A chance, `failure_rate` and `repair_rate` may be a `Range`, which makes them decisions.
@@ -178,9 +180,11 @@ class Component(Documented):
     common_cause: Probability | None = None
     dormancy: Probability | None = None
     capacity: Divisor | None = None
-    stock: Count | None = None
+    stock: UnitCount | None = None
     per_repair: Amounts = NOTHING
-    keep: Count = 0
+    keep: UnitCount = 0
+    detected_rate: Amount = 0.0
+    test_coverage: Probability | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -230,7 +234,9 @@ class Component(Documented):
         else:
             rate = values["failure_rate"] = decided.get("failure_rate", cast(float, self.constant_rate)) * factor
             values |= {"mtbf": self.mtbf and (1 / rate if rate else math.inf), "fit": self.fit and rate / FIT}
-        return self.model_copy(update=values | {"life": life, "activities": ()})
+        return self.model_copy(
+            update=values | {"life": life, "activities": (), "detected_rate": self.detected_rate * factor}
+        )
 
     @property
     def constant_rate(self) -> float | Range | None:
@@ -275,6 +281,8 @@ class Component(Documented):
             raise ValueError(
                 f"repair_rate and mttr need a constant failure rate: failure_rate, mtbf or fit, not {given[0]}"
             )
+        if self.detected_rate and not self.repairable:
+            raise ValueError("detected_rate needs mttr or repair_rate, since a detected failure lasts until its repair")
         if self.stock is not None and self.keep > self.stock:
             raise ValueError(f"keep ({self.keep}) is over stock ({self.stock})")
         if self.activities:

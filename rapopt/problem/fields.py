@@ -13,6 +13,7 @@ from rapopt.problem.memory import no_collection
 from rapopt.problem.quantities import Unread, WithUnits
 
 MAX_UNITS = 1000
+MAX_FLEET = 100_000  # units, where their failures are one Poisson count
 MAX_AMOUNT = 1e30
 SHOWN_ERRORS = 8
 MAX_TEXT = 1_000_000  # with a limit, pydantic also checks that a text is valid Unicode
@@ -54,6 +55,7 @@ Positive = Annotated[Number, Field(gt=0, le=MAX_AMOUNT)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
+UnitCount = Annotated[Whole, Field(ge=0, le=MAX_FLEET)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(pattern=r"[^\s\x1c-\x1f]")]  # anything but what `str.strip` takes
 Amounts = Annotated[dict[Name, Amount], AfterValidator(FrozenDict)]

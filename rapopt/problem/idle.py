@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from rapopt.errors import Doubt, listed
 from rapopt.problem.component import Component
-from rapopt.problem.fields import MAX_UNITS
 from rapopt.problem.measures import named
 from rapopt.problem.problem import Problem
 from rapopt.problem.redundant import redundant_names, within
@@ -16,11 +15,14 @@ SHARING_A_CAUSE = (
     "for whole trains, make them the copies of one block, and give that the common_cause"
 )
 _MORE_UNITS = "raise max_units over the number required"
+_NEUTRAL = {"common_cause": 0, "dormancy": 0, "test_coverage": 1}  # of the keys that a component may have its own of
 _WARNINGS = {
     "common_cause": "the beta factor (common_cause) acts on nothing in {}, since it joins like units within one "
     f"subsystem, and there can't be two; {SHARING_A_CAUSE}",
-    "own common_cause": "the common_cause of {} acts on nothing, since each component has its own; delete one of them",
-    "own dormancy": "the dormancy of {} acts on nothing, since each component has its own; delete one of them",
+    **{
+        f"own {key}": f"the {key} of {{}} acts on nothing, since each component has its own; delete one of them"
+        for key in _NEUTRAL
+    },
     "strategy": f"the standby strategy acts on nothing in {{}}, since there is no room for a spare; {_MORE_UNITS}",
     "switch": "the switch acts on nothing in {}, since it has no reliability and so never fails; give it one",
     "mixing": "mixing acts on nothing in {}, since it needs two components and room for two units; add what it lacks",
@@ -42,7 +44,7 @@ def common_cause_of(subsystem: Subsystem, component: Component) -> float:
 
 
 def _most_units(subsystem: Subsystem, component: Component | None = None) -> int:
-    most = MAX_UNITS if subsystem.max_units is None else subsystem.max_units
+    most = subsystem.unit_ceiling if subsystem.max_units is None else subsystem.max_units
     return most if component is None or component.stock is None else min(most, component.stock)
 
 
@@ -66,8 +68,8 @@ def _settings(subsystem: Subsystem, first_failure: bool) -> Iterator[_Setting]:
         return
     if shares := frozenset(common_cause_of(subsystem, part) for part in parts) - {0}:
         yield _Setting("common_cause", shares, not _idle_beta(subsystem))
-    for key in ("common_cause", "dormancy"):
-        if value := getattr(subsystem, key):
+    for key, neutral in _NEUTRAL.items():
+        if (value := getattr(subsystem, key)) not in (None, neutral):
             yield _Setting(f"own {key}", value, any(getattr(part, key) in (None, value) for part in parts))
     for activity in (*subsystem.activities, *(activity for part in parts for activity in part.activities)):
         if not activity.reduction:

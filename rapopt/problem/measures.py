@@ -196,6 +196,8 @@ def _use_of_time(subsystem: Subsystem, component: Component, measure: Measure | 
         return " for per_test"
     if component.per_repair:
         return " for per_repair"
+    if subsystem.coverage_of(component) < 1:
+        return " for test_coverage, since what a test misses stays until then"
     if component.total and any("mission_time" in parse_formula(text).names for text in component.total.values()):
         return " for its formula"
     if component.life and component.life.reliability is not None:

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from rapopt.errors import InputError, listed, unknown
+from rapopt.errors import InputError, Note, listed, unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
 from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, as_list, require_distinct
@@ -141,6 +141,11 @@ class Problem(Documented):
         """What was ignored, guessed, doubted or assumed. Every result repeats it."""
         return tuple(dict.fromkeys([*self._reading_notes, *self.doubts, *self.remarks]))
 
+    @property
+    def ignored_columns(self) -> tuple[str, ...]:
+        """The headers of its table's columns of numbers that were not read, any of which might change an answer."""
+        return tuple(dict.fromkeys(h for note in self._reading_notes if isinstance(note, Note) for h in note.columns))
+
     def with_notes(self, notes: Iterable[str]) -> Self:
         noted = self.model_copy()
         noted.__dict__["_reading_notes"] = tuple(dict.fromkeys([*self._reading_notes, *notes]))
@@ -209,7 +214,7 @@ class Problem(Documented):
                 "objective 'mttf' is for problems of one subsystem; maximise reliability instead, "
                 "and `rapopt evaluate` will give the design's MTTF"
             )
-        measure = self.measure or ("availability" if self._survey.bare_availability else None)
+        measure = self.measure or ("availability" if self._survey.bare_availability or self._survey.tested else None)
         if self.objective == "mttf" and measure not in (None, "reliability"):
             raise ValueError(f"objective 'mttf' is about the first failure, so it can't go with measure {measure!r}")
         for subsystem in self.subsystems if measure == "availability" else self._featured:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from rapopt.problem.units import EXAMPLES, Kind, conversion, currency_of, factor_of, own_unit, scaled, with_carets
 
 MAX_LENGTH = 120  # of a number with its unit
+SIL_TARGETS = {"1": 0.9, "2": 0.99, "3": 0.999, "4": 0.9999}  # 1 - the most PFDavg of each band
 MARKS = {"point": ".", "comma": ","}
 
 _KEYS: dict[Kind, str] = {
-    "time": "mission_time mtbf mttr scale median test_interval",
-    "rate": "failure_rate repair_rate rate rates second_rate fit",
+    "time": "mission_time mtbf mttr mrt scale median test_interval",
+    "rate": "failure_rate repair_rate rate rates second_rate fit detected_rate safe_rate",
     "chance": "reliability unreliability availability unavailability common_cause dormancy reduction target "
-    "switch_reliability",
+    "switch_reliability test_coverage diagnostic_coverage",
 }
 KINDS: dict[str, Kind] = {key: kind for kind, keys in _KEYS.items() for key in keys.split()}
 _RESOURCE_TABLES = ("limits", "uses", "per_unit", "fixed", "per_test", "per_repair")
@@ -128,7 +129,13 @@ def read_quantity(key: str, text: str, decimal: str | None = None) -> float:
 
     >>> read_quantity("mission_time", "1.5y"), read_quantity("target", "99.9%")
     (13140.0, 0.999)
+    >>> read_quantity("target", "SIL3")
+    0.999
     """
+    if key == "target" and (band := re.fullmatch(r"(?i)\s*sil[ _-]?(.*?)\s*", text)):
+        if band[1] not in SIL_TARGETS:
+            raise ValueError(f"the bands are SIL1 to SIL4, not {text!r:.60}")
+        return SIL_TARGETS[band[1]]
     value, unit = number_and_unit(text, decimal, percent_at_most=100)
     if (factor := key_factor(key, unit)) is None:
         raise ValueError(unit_error(key, unit))

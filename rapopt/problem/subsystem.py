@@ -11,6 +11,7 @@ from rapopt.errors import unknown
 from rapopt.problem.component import Activity, Component, Divisor, Range, Ranged, number_or_range
 from rapopt.problem.documented import Documented
 from rapopt.problem.fields import (
+    MAX_FLEET,
     MAX_UNITS,
     NOTHING,
     Amount,
@@ -19,6 +20,7 @@ from rapopt.problem.fields import (
     Flag,
     Name,
     Probability,
+    UnitCount,
     as_list,
     require_distinct,
 )
@@ -153,14 +155,15 @@ class Subsystem(Documented):
         demand: in place of `required`, what its working units' capacities must add up to.
         test_interval: hours between proof tests, or a list to choose from.
         per_test: amounts of resources for each unit and test.
+        test_coverage: the share of hidden failures that a proof test finds. The rest stay until the mission time.
         same_as: in place of all other keys, the subsystem whose design it has. It fails independently, and is paid for.
     """
 
     name: Name
     components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=MAX_COMPONENTS)] = ()
-    required: Annotated[Count, Field(ge=1)] = 1
-    min_units: Count | None = None
-    max_units: Count | None = None
+    required: Annotated[UnitCount, Field(ge=1)] = 1
+    min_units: UnitCount | None = None
+    max_units: UnitCount | None = None
     strategy: Annotated[tuple[AnyStrategy, ...], Field(min_length=1), BeforeValidator(as_list)] = ("active",)
     mixing: Annotated[Flag | Literal["all"], BeforeValidator(_flag_or_all)] = False
     switch: Switch = Switch()
@@ -172,6 +175,7 @@ class Subsystem(Documented):
     test_interval: Intervals = ()
     per_test: Amounts = NOTHING
     same_as: Name | None = None
+    test_coverage: Probability = 1.0
 
     @property
     def is_plain(self) -> bool:
@@ -208,12 +212,27 @@ class Subsystem(Documented):
         return self.min_units or self.required
 
     @property
+    def unit_ceiling(self) -> int:
+        """The most units of one component that rapopt takes. A fleet's failures are a Poisson count, which is quick."""
+        if (
+            self.strategy != ("cold",)
+            or self.mixes
+            or (self.switch.model == "continuous" and self.switch.reliability < 1)
+        ):
+            return MAX_UNITS
+        is_fleet = all(part.exponential and not (part.repairable or part.total) for part in self.components)
+        return MAX_FLEET if is_fleet else MAX_UNITS
+
+    @property
     def enough_units(self) -> int:
         """Any design with more units stays legal without one of them."""
         if self.demand is None:
             return self.fewest_units
         smallest = min(component.capacity or self.demand for component in self.components)
-        return max(self.fewest_units, math.ceil(min(self.demand / smallest, self.max_units or MAX_UNITS)))
+        return max(self.fewest_units, math.ceil(min(self.demand / smallest, self.max_units or self.unit_ceiling)))
+
+    def coverage_of(self, component: Component) -> float:
+        return self.test_coverage if component.test_coverage is None else component.test_coverage
 
     @property
     def gives_a_reliability(self) -> bool:
@@ -253,6 +272,8 @@ class Subsystem(Documented):
         compact(self)
         if not self.components:
             raise ValueError("components: is missing")
+        if max(self.required, self.min_units or 0, self.max_units or 0) > MAX_UNITS:
+            self._check_counts(self, "required", "min_units", "max_units")
         if self.fewest_units < self.required:
             raise ValueError(f"min_units ({self.min_units}) is under required ({self.required})")
         if self.max_units is not None and self.fewest_units > self.max_units:
@@ -289,6 +310,14 @@ class Subsystem(Documented):
             self._check_size()
         return self
 
+    def _check_counts(self, owner: Documented, *keys: str) -> None:
+        for key in keys:
+            if (count := getattr(owner, key) or 0) > MAX_UNITS and count > self.unit_ceiling:
+                raise ValueError(
+                    f"{key} ({count:,}) is over the {MAX_UNITS:,} units that rapopt takes, except of cold spares with "
+                    "constant failure rates, and no repair, mixing, total or continuous switch"
+                )
+
     def _check_mixing(self) -> None:
         unable = [redundancy for redundancy in self.redundancies if self.mixing not in redundancy.mixing]
         if self.mixing == "all" and unable:
@@ -309,6 +338,7 @@ class Subsystem(Documented):
 
     def _check_component(self, component: Component) -> None:
         where = f"component {component.name!r}"
+        self._check_counts(component, "stock", "keep")
         if component.capacity is None and self.demand is not None:
             raise ValueError(f"{where} needs a capacity, because the subsystem has a demand")
         if component.capacity is not None and self.demand is None:
@@ -317,12 +347,15 @@ class Subsystem(Documented):
             raise ValueError(f"{where} needs repair_rate or mttr, because the subsystem has a crew")
         if component.per_repair and not (component.repairable or self.test_interval):
             raise ValueError(f"{where} has per_repair, so it needs repair_rate or mttr, or a test_interval")
+        if not self.test_interval and (component.detected_rate or self.coverage_of(component) < 1):
+            key = "detected_rate" if component.detected_rate else "test_coverage"
+            raise ValueError(f"{where} has a {key}, so it needs a test_interval; without one, no failure is hidden")
         if self.test_interval and not component.exponential:
             raise ValueError(f"test_interval needs a constant failure rate, and {where} has {life_text(component)}")
 
     def _check_size(self) -> None:
         """Some design must keep to the stock and meet the demand."""
-        cap = self.max_units or MAX_UNITS
+        cap = self.max_units or self.unit_ceiling
         stocks = [cap if component.stock is None else min(component.stock, cap) for component in self.components]
         units = min(sum(stocks), cap) if self.mixes else max(stocks)
         if units < self.fewest_units:

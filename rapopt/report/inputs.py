@@ -7,7 +7,8 @@ from rapopt.report.numbers import counted, quantity, rounded
 
 _NAMES = {"mtbf": "MTBF", "mttr": "MTTR", "fit": "FIT", "total": "for all n units"}
 _HOURS = "\N{NO-BREAK SPACE}h"
-_UNITS = {"mtbf": _HOURS, "mttr": _HOURS, "test_interval": _HOURS, "failure_rate": "/h", "repair_rate": "/h"}
+_UNITS = dict.fromkeys(("mtbf", "mttr", "test_interval"), _HOURS)
+_UNITS |= dict.fromkeys(("failure_rate", "detected_rate", "repair_rate"), "/h")
 _SAID_APART = ("name", "components", "required", "min_units", "max_units", "strategy", "per_test")
 INPUT_DIGITS = 12  # all that were typed
 

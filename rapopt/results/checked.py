@@ -50,6 +50,7 @@ class Check:
                 "subsystems": read["subsystems"],
                 "blocks": read.get("blocks", []),
                 "rules": self.problem.rules,
+                "ignored_columns": self.problem.ignored_columns,
                 "notes": self.notes,
                 "warnings": self.warnings,
             }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from rapopt.errors import listed
 from rapopt.problem import Problem
 from rapopt.problem.idle import loses_a_common_cause
 from rapopt.results.allocation import Allocation
@@ -70,7 +71,18 @@ def band(problem: Problem, unreliability: float, design: Sequence[Allocation] = 
     if not has_band(problem, design):
         return "withheld"
     level = sil_of(unreliability)
-    return f"SIL {level}" if level else "no SIL"
+    return (f"SIL {level}" if level else "no SIL") + " (doubtful)" * bool(problem.ignored_columns)
+
+
+def ignored_facts(problem: Problem) -> list[tuple[str, str]]:
+    """What stands beside every answer whose table has numbers that were not read."""
+    if not (columns := problem.ignored_columns):
+        return []
+    effect = "they may change the answer" + ", so a SIL band is doubtful" * terms_of(problem).tested
+    way_out = 'say what a column means, or that it is harmless, with --column "HEADER=ignore"'
+    return [
+        ("ignored columns", f"the numbers under {listed(columns, len(columns))} were not read; {effect}; {way_out}")
+    ]
 
 
 def band_remark(problem: Problem, unreliability: float, design: Sequence[Allocation] = ()) -> str:
@@ -87,7 +99,7 @@ def headline(problem: Problem, reliability: float, unreliability: float, design:
         text += f", down {HOURS_A_YEAR * unreliability:.4g} hours a year"
     if terms.tested:
         text += f", PFDavg {unreliability:.3g} ({band_remark(problem, unreliability, design)})"
-    return text
+    return text + f", without the numbers under {listed(problem.ignored_columns)}" * bool(problem.ignored_columns)
 
 
 def bound_text(

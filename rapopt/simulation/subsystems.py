@@ -33,6 +33,8 @@ class _Kind(NamedTuple):
     repair_rate: float | None
     common_cause: float
     dormancy: float
+    detected_rate: float
+    missed: float  # the share of its hidden failures that no test finds
 
 
 def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
@@ -51,7 +53,9 @@ def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
             law = law_of(component) or Stages((setting(index, "failure_rate") or 0.0,))
         stretch, repair_rate = float(model.stretch(options)[0, index]), setting(index, "repair_rate")
         shared = float(model.common_causes[index]), float(model.strategies[choice.strategy].dormancies(model)[index])
-        kinds.append(_Kind(choice.counts[index], component.capacity or 1.0, chance, law, stretch, repair_rate, *shared))
+        tests = component.detected_rate, float(model.missed[index])
+        units, capacity = choice.counts[index], component.capacity or 1.0
+        kinds.append(_Kind(units, capacity, chance, law, stretch, repair_rate, *shared, *tests))
     return kinds
 
 
@@ -93,11 +97,11 @@ class Sampler:
         return switches
 
     def enough_are_up(self, count: int) -> Bools:
-        since_test = self.rng.random(count) * self.choice.test_interval if self.choice.test_interval else None
-        capacity = np.zeros(count)
+        span = self.end if any(kind.missed for kind in self.kinds) else self.choice.test_interval
+        moments, capacity = self.rng.random(count) * span if self.choice.test_interval else None, np.zeros(count)
         for kind in self.kinds:
-            working = self._units_up(kind, 1 - kind.common_cause, (kind.units, count), since_test).sum(axis=0)
-            capacity += working * kind.capacity * self._units_up(kind, kind.common_cause, (count,), since_test)
+            working = self._units_up(kind, 1 - kind.common_cause, (kind.units, count), moments).sum(axis=0)
+            capacity += working * kind.capacity * self._units_up(kind, kind.common_cause, (count,), moments)
         return capacity >= self.demand
 
     def _rate(self, kind: _Kind, share: float) -> float:
@@ -110,16 +114,26 @@ class Sampler:
             return kind.law.sample(self.rng, shape) / np.float64(kind.stretch * share)
         return part_of(kind.law, share).sample(self.rng, shape) / np.float64(kind.stretch)
 
-    def _units_up(self, kind: _Kind, share: float, shape: Shape, since_test: Floats | None) -> Bools:
+    def _up_between_tests(self, kind: _Kind, share: float, shape: Shape, moments: Floats) -> Bools:
+        """A hidden failure stays until the next test, or for good if tests miss it. Any other, until its repair."""
+        repair = 1 / kind.repair_rate if kind.repair_rate else 0
+        up = self._lives(kind, share * (1 - kind.missed), shape) > moments % self.choice.test_interval + repair
+        if kind.missed:
+            up &= self._lives(kind, share * kind.missed, shape) > moments + repair
+        if kind.detected_rate:
+            up &= self.rng.exponential(size=shape) > share * kind.stretch * kind.detected_rate * repair
+        return up
+
+    def _units_up(self, kind: _Kind, share: float, shape: Shape, moments: Floats | None) -> Bools:
         """Units, or shocks, that fail at this share of the component's rate and are independent of all else."""
         if share == 0:
             return np.ones(shape, bool)
         if kind.chance is not None:
             return self.rng.random(shape) < kind.chance ** (kind.stretch * share)
         if kind.repair_rate == 0 and self.model.long_run:
-            return np.full(shape, self._rate(kind, share) == 0)
-        if since_test is not None:
-            return self._lives(kind, share, shape) > since_test + (1 / kind.repair_rate if kind.repair_rate else 0)
+            return np.full(shape, self._rate(kind, share) + kind.stretch * kind.detected_rate == 0)
+        if moments is not None:
+            return self._up_between_tests(kind, share, shape, moments)
         if not kind.repair_rate:
             return self._lives(kind, share, shape) > self.end
         left = self._horizons(kind, share, kind.repair_rate, math.prod(shape))

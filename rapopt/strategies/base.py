@@ -11,7 +11,7 @@ from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.units import MOST_EVENTS, Units, own_and_shock, share_of
 from rapopt.problem import Component, Subsystem
-from rapopt.reliability.proof_tests import ActiveLoss, tested_loss
+from rapopt.reliability.proof_tests import ActiveLoss, Hazards, tested_loss
 
 
 class Batch:
@@ -64,18 +64,31 @@ class Batch:
     def shock(self) -> Floats:
         return share_of(self.of_its_kind(self.exposures), self.model.common_causes[self.kinds])
 
-    def wear_and_delay(self) -> tuple[Floats, Floats]:
-        """By option and component: the failure rate times the test interval, and times the MTTR."""
-        wear = np.minimum(self.exposures / self.model.mission_time * self.options.intervals[:, None], MOST_EVENTS)
+    @property
+    def hours(self) -> Floats:
+        return self.model.mission_time * self.missions
+
+    @property
+    def detected(self) -> Floats:
+        """By option and component, the failures in the mission that diagnostics would find."""
+        return self.model.stretch(self.options) * self.model.detected_rates * self.hours[:, None]
+
+    def between_tests(self) -> Hazards:
+        wear = np.minimum(self.exposures / self.hours[:, None] * self.options.intervals[:, None], MOST_EVENTS)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            delay = np.minimum(np.nan_to_num(self.exposures / self.recoveries), MOST_EVENTS)
-        return wear, np.broadcast_to(delay, wear.shape)
+            delay = np.minimum(np.nan_to_num((self.exposures + self.detected) / self.recoveries), MOST_EVENTS)
+        return Hazards(wear, wear * self.model.missed, delay)
+
+    @property
+    def spans(self) -> Floats:
+        """The intervals that a PFDavg is the mean over: the mission's, unless a test makes all its units as new."""
+        return np.where(self.options.counts @ self.model.missed > 0, self.hours / self.options.intervals, 1.0)
 
     def from_states(self, loss: ActiveLoss) -> Floats:
         """The loss where it follows from which units are up at one moment; between proof tests, the mean."""
         model, counts = self.model, self.options.counts
         if model.spec.test_interval:
-            return tested_loss(counts, *self.wear_and_delay(), model.shares, loss)
+            return tested_loss(counts, self.between_tests(), self.spans, model.shares, loss)
         return loss(counts, *own_and_shock(self.exposures, self.recoveries, model.shares, model.long_run))
 
 

@@ -33,7 +33,7 @@ LONG_RUN = {"measure": "availability"}
         (RATE | {"capacity": 1}, {"demand": 3, "required": 2}, {}, ["demand", "required"]),
         (RATE | {"capacity": 1}, {"demand": 13}, {}, ["demand (13)", "max_units"]),
         (RATE | {"stock": 1}, {"required": 2}, {}, ["required (2)", "stock"]),
-        (RATE, {"test_interval": 10}, {}, ["test_interval", "measure"]),
+        (RATE, {"test_interval": 10}, {"measure": "reliability"}, ["test_interval", "measure"]),
         (RATE, {"test_interval": 0}, LONG_RUN, ["test_interval", "greater than 0"]),
         (RATE, {"test_interval": 10, "strategy": "cold"}, LONG_RUN, ["test_interval", "'cold'"]),
         (MENDED, {"test_interval": 10, "crew": {}}, LONG_RUN, ["test_interval", "crew"]),
