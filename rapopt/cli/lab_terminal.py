@@ -6,19 +6,23 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.execution import INTERRUPTED
 from rapopt.lab.tuning import Tuning
 from rapopt.report import campaign_tables
+from rapopt.report.campaign_tests import comparisons, ranks_verdict
 
 
 def show_campaign(campaign: Campaign) -> None:
-    for problem in campaign_tables.problem_tables(campaign):
+    problems = campaign_tables.problem_tables(campaign)
+    for problem in problems:
         say(f"{problem.problem}: {problem.optimum}")
-        results, spread = problem.results, problem.spread
-        timed = spread.header[-1].startswith("time to")
-        rows = [row + more[-1:] * timed for row, more in zip(results.rows, spread.rows, strict=True)]
-        table(results.header + spread.header[-1:] * timed, rows)
+        timed = problem.spread.header[-1].startswith("time to")
+        parts = ([part.header, *part.rows] for part in (problem.results, problem.gaps, problem.spread))
+        header, *rows = (values + gaps[1:] + more[-1:] * timed for values, gaps, more in zip(*parts, strict=True))
+        table(header, rows)
     show_facts(campaign_tables.facts(campaign))
-    if (tests := campaign_tables.paired_table(campaign)).rows:
-        say(f"Paired tests of the gaps. {campaign_tables.TESTS_KEY}")
-        table(*tests, keys=2)
+    for title, tests, key in comparisons(campaign, len(problems) <= campaign_tables.MOST_APART):
+        say(f"{title}. {key}")
+        table(*tests, keys=1 + (tests.header[0] == "problem"))
+    if campaign._ranking:
+        say(ranks_verdict(campaign._ranking))
     for line in campaign_tables.failure_lines(campaign):
         say(line)
     if campaign.stopped == INTERRUPTED:

@@ -80,8 +80,7 @@ class _Archiving(Search):
     over: Sequence[int]
     archive: Floats | None = None
 
-    def _count(self, genomes: Floats, scores: Scores) -> None:
-        super()._count(genomes, scores)
+    def _seen(self, genomes: Floats, scores: Scores) -> None:
         rows = np.column_stack([_objectives(scores, self.over), genomes])[scores.feasible]
         rows = rows if self.archive is None else np.vstack([self.archive, rows])
         self.archive = rows[undominated(rows[:, : 1 + len(self.over)])]

@@ -6,6 +6,7 @@ One unit under the fewest leaves out a subsystem that may be. The first alternat
 says which is built, in its row for the component. A twin's genes are fixed, and its leader's are read in their place.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.clock import Clock, OutOfTime
 from rapopt.evaluator.choices import Choice, Choices, Design
+from rapopt.evaluator.constraints import Constraint
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.decisions import Scored
 from rapopt.evaluator.statements import twin_groups
@@ -118,6 +120,7 @@ class Encoding:
             for column, model in enumerate(models)
         ]
         self._twins = twin_groups(system.problem)
+        self.tied = bool(self._twins or system.alternatives.each)  # whether some genes are read in place of others
         for group in self._twins:
             most = max(spans[column].most for column in group)
             for column in group:
@@ -144,13 +147,13 @@ class Encoding:
         self.clock = (clock or Clock()).at_least(GRACE_SECONDS)
         self._tabulate(lower, upper, self.clock.share(LOOKUP_TIME))
         # Whether one genome can take long enough to matter to a time limit.
-        self.costly = any(family.model.costly for family in self._direct)
+        self.costly = any(family.model.costly for family in self.direct)
 
     def _rows(self, kind: str, count: int) -> slice:
         return slice(self.first[kind], self.first[kind] + count)
 
     def _open_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Without the genes that `_resolved` sets."""
+        """Without the genes that `resolved` sets."""
         either = self.system.alternatives
         for column, model in enumerate(self.system.models if either.each else ()):
             lower[UNITS, column] += model.optional and model.spec.min_units != 0
@@ -160,10 +163,10 @@ class Encoding:
             upper[:, twins] = lower[:, twins]
         return lower, upper
 
-    def _resolved(self, genomes: Floats) -> Floats:
+    def resolved(self, genomes: Floats) -> Floats:
         """The genes by genome, row and column: with twins as their leaders, and what is not built left out."""
         genes, either, models = genomes.reshape(len(genomes), *self.shape), self.system.alternatives, self.system.models
-        if not (self._twins or either.each):
+        if not self.tied:
             return genes
         genes = genes.copy()
         for leader, *twins in self._twins:
@@ -200,7 +203,11 @@ class Encoding:
         """Score in advance every column of genes that a small subsystem can have. That costs little more than one."""
         longest = min(LOOKUP_EACH, LOOKUP_ENTRIES // self.shape[1])
         self._strides, self._offsets = np.zeros(self.shape), np.zeros(self.shape[1])
-        self._direct: list[_Family] = []
+        self.direct: list[_Family] = []
+        self._slots = np.array([COMPONENT, *(row for row, kind in enumerate(self.kinds) if kind == "further")])
+        self._ranks = np.arange(len(self._slots), dtype=float)[:, None]
+        self._digits: Floats = np.zeros(0)
+        self._mix_strides = np.zeros(self.shape[1])
         tables, filled = [np.zeros((1, 1 + len(self.system.resources)))], 1
         for family in self._families:
             least = lower[:, family.columns[0]]
@@ -211,14 +218,68 @@ class Encoding:
             if size <= longest and not (family.model.parameters or (family.model.costly and clock.expired)):
                 strides = size // np.cumprod(spans)
                 table = self._table_of(family, np.arange(size)[:, None] // strides % spans + least, clock)
+            elif mixes := self._table_of_mixes(family, least, spans, longest, clock):
+                table, strides = mixes
+                size = len(table) // len(family.columns)
             if table is None:
-                self._direct.append(family)
+                self.direct.append(family)
                 continue
             self._strides[:, family.columns] = strides[:, None]
             self._offsets[family.columns] = filled - strides @ least + size * np.arange(len(family.columns))
             tables.append(table)
             filled += len(table)
-        self._table = np.concatenate(tables).T.copy()
+        self.table = np.concatenate(tables).T.copy()
+        places, mixed = np.arange(len(self.lower)).reshape(self.shape), self._mix_strides.nonzero()[0]
+        self._flat = np.tile(np.arange(self.shape[1]), self.shape[0]), self._strides.ravel()
+        by_slot = places[self._slots][:, mixed], places[UNITS, mixed], self._ranks, mixed, self._mix_strides[mixed]
+        self._flat_mixes = [own.flatten() for own in np.broadcast_arrays(*by_slot)]
+
+    def _table_of_mixes(
+        self, family: _Family, least: Floats, spans: Ints, longest: int, clock: Clock
+    ) -> tuple[Floats, Ints] | None:
+        """With the strides of the other genes. The order of a mix's units does not matter, so its entry is a number
+        with a digit for each component's count."""
+        model, kinds, base = family.model, int(spans[COMPONENT]), len(self._slots) + 1
+        if model.parameters or model.costly or not all(map(model.mixes_under, model.strategies)):
+            return None
+        counts, others = range(int(least[UNITS]), int(least[UNITS] + spans[UNITS])), spans.copy()
+        others[UNITS] = others[self._slots] = 1
+        each = math.prod(others.tolist())
+        if (
+            each * base**kinds > LOOKUP_ENTRIES // self.shape[1]
+            or each * math.comb(counts[-1] + kinds, kinds) > longest
+        ):
+            return None
+        mixes = [mix for units in counts for mix in itertools.combinations_with_replacement(range(kinds), units)]
+        strides = each // np.cumprod(others) * (others > 1)
+        genes = np.tile(np.arange(each)[:, None] // np.maximum(strides, 1) % others + least, (len(mixes), 1, 1))
+        genes[:, :, UNITS] = [[len(mix)] for mix in mixes]
+        genes[:, :, self._slots] = [[mix + (0,) * (base - 1 - len(mix))] for mix in mixes]
+        scored = self._table_of(family, genes.reshape(-1, self.shape[0]), clock)
+        assert scored is not None  # only what is costly runs out of time
+        table = np.zeros((len(family.columns), base**kinds, each, scored.shape[1]))
+        table[:, [sum(base**kind for kind in mix) for mix in mixes]] = scored.reshape(len(table), *genes.shape[:2], -1)
+        self._digits = base ** np.arange(max(kinds, len(self._digits)), dtype=float)
+        self._mix_strides[family.columns] = each
+        return table.reshape(-1, scored.shape[1]), strides
+
+    def entries(self, genes: Floats) -> Ints:
+        """By genome and column, the place in `table`. A column that is scored directly has its zeros."""
+        places = np.einsum("grs,rs->gs", genes, self._strides)
+        if len(self._digits):
+            digits = self._digits.take(genes.take(self._slots, 1).astype(np.intp), mode="clip")
+            places += np.add.reduce(digits, 1, where=self._ranks < genes[:, UNITS, None]) * self._mix_strides
+        return (places + self._offsets).astype(np.intp)
+
+    def entries_of_one(self, genes: Floats) -> Ints:
+        """The same for one row of genes, without the broadcasting that would take most of its time."""
+        columns, strides = self._flat
+        places = np.bincount(columns, genes * strides) + self._offsets
+        if len(self._digits):
+            slots, units, ranks, columns, strides = self._flat_mixes
+            digits = self._digits[genes[slots].astype(np.intp)] * np.where(ranks < genes[units], strides, 0.0)
+            places += np.bincount(columns, digits, len(places))
+        return places.astype(np.intp)
 
     def _table_of(self, family: _Family, genes: Floats, clock: Clock) -> Floats | None:
         options = self.options(int(family.columns[0]), genes)
@@ -264,11 +325,10 @@ class Encoding:
 
     def figures(self, genomes: Floats, clock: Clock | None = None) -> Floats:
         """The loss and then each use, by genome and column. Raises OutOfTime if the clock runs out."""
-        genes = self._resolved(genomes)
-        entries = (np.einsum("grs,rs->gs", genes, self._strides) + self._offsets).astype(np.intp)
-        found = self._table.take(entries, axis=1)
-        same = (genes == genes[:1]).all(axis=(0, 1)) if self._direct else np.zeros(0)
-        for family in self._direct if len(genes) else ():
+        genes = self.resolved(genomes)
+        found = self.table.take(self.entries(genes), axis=1)
+        same = (genes == genes[:1]).all(axis=(0, 1)) if self.direct else np.zeros(0)
+        for family in self.direct if len(genes) else ():
             if clock is not None and clock.expired:
                 raise OutOfTime
             own = genes[:, :, family.columns]
@@ -281,10 +341,15 @@ class Encoding:
         losses, uses = figures[0], figures[1:]
         return losses, self.system.totals(losses, uses.transpose(1, 2, 0)) if self.system.copied else uses.sum(axis=2).T
 
+    @property
+    def open_constraints(self) -> list[Constraint]:
+        """Those that a genome can break: `same_as` and `either` always hold."""
+        return [own for own in self.system.constraints if own.source not in ("same_as", "either")]
+
     def breaches(self, genomes: Floats, figures: Floats) -> Floats:
-        """By genome, the sum of the shares by which the rules are broken. `same_as` and `either` always hold."""
-        constraints, genes, values = self.system.constraints, self._resolved(genomes), dict[int, Floats]()
-        open_ones = [constraint for constraint in constraints if constraint.source not in ("same_as", "either")]
+        """By genome, the sum of the shares by which the rules are broken."""
+        constraints, genes, values = self.system.constraints, self.resolved(genomes), dict[int, Floats]()
+        open_ones = self.open_constraints
         for column in {owner for constraint in open_ones for owner in constraint.features}:
             options = self.options(column, genes[:, :, column])
             values |= constraints.values(column, Scored(options, figures[0, :, column], figures[1:, :, column].T))
@@ -307,7 +372,8 @@ class Encoding:
 
     def legal(self, genomes: Floats) -> Floats:
         """Rounded and brought within the bounds."""
-        return np.minimum(np.maximum(np.where(self.integer, np.rint(genomes), genomes), self.lower), self.upper)
+        whole = np.where(self.integer, np.rint(genomes), genomes) if self.system.continuous else np.rint(genomes)
+        return np.minimum(np.maximum(whole, self.lower), self.upper)
 
     def random(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.lower + rng.random((count, len(self.lower))) * (self.upper - self.lower + self.integer)
@@ -315,7 +381,7 @@ class Encoding:
 
     def design(self, genome: Floats, figures: Floats | None = None) -> list[Choice]:
         """The models keep the genome's `figures`, if they are given, so that none is worked out again."""
-        genes = self._resolved(genome[None])
+        genes = self.resolved(genome[None])
         chosen: dict[int, Choice] = {}
         for family in self._families:
             options = self._family_options(family, genes[:, :, family.columns])

@@ -1,6 +1,8 @@
 """The batch evaluator that the heuristics, and users' own algorithms, work through."""
 
 import math
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +10,20 @@ from numpy.typing import ArrayLike
 
 from rapopt.arrays import Bools, Floats
 from rapopt.clock import OutOfTime
-from rapopt.errors import InputError
+from rapopt.errors import InputError, RapoptError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal
 from rapopt.heuristics.encoding import Encoding
+from rapopt.heuristics.single import Single
 from rapopt.heuristics.stopping import BudgetSpent, Progress
 from rapopt.tolerances import with_tolerance
 
 GENES_AT_ONCE = 400_000  # the clock is read between such batches
 COSTLY_AT_ONCE = 2  # genomes, under a time limit, where one option can take milliseconds
+PROBES = 16  # genomes on which the quick way to score one must agree with a batch, or it is not used
+AGREEMENT = 1e-10  # relative; the two ways round differently
+NEAR_EDGE = 1e-9  # of a limit or a target: so near, only a batch says whether a new best design is feasible
+_YES, _NO = np.array([True]), np.array([False])
 
 
 class Scores(NamedTuple):
@@ -62,7 +69,10 @@ class Search:
         if encoding.costly and progress.clock.remaining < math.inf:
             self._at_once = min(self._at_once, COSTLY_AT_ONCE)
         self._best: Floats | None = None
-        self._figures = self._best_figures = np.zeros(0)  # by column: of the last batch, and of the best genome
+        self._figures = np.zeros(0)  # by column, of the last batch
+        self._best_figures: Floats | None = None
+        self._edges = [(place, limit, self._sizes[place].item()) for place, limit in enumerate(self._limits.tolist())]
+        self._most_loss = goal.most_loss
         self._start = None if start is None else encoding.genome(start)
 
     @property
@@ -88,19 +98,27 @@ class Search:
 
     def legal(self, genomes: ArrayLike) -> Floats:
         """The genomes rounded and brought within the bounds, as `evaluate` reads them."""
+        return np.atleast_2d(self._legal(genomes))
+
+    def _legal(self, genomes: ArrayLike) -> Floats:
+        """One genome stays a vector, or becomes one."""
         try:
-            genomes = np.atleast_2d(np.asarray(genomes, dtype=float))
+            genomes = np.array(genomes, float, copy=None, ndmin=1)
         except (TypeError, ValueError):
-            genomes = np.zeros((1, 0))
-        if genomes.shape[1:] != self._encoding.lower.shape or np.isnan(genomes).any():
+            genomes = np.zeros(0)
+        if genomes.ndim > 2 or genomes.shape[-1] != len(self._encoding.lower) or np.count_nonzero(np.isnan(genomes)):
             raise InputError(
                 f"a genome should be {len(self._encoding.lower)} numbers, and a batch a matrix of such rows"
             )
-        return self._encoding.legal(genomes)
+        return self._encoding.legal(genomes[0] if genomes.shape[:-1] == (1,) else genomes)
 
     def evaluate(self, genomes: ArrayLike) -> Scores:
-        """Score a matrix of genomes. When the budget runs out, the algorithm is ended from here."""
-        genomes = self.legal(genomes)
+        """Score one genome, or a matrix of them. When the budget runs out, the algorithm is ended from here."""
+        genomes = self._legal(genomes)
+        if genomes.ndim == 1:
+            if self._single and (scores := self._evaluate_one(self._single, genomes)):
+                return scores
+            genomes = genomes[None]
         parts: list[Scores] = []
         done = 0
         while done < len(genomes) or not parts:
@@ -112,6 +130,62 @@ class Search:
             self._count(batch, parts[-1])
             done += len(batch)
         return parts[0] if len(parts) == 1 else Scores(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _single(self) -> Single | None:
+        """None unless it gives a batch's figures, so that a feature which it does not know is never misread."""
+        if self._encoding.costly:
+            return None
+        with suppress(ArithmeticError, ValueError, RapoptError, RecursionError, SyntaxError):
+            single, probes = Single(self._encoding), self._encoding.random(np.random.default_rng(0), PROBES)
+            batch, found = self._score(probes), dict[int, Scores]()
+            for row in range(PROBES):
+                with suppress(ArithmeticError, ValueError):
+                    found[row] = self._score_one(single, probes[row])[0]
+            fields = zip(batch, zip(*found.values(), strict=True), strict=True)
+            if all(np.allclose(np.concatenate(own), many[list(found)], AGREEMENT, 0) for many, own in fields):
+                return single
+        return None
+
+    def _score_one(self, single: Single, genome: Floats) -> tuple[Scores, float | None]:
+        """As `_score`; and the goal's value, if the design is feasible."""
+        (losses, loss, uses, violation), goal = single.measure(genome), self._goal
+        for place, limit, size in self._edges:
+            if uses[place] > limit:
+                violation += (min(uses[place], 1e100) - limit) / size
+        if goal.minimize is None:
+            factor = math.exp(min(self._penalty * math.log1p(violation), 400)) if violation else 1.0
+            value, fitness = loss, -(min(loss, 1e6) + 0.02 * violation) * factor
+        else:
+            if loss > self._most_loss:
+                ratio = min(max(loss, 1e-290), 1e6) / max(self._most_loss, 1e-290)
+                violation += max(math.log(max(ratio, 1)), 1e-12) / 10
+            value = uses[goal.minimize] - (goal.failure_cost or 0.0) * math.expm1(-loss)
+            fitness = -math.log(min(max(value, 1e-300), 1e300)) - self._penalty * math.log1p(violation)
+        row = np.array([fitness, loss, violation, *uses])
+        scores = Scores(row[:1], (_NO if violation else _YES).copy(), row[1:2], row[None, 3:], row[2:3], losses)
+        return scores, None if violation else value
+
+    def _evaluate_one(self, single: Single, genome: Floats) -> Scores | None:
+        """None where it has to be scored as a batch."""
+        if self._progress.allowance <= 0:
+            raise BudgetSpent
+        try:
+            scores, value = self._score_one(single, genome)
+        except (ArithmeticError, ValueError):
+            return None
+        if value is not None and self._progress.beats(value):
+            amounts, edges = [*scores.uses[0].tolist(), scores.loss.item()], [*self._limits.tolist(), self._most_loss]
+            if any(0 < amount > edge * (1 - NEAR_EDGE) for amount, edge in zip(amounts, edges, strict=True)):
+                return None
+            self._best, self._best_figures = genome, None
+            self._progress.record(value, self._progress.evaluations + 1)
+        self._progress.evaluations += 1
+        self._seen(genome[None], scores)
+        return scores
+
+    def _seen(self, genomes: Floats, scores: Scores) -> None:
+        """Told of all that is counted."""
 
     def _best_design(self) -> Design | None:
         return None if self._best is None else self._encoding.design(self._best, self._best_figures)
@@ -146,6 +220,7 @@ class Search:
                 self._best, self._best_figures = genomes[row].copy(), self._figures[:, row].copy()
                 progress.record(float(values[row]), progress.evaluations + row + 1)
         progress.evaluations += len(genomes)
+        self._seen(genomes, scores)
 
     def _first_accepted(self, genomes: Floats, thresholds: Floats) -> tuple[int, float | None]:
         """Walk along the genomes until one's fitness passes its threshold. Only those walked are counted.

@@ -30,6 +30,8 @@ class CampaignData(TypedDict):
     runs: list[Row]
     summary: list[Row]
     tests: list[Row]
+    problem_tests: list[Row]
+    ranks: list[Row]
 
 
 def _steps(run: RunRecord, reference: RunRecord, gap: float, by: plots.Effort) -> list[tuple[float, float]]:
@@ -84,6 +86,41 @@ class Campaign:
 
         return compare_methods(self.runs)
 
+    def problem_tests(self) -> "pd.DataFrame":
+        """For each problem and pair of methods, Wilcoxon's rank-sum test and Welch's t test of the gaps.
+
+        `mpi` is the maximum possible improvement of the better of their best designs, negative where that is the
+        second's. `a12` is the chance that a run of the first beats one of the second. `better` names a method where
+        the ranks show it.
+        """
+        return self._problem_tests.copy()
+
+    @cached_property
+    def _problem_tests(self) -> "pd.DataFrame":
+        from rapopt.lab.statistics import compare_on_each
+
+        return compare_on_each(self.runs)
+
+    def ranks(self) -> "pd.DataFrame":
+        """Each method's mean rank over the problems, best first, with Friedman's test and Nemenyi's critical
+        difference at 5%. It is empty unless two methods or more all ran two problems or more."""
+        from rapopt.lab.statistics import rank_methods
+
+        return rank_methods(self.runs)
+
+    @cached_property
+    def _ranking(self) -> plots.Ranking | None:
+        if not len(ranks := self.ranks()):
+            return None
+        first, titles = ranks.iloc[0], [self._titles[method] for method in ranks["method"]]
+        return plots.Ranking(titles, ranks["mean_rank"].tolist(), *(first[key] for key in plots.Ranking._fields[2:]))
+
+    def plot_ranks(self, ax: "Axes | None" = None) -> "Axes":
+        """Demšar's critical-difference plot: a bar joins methods whose mean ranks are not shown to differ."""
+        if self._ranking is None:
+            raise InputError("ranks need two methods or more, and two problems or more that all of them ran")
+        return plots.critical_difference(self._ranking, ax)
+
     @cached_property
     def _titles(self) -> dict[str, str]:
         """What a reader sees for each method: where budgets differ, each says its own."""
@@ -136,6 +173,8 @@ class Campaign:
             "runs": records_of(self.runs),
             "summary": records_of(self.summary()),
             "tests": records_of(self.tests()),
+            "problem_tests": records_of(self.problem_tests()),
+            "ranks": records_of(self.ranks()),
         }
 
     def _repr_html_(self) -> str:

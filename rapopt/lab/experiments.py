@@ -1,5 +1,6 @@
 """Sorts a store's runs into experiments. Those that share a name get labels that say how they differ."""
 
+import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
@@ -98,6 +99,8 @@ def _problem_facets(group: Sequence[RunRecord]) -> list[Facets]:
         if recorded:
             own["measure"] = reference["measure"].replace("_", " ")
             own["time"] = f"{hours:,.10g} h" if (hours := reference["mission_time"]) else ""
+        if len({json.dumps(other.get("goal")) for other in group if "goal" in other}) > 1:
+            own |= {key: f"{key}={value}" for key, value in reference.get("goal", {}).items() if value is not None}
         if questions[reference["problem_hash"], str(over)] > 1:
             own["release"] = f"rapopt {reference['versions']['rapopt']}"
         facets.append(own)

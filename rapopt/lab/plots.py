@@ -1,4 +1,4 @@
-"""Gap box plots, convergence curves and performance profiles."""
+"""Gap box plots, convergence curves, performance profiles and critical-difference plots."""
 
 import math
 import textwrap
@@ -27,6 +27,8 @@ LINEAR_SPAN = 10  # budgets within this factor of each other share a linear axis
 BOX_HEIGHT = 0.5  # of a row
 GRID_POINTS = 300
 LABEL_WIDTH = 26  # characters
+OVERHANG = 0.008  # of the axis of ranks, by which a bar passes the methods that it joins
+LEAST_DEPTH = 5  # lines of text under that axis
 ROOMY_ROWS = 6  # boxes whose labels fit at full size
 
 
@@ -49,6 +51,74 @@ class MethodRuns(NamedTuple):
     @property
     def colour(self) -> str:
         return COLOURS[self.style % len(COLOURS)]
+
+
+class Ranking(NamedTuple):
+    """The methods, best first, and Friedman's test."""
+
+    titles: list[str]
+    ranks: list[float]
+    problems: int
+    chi_squared: float
+    p: float
+    critical_difference: float
+
+    @property
+    def cliques(self) -> list[tuple[int, int]]:
+        """The first and last place of each longest run of methods that are not shown to differ."""
+        from rapopt.lab.statistics import SIGNIFICANCE
+
+        reach = self.critical_difference if self.p < SIGNIFICANCE else math.inf
+        lasts = [sum(other - rank < reach for other in self.ranks) - 1 for rank in self.ranks]
+        return [(first, last) for first, last in enumerate(lasts) if last > first and last not in lasts[:first]]
+
+    def strokes(self) -> tuple[list["Stroke"], list["Label"]]:
+        """The critical-difference plot, for any medium: across in ranks, and down in lines of text from the axis."""
+        count, cliques = len(self.ranks), self.cliques
+        end = 1 + self.critical_difference
+        strokes = [Stroke(1, 0, count, 0), *(Stroke(rank, -0.3, rank, 0) for rank in range(1, count + 1))]
+        strokes += [Stroke(1, -2, end, -2), *(Stroke(x, -2.2, x, -1.8) for x in (1, end))]
+        labels = [Label(rank, -0.9, str(rank), "center") for rank in range(1, count + 1)]
+        labels.append(Label(1, -2.9, f"critical difference {self.critical_difference:.2f}", "left"))
+        for line, (first, last) in enumerate(cliques, 1):
+            left, right = self.ranks[first] - OVERHANG * count, self.ranks[last] + OVERHANG * count
+            strokes.append(Stroke(left, line / 2, right, line / 2, heavy=True))
+        # From the worst, so that no two stems cross.
+        for line, (title, rank) in enumerate(zip(self.titles[::-1], self.ranks[::-1], strict=True)):
+            depth = len(cliques) / 2 + 1 + 1.2 * line
+            strokes += [Stroke(rank, 0, rank, depth), Stroke(rank, depth, count, depth)]
+            labels.append(Label(count + 2 * OVERHANG * count, depth, f"{title} ({rank:.2f})", "left"))
+        return strokes, labels
+
+
+class Stroke(NamedTuple):
+    """A level or upright line, from its left or upper end."""
+
+    x: float
+    y: float
+    to_x: float
+    to_y: float
+    heavy: bool = False
+
+
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
+    align: Literal["left", "center"]
+
+
+def critical_difference(ranking: Ranking, ax: "Axes | None") -> "Axes":
+    ax, (strokes, labels) = axes_or_new(ax), ranking.strokes()
+    for x, y, to_x, to_y, heavy in strokes:
+        colour, width = (COLOURS[0], 4) if heavy else ("black", 0.9)
+        ax.plot([x, to_x], [y, to_y], color=colour, linewidth=width, zorder=2 + heavy, clip_on=False)
+    for x, y, text, align in labels:
+        ax.text(x, y, literal(text), ha=align, va="center")
+    depth = max(max(label.y for label in labels) + 1, LEAST_DEPTH)
+    ax.set(xlim=(0.95, max(stroke.to_x for stroke in strokes)), ylim=(depth, -3.6))
+    ax.set_axis_off()
+    return ax
 
 
 def _titles(every: Sequence[MethodRuns]) -> list[str]:

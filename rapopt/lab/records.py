@@ -1,13 +1,17 @@
 """What is kept of a run."""
 
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
+from rapopt.api.goals import Asked
 from rapopt.problem.measures import Measured
 
 REFERENCE = "reference"  # the label of the run that proves a problem's optimum
 
 Value = bool | int | float | str | None
 Values = dict[str, Value]
+Objective = Literal["reliability", "mttf", "life", "use", "total_cost"]  # the figure that runs are compared by
+
+MINIMISED = ("use", "total_cost")
 
 
 class RunFigures(TypedDict, total=False):
@@ -16,6 +20,9 @@ class RunFigures(TypedDict, total=False):
     reliability: float | None
     unreliability: float | None
     mttf: float | None
+    life: float | None
+    use: float | None  # of the resource that is minimised
+    total_cost: float | None
     seconds: float | None
     evaluations: int | None
 
@@ -28,7 +35,8 @@ class Findings(RunFigures, total=False):
     unreliability_bound: float | None
     uses: dict[str, float]
     history: list[RunFigures]
-    objective: str
+    objective: Objective
+    goal: Asked
     continuous: bool
     design: str
     points: list[list[float]]  # of a front

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from rapopt.evaluator.goal import relative_gap
-from rapopt.lab.records import RunBudget, RunFigures, RunRecord, settings_text
+from rapopt.lab.records import MINIMISED, RunBudget, RunFigures, RunRecord, settings_text
 from rapopt.reliability.probability import loss_of
 from rapopt.results.indicators import indicators
 from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP, SMALLEST_GAP
@@ -37,8 +37,8 @@ def _without_noise(gap: float) -> float:
 def best_of(reference: RunRecord) -> tuple[float | None, float | None]:
     """The optimum, or else the bound; and its complement, where it is a chance."""
     proved = reference["status"] == "optimal"
-    if reference["objective"] == "mttf":
-        return reference["mttf"] if proved else reference["bound"], None
+    if (objective := reference["objective"]) != "reliability":
+        return reference[objective] if proved else reference["bound"], None
     if proved:
         return reference["reliability"], reference["unreliability"]
     return reference["bound"], reference["unreliability_bound"]
@@ -48,13 +48,25 @@ def gap_of(figures: RunFigures, reference: RunRecord) -> float:
     """To the optimum; to the bound where that is not proved. A run without a design has a gap of 1."""
     if reference["status"] == "infeasible":
         return math.nan
-    (best, complement), lifetime = best_of(reference), reference["objective"] == "mttf"
-    value = figures.get("mttf") if lifetime else figures.get("reliability")
-    if value is None or best is None:
+    (best, complement), objective = best_of(reference), reference["objective"]
+    if (value := figures.get(objective)) is None or best is None:
         return 1.0
-    if lifetime:
-        return _without_noise(relative_gap(best, value))
+    if objective != "reliability":
+        return _without_noise(relative_gap(value, best) if objective in MINIMISED else relative_gap(best, value))
     return _without_noise(relative_gap(_loss(value, figures.get("unreliability")), _loss(best, complement)))
+
+
+def improvement(failure: float | None, other: float | None) -> float:
+    """The maximum possible improvement (MPI) of Coit and Smith: the share of the other's chance of failure saved."""
+    if failure is None or other is None or not other > 0:
+        return 0.0 if failure == other == 0 else math.nan
+    return 0.0 if abs(share := 1 - failure / other) < SMALLEST_GAP else share
+
+
+def figure_words(reference: RunRecord) -> str | None:
+    """What is compared, unless it is the problem's measure."""
+    words = {"mttf": "MTTF (hours)", "life": "life (hours)", "total_cost": "total cost"}
+    return reference["goal"]["minimize"] if reference["objective"] == "use" else words.get(reference["objective"])
 
 
 def _hit_tolerance(reference: RunRecord) -> float:
@@ -67,7 +79,8 @@ def strength(reference: RunRecord) -> tuple[bool, float, float]:
     if reference["over"]:
         return proved, len(reference["points"]), 0.0
     best, complement = best_of(reference)
-    return proved, -math.inf if best is None else -best, complement or 0.0
+    sign = 1 if reference["objective"] in MINIMISED else -1
+    return proved, -math.inf if best is None else sign * best, complement or 0.0
 
 
 def agree(first: RunRecord, second: RunRecord) -> bool:
@@ -104,15 +117,18 @@ def _front_row(record: RunRecord, reference: RunRecord) -> Row:
 def _design_row(record: RunRecord, reference: RunRecord, target_gap: float) -> Row:
     gap, steps = gap_of(record, reference), [*record.get("history", ()), record]
     reached = (step["seconds"] for step in steps if gap_of(step, reference) <= target_gap)
-    keys = ("reliability", "unreliability", *["mttf"] * (reference["objective"] == "mttf"))
+    (best, complement), objective = best_of(reference), reference["objective"]
+    keys: tuple[str, ...] = ("reliability", "unreliability", objective)
     keys += ("standard_error",) * (reference["standard_error"] is not None)
     return {key: record.get(key) for key in keys} | {
-        "reference": best_of(reference)[0],
+        "reference": best,
         "gap": gap,
         "against": against(reference),
         "hit": gap <= _hit_tolerance(reference),
         "time_to_target": None if record["status"] == "failed" else next(reached, None),
         "design": record.get("design"),
+        "objective": objective,
+        "mpi": float(np.maximum(improvement(complement, record.get("unreliability")), 0)),
     }
 
 

@@ -1,6 +1,7 @@
-"""Summaries of a campaign's runs, and paired tests between its methods."""
+"""Summaries of a campaign's runs, and the tests between its methods."""
 
 import itertools
+import math
 import warnings
 from typing import TypedDict
 
@@ -9,12 +10,18 @@ import pandas as pd
 from scipy import stats
 
 from rapopt.arrays import Floats
-from rapopt.lab.scoring import Row
-from rapopt.tolerances import VALUE_TOLERANCE
+from rapopt.lab.records import MINIMISED
+from rapopt.lab.scoring import Row, improvement
+from rapopt.tolerances import TIE, VALUE_TOLERANCE
 
 SIGNIFICANCE = 0.05
-LAST_DIGITS = 4  # values that are within so many steps of a float are the same, summed in another order
 TEST_COLUMNS = ["first", "second", "pairs", "mean_difference", "t", "t_p", "t_p_holm", "wilcoxon_p", "wilcoxon_p_holm"]
+PROBLEM_TEST_COLUMNS = [
+    *("problem", "first", "second", "first_runs", "second_runs", "mean_difference", "mpi", "a12"),
+    *("t", "t_p", "t_p_holm", "rank_sum_p", "rank_sum_p_holm", "same_budget", "better"),
+]
+RANK_COLUMNS = ["method", "mean_rank", "problems", "chi_squared", "p", "critical_difference"]
+GAP_DECIMALS = 11  # gaps that agree so far are ties: further digits depend on the order of a sum
 
 
 class PairedTest(TypedDict):
@@ -25,8 +32,8 @@ class PairedTest(TypedDict):
     wilcoxon_p: float
 
 
-def _deviation(values: pd.Series) -> float:
-    same = values.count() > 1 and values.max() - values.min() <= LAST_DIGITS * np.spacing(values.max())
+def deviation(values: pd.Series) -> float:
+    same = values.count() > 1 and values.max() - values.min() <= TIE * values.max()
     return 0.0 if same else float(values.std())
 
 
@@ -34,8 +41,10 @@ def _summary_row(group: pd.DataFrame) -> Row:
     def numbers(column: str) -> pd.Series:
         return group[column].dropna().astype(float) if column in group else pd.Series(dtype=float)
 
-    column = next((key for key in ("hypervolume_ratio", "mttf") if len(numbers(key))), "reliability")
-    values, spent, first = numbers(column), numbers("evaluations"), group.iloc[0]
+    first = group.iloc[0]
+    column = "hypervolume_ratio" if "front" in first["against"] else first["objective"]
+    values, spent = numbers(column), numbers("evaluations")
+    best, worst = (values.min(), values.max()) if column in MINIMISED else (values.max(), values.min())
     measure = first["measure"] if column == "reliability" and pd.notna(first["measure"]) else column
     return {
         "problem": first["problem"],
@@ -43,11 +52,11 @@ def _summary_row(group: pd.DataFrame) -> Row:
         "runs": len(group),
         "failed": int((group["status"] == "failed").sum()),
         "measure": measure if len(values) else None,
-        "best": values.max(),
-        "worst": values.min(),
+        "best": best,
+        "worst": worst,
         "median": values.median(),
         "mean": values.mean(),
-        "std": _deviation(values),
+        "std": deviation(numbers("unreliability") if column == "reliability" and best > 0.5 else values),
         "best_gap": group["gap"].min(),
         "mean_gap": group["gap"].mean(),
         "against": first["against"],
@@ -61,6 +70,8 @@ def _summary_row(group: pd.DataFrame) -> Row:
         "most_evaluations": spent.max(),
         "gap_std": 0.0 if (spread := group["gap"].std()) < VALUE_TOLERANCE else spread,
         "reference": first.get("reference"),
+        "found": len(values),
+        "mpi": numbers("mpi").min(),
     }
 
 
@@ -111,3 +122,61 @@ def compare_methods(runs: pd.DataFrame) -> pd.DataFrame:
     for column in ("t_p", "wilcoxon_p"):
         tests[f"{column}_holm"] = holm(tests[column].to_numpy(dtype=float))
     return tests.assign(same_budget=[budgets[a] == budgets[b] for a, b in pairs])
+
+
+def _two_samples(first: pd.DataFrame, second: pd.DataFrame) -> Row:
+    """Two-sided. A seed means nothing alike to two algorithms, so the runs are taken as independent."""
+    ours, theirs = (runs["gap"].to_numpy(float).round(GAP_DECIMALS) for runs in (first, second))
+    with warnings.catch_warnings(action="ignore"):
+        ranked, (t, t_p) = stats.mannwhitneyu(ours, theirs), stats.ttest_ind(ours, theirs, equal_var=False)
+    differ = np.ptp([*ours, *theirs]) > 0
+    mpi = np.nan
+    if first.iloc[0].get("objective") == "reliability":
+        own, other = first["unreliability"].min(), second["unreliability"].min()
+        mpi = improvement(own, other) if own <= other else 0.0 - improvement(other, own)
+    return {
+        "first_runs": len(ours),
+        "second_runs": len(theirs),
+        "mean_difference": ours.mean() - theirs.mean() if differ else 0.0,
+        "mpi": mpi,
+        "a12": 1 - ranked.statistic / (len(ours) * len(theirs)),
+        "t": t if differ else 0.0,
+        "t_p": t_p if differ else 1.0,
+        "rank_sum_p": ranked.pvalue if differ else 1.0,
+        "same_budget": first["budget"].iloc[0] == second["budget"].iloc[0],
+    }
+
+
+def compare_on_each(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each pair of methods with two runs or more on each problem. Holm's correction is within a problem."""
+    rows: list[Row] = []
+    order = list(dict.fromkeys(runs["method"])) if len(runs) else []
+    for problem, own in runs.dropna(subset="gap").groupby("problem", sort=False) if len(runs) else ():
+        groups = {method: group for method in order if len(group := own[own["method"] == method]) > 1}
+        pairs = list(itertools.combinations(groups, 2))
+        tests = [{"problem": problem, "first": a, "second": b, **_two_samples(groups[a], groups[b])} for a, b in pairs]
+        for column in ("t_p", "rank_sum_p"):
+            for test, p in zip(tests, holm(np.array([test[column] for test in tests], float)), strict=True):
+                test[f"{column}_holm"] = p
+        rows += tests
+    frame = pd.DataFrame(rows, columns=PROBLEM_TEST_COLUMNS)
+    # Gaps pile up at 0 and have long tails, so the ranks decide.
+    better = frame["first"].where(frame["a12"] > 0.5, frame["second"])
+    return frame.assign(better=better.where(frame["rank_sum_p_holm"] < SIGNIFICANCE))
+
+
+def rank_methods(runs: pd.DataFrame) -> pd.DataFrame:
+    """By mean gap, on the problems that every method ran. It is empty without two such problems, and two methods."""
+    gaps = runs.groupby(["problem", "method"], sort=False)["gap"].mean().unstack().dropna() if len(runs) else runs
+    count, methods = gaps.shape
+    if min(count, methods) < 2:
+        return pd.DataFrame(columns=RANK_COLUMNS)
+    ranks = stats.rankdata(gaps.to_numpy(float).round(GAP_DECIMALS), axis=1)
+    # Friedman's statistic with the correction for ties. SciPy's own refuses two methods.
+    centred = ranks - (methods + 1) / 2
+    chi_squared = (methods - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum() if centred.any() else 0.0
+    quantile = stats.studentized_range.ppf(1 - SIGNIFICANCE, methods, np.inf)
+    critical = quantile * math.sqrt(methods * (methods + 1) / (12 * count))
+    columns = gaps.columns, ranks.mean(axis=0), count, chi_squared, stats.chi2.sf(chi_squared, methods - 1), critical
+    frame = pd.DataFrame(dict(zip(RANK_COLUMNS, columns, strict=True)))
+    return frame.sort_values("mean_rank", kind="stable", ignore_index=True)

@@ -10,11 +10,11 @@ from typing import cast
 
 from rapopt.api.answer import answer
 from rapopt.api.front import front
+from rapopt.api.goals import asked, goal_of
 from rapopt.errors import RapoptError, failure_text, internal_error_text
-from rapopt.evaluator.goal import Goal
 from rapopt.heuristics.own import Algorithm
 from rapopt.lab.identity import run_key, versions
-from rapopt.lab.records import REFERENCE, Findings, RunRecord, Values
+from rapopt.lab.records import REFERENCE, Findings, Objective, RunRecord, Values
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.results.allocation import design_text
@@ -126,13 +126,21 @@ def _front_findings(trial: Trial) -> Findings:
 def _design_findings(trial: Trial) -> Findings:
     problem, setup = trial.case.problem, trial.setup
     plan = Plan.of(setup.method, time_limit=setup.time_limit, seed=trial.seed, params=setup.params)
-    result = answer(problem, Goal.of(problem), dataclasses.replace(plan, bounded=False))
+    goal = goal_of(problem)
+    result, question = answer(problem, goal, dataclasses.replace(plan, bounded=False)), asked(problem, goal)
     keys = ("status", "reliability", "unreliability", "mttf", "standard_error", "bound", "unreliability_bound", "uses")
     found = cast(
         Findings, jsonable({key: getattr(result, key) for key in (*keys, "seconds", "evaluations", "history")})
     )
+    objective: Objective = problem.objective
+    if (resource := question["minimize"]) is not None and goal.failure_cost is None:
+        objective, found["use"] = "use", result.uses.get(resource)
+    else:
+        objective = objective if resource is None else "total_cost"
+        found[objective] = jsonable(getattr(result, objective))
     return found | {
-        "objective": problem.objective,
+        "objective": objective,
+        "goal": question,
         "continuous": any(entry.parameters for entry in result.design),
         "design": design_text(result.design) + copies_text(problem, result.blocks),
     }

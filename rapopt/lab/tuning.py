@@ -20,7 +20,7 @@ from rapopt.lab.factors import factors_of
 from rapopt.lab.notes import problem_notes
 from rapopt.lab.records import RunBudget, RunRecord, settings_text
 from rapopt.lab.running import REFERENCE_SECONDS, budget_of, cases_of
-from rapopt.lab.scoring import Row, row_of
+from rapopt.lab.scoring import Row, figure_words, row_of
 from rapopt.lab.trial import Trial
 from rapopt.parallel import ProgressHook, WorkLost
 from rapopt.problem.measures import Measured
@@ -51,6 +51,7 @@ class TuningData(TypedDict):
     r_squared: float
     measure: Measured
     budget: str
+    figure: str | None
     notes: list[str]
     runs: list[Row]
     coefficients: list[Row]
@@ -71,6 +72,7 @@ class Tuning:
     measure: Measured = "reliability"
     budget: str = str(RunBudget())
     notes: list[str] = field(default_factory=list, repr=False)
+    figure: str | None = None  # that the gap is of, unless it is the measure
 
     def to_frame(self) -> "pd.DataFrame":
         return self.runs
@@ -85,6 +87,7 @@ class Tuning:
             "r_squared": self.r_squared,
             "measure": self.measure,
             "budget": self.budget,
+            "figure": self.figure,
             "notes": self.notes,
             "runs": records_of(self.runs),
             "coefficients": records_of(self.coefficients),
@@ -184,6 +187,6 @@ def tune(
     if budget == RunBudget() and "evaluations" not in fixed:
         notes.append("there is no budget, so settings that do more work will look better; give evaluations or a time")
     confirmation, tables = _confirmation(fresh, tuned, default), (table, surface.coefficients(), surface.anova())
-    return Tuning(
-        entrant.label, recommended, confirmation, surface.r_squared, *tables, case.problem.measured, str(budget), notes
-    )
+    figure = None if fronts else figure_words(records[reference.key])
+    fitted = entrant.label, recommended, confirmation, surface.r_squared
+    return Tuning(*fitted, *tables, measure=case.problem.measured, budget=str(budget), notes=notes, figure=figure)

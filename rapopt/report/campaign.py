@@ -8,9 +8,9 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.notes import methods_by_budget
 from rapopt.lab.plots import Effort
 from rapopt.lab.tuning import Tuning
-from rapopt.report import campaign_tables
+from rapopt.report import campaign_tables, campaign_tests
 from rapopt.report.campaign_latex import campaign_latex, tuning_latex
-from rapopt.report.campaign_tables import ProblemTable, Table, sentence
+from rapopt.report.campaign_tables import MOST_APART, ProblemTable, Table, sentence
 from rapopt.report.numbers import counted
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import Drawing
@@ -21,15 +21,14 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-MOST_APART = 4  # problems that each get tables and plots of their own
-
 _BOXES = "The box has the quartiles and the median, and the line the range."
 _CURVES = "The median gap of the best design so far, with its quartiles."
 
 
 def sheets(item: Campaign | Tuning) -> dict[str, "pd.DataFrame"]:
     if isinstance(item, Campaign):
-        return {"summary": item.summary(), "runs": item.runs, "tests": item.tests()}
+        tests = {"tests": item.tests(), "problem_tests": item.problem_tests(), "ranks": item.ranks()}
+        return {"summary": item.summary(), "runs": item.runs, **tests}
     return {"anova": item.anova, "coefficients": item.coefficients, "runs": item.runs}
 
 
@@ -38,6 +37,7 @@ def markdown(item: Campaign | Tuning) -> bytes:
     if isinstance(item, Campaign):
         facts, remarks = campaign_tables.facts(item), campaign_tables.unfinished(item)
         remarks += campaign_tables.failure_lines(item)
+        remarks += [campaign_tests.ranks_verdict(item._ranking)] if item._ranking else []
     else:
         facts, remarks = campaign_tables.tuning_facts(item), []
     lines = [*(f"{name}: {value}" for name, value in facts), *remarks, *item.notes]
@@ -82,6 +82,9 @@ def _all_plots(campaign: Campaign) -> list[Section]:
     if _has_profile(campaign):
         after = "The share of runs that reached the target gap within a multiple of the fastest method's time."
         sections.append(Section("Performance profile", drawing=campaign.plot_profile, after=after, redrawn=True))
+    if campaign._ranking:
+        key = campaign_tests.CRITICAL_DIFFERENCE_KEY
+        sections.insert(0, Section("Critical difference", drawing=campaign.plot_ranks, after=key, redrawn=True))
     return sections
 
 
@@ -103,6 +106,8 @@ def drawings(campaign: Campaign) -> list[Drawing]:
 
 
 def _joined(tables: Sequence[ProblemTable], parts: Sequence[Table]) -> Table:
+    if len(tables) == 1:
+        return parts[0]
     rows = [
         ["" if place else ": ".join(filter(None, [table.problem, table.figure])), *row]
         for table, part in zip(tables, parts, strict=True)
@@ -111,39 +116,47 @@ def _joined(tables: Sequence[ProblemTable], parts: Sequence[Table]) -> Table:
     return Table(["problem", *parts[0].header], rows)
 
 
-def _results(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
-    if len(tables) <= MOST_APART:
-        sections = [Section(table.problem, sentence(table.optimum), *table.results) for table in tables]
-    else:
-        sections = [
-            Section("Problems", facts=[(table.problem, table.optimum) for table in tables]),
-            Section("Results", "", *_joined(tables, [table.results for table in tables])),
-        ]
-    sections[-1].after = campaign_tables.key(campaign)
+def _results(tables: list[ProblemTable]) -> list[Section]:
+    sections = [Section(table.problem, sentence(table.optimum), *table.results) for table in tables]
+    sections[-1].after = campaign_tables.results_key(tables[0].results)
     return sections
 
 
-def _details(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
-    sections = []
-    if (failed := campaign_tables.failures(campaign)).rows:
-        sections.append(Section("Failed runs", "", *failed))
-    if (tests := campaign_tables.paired_table(campaign)).rows:
-        sections.append(Section("Paired tests", "", *tests, after=campaign_tables.TESTS_KEY))
-    sections += _all_plots(campaign)
-    header, rows = tables[0].spread if len(tables) == 1 else _joined(tables, [table.spread for table in tables])
+def _tests(comparisons: Sequence[campaign_tests.Comparison]) -> list[Section]:
+    return [Section(title, "", *table, after=key, style="compact") for title, table, key in comparisons if table.rows]
+
+
+def _more_figures(campaign: Campaign, tables: list[ProblemTable]) -> list[Section]:
+    gaps, spread = _joined(tables, [own.gaps for own in tables]), _joined(tables, [own.spread for own in tables])
     after = "Values are of the runs that found a design, and the time is the median of those that reached the target."
-    return [*sections, Section("More figures", "", header, rows, after=after)]
+    return [
+        Section("Gaps and effort", "", *gaps, after=campaign_tables.gaps_key(campaign)),
+        Section("More figures", "", *spread, after=after),
+    ]
 
 
 def campaign_page(campaign: Campaign) -> bytes:
-    tables = campaign_tables.problem_tables(campaign)
+    """The verdicts over all problems come first, and then what they rest on."""
+    tables, failed = campaign_tables.problem_tables(campaign), campaign_tables.failures(campaign)
     subject = tables[0].problem if len(tables) == 1 else counted(len(tables), "problem")
+    lead = [*map(sentence, campaign_tables.unfinished(campaign))]
+    lead += [campaign_tests.ranks_verdict(campaign._ranking)] if campaign._ranking else []
+    opening, details = list[Section](), [Section("Failed runs", "", *failed)] * bool(failed.rows)
+    if tables:
+        overall = [campaign_tests.ranks(campaign), campaign_tests.paired(campaign)]
+        opening, each = _tests(overall), _tests([campaign_tests.on_each_problem(campaign)])
+        if len(tables) <= MOST_APART:
+            opening += _results(tables) + each
+            details += _all_plots(campaign)
+        else:
+            details += _all_plots(campaign) + _results(tables) + each
+        details += _more_figures(campaign, tables)
     return page(
         f"{counted(len(campaign._titles), 'method')} on {subject}",
-        " ".join(map(sentence, campaign_tables.unfinished(campaign))),
+        " ".join(lead),
         [(name.capitalize(), value) for name, value in campaign_tables.facts(campaign)],
-        _details(campaign, tables) if tables else [],
+        details,
         campaign,
         kind="Benchmark",
-        opening=_results(campaign, tables) if tables else [],
+        opening=opening,
     )

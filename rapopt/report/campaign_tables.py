@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.execution import INTERRUPTED
 from rapopt.lab.notes import methods_by_budget
-from rapopt.lab.records import RunRecord, is_heuristic, settings_text
-from rapopt.lab.scoring import against, best_of
+from rapopt.lab.records import MINIMISED, RunRecord, is_heuristic, settings_text
+from rapopt.lab.scoring import against, best_of, figure_words
 from rapopt.lab.tuning import Tuning
 from rapopt.report.numbers import counted, joined, rounded, towards
 from rapopt.report.wording import Fact
@@ -17,17 +17,17 @@ from rapopt.results.terms import TERMS, Terms
 if TYPE_CHECKING:
     import pandas as pd
 
+MOST_APART = 4  # problems that each get tables and plots of their own
 RARE = 1e-4  # a chance of failure below this is shown itself, and not as a row of nines
 DIGITS = 4  # of the chance of failure
+FEWEST_DECIMALS = 6  # of a chance, as the papers print it
+AMOUNT_DIGITS = 6  # of hours, or of a resource
+SPREAD_DIGITS = 2
 SMALLEST_PERCENT = 0.01
 SMALLEST_P = 0.001
 SHORTEST_TIME = 0.001  # seconds
 LONGEST_FIGURE = 20  # characters of a measure in a header; else only the optimum names it
 NOTHING = ""
-TESTS_KEY = (
-    "Runs are paired by problem and seed, and a negative difference favours the first method. Each p is two-sided, "
-    "with Holm's correction. A method is called better where both are under 0.05."
-)
 FIT_KEY = "The fit is of the gap as a share from 0 to 1, with each setting scaled from -1 to 1 over its range."
 _UNRECORDED = Terms("reliability or availability", "chance of failure", "-ln R")  # in a store of release 0.1
 
@@ -41,7 +41,8 @@ class ProblemTable(NamedTuple):
     problem: str
     optimum: str  # a phrase, which names the measure
     figure: str  # what the values are, unless the headers say it
-    results: Table
+    results: Table  # of the figure itself
+    gaps: Table  # with what was spent
     spread: Table  # what a paper would leave out
 
 
@@ -51,6 +52,10 @@ class _Scale(NamedTuple):
     words: str
     column: str
     decimals: int | None  # None for powers of ten
+
+    @property
+    def is_least(self) -> bool:
+        return self.column in ("unreliability", *MINIMISED)
 
     def show(self, value: float | None) -> str:
         if value is None or math.isnan(value):
@@ -74,7 +79,7 @@ def percent(share: float) -> str:
     if math.isnan(share):
         return NOTHING
     if 0 < abs(100 * share) < SMALLEST_PERCENT:
-        return f"under {SMALLEST_PERCENT}"
+        return f"under {SMALLEST_PERCENT}" if share > 0 else f"{100 * share:.2f}"
     return f"{100 * share:.2f}" if share else "0"
 
 
@@ -97,13 +102,13 @@ def terms_in(reference: RunRecord) -> Terms:
 def _scale(reference: RunRecord) -> _Scale:
     if reference["over"]:
         return _Scale("hypervolume ratio", "hypervolume_ratio", DIGITS)
-    if reference["objective"] == "mttf":
-        whole_digits = len(f"{reference['mttf'] or 0:.0f}")
-        return _Scale("MTTF (hours)", "mttf", max(DIGITS + 1 - whole_digits, 0))
+    if words := figure_words(reference):
+        size = math.floor(math.log10(reference.get(reference["objective"]) or 1))
+        return _Scale(words, reference["objective"], max(AMOUNT_DIGITS - 1 - size, 0))
     terms, failure = terms_in(reference), reference["unreliability"] or 0.5
     if failure < RARE:
         return _Scale(terms.complement, "unreliability", None)
-    decimals = DIGITS - 1 - math.floor(math.log10(min(failure, 0.5)))
+    decimals = max(DIGITS - 1 - math.floor(math.log10(min(failure, 0.5))), FEWEST_DECIMALS)
     return _Scale(terms.figure, "reliability", decimals if failure < 0.99 else None)
 
 
@@ -116,29 +121,31 @@ def _optimum(reference: RunRecord, scale: _Scale) -> str:
     if kind == "infeasible":
         return "no design meets the limits"
     best, complement = best_of(reference)
-    is_least = scale.column == "unreliability"
-    value = complement if is_least else best
+    value, is_least = complement if scale.column == "unreliability" else best, scale.is_least
+    target = reference["goal"]["target"] if "goal" in reference else None
+    asked = f", for {terms_in(reference).figure} {target:.12g}" if target else ""
     if kind == "optimum":
         error = reference["standard_error"]
-        return f"optimal {scale.words} {scale.show(value)}" + (
-            f" ± {scale.show(error)} (standard error)" if error else ""
-        )
-    return (
-        f"no proved optimum; {scale.words} at {'least' if is_least else 'most'} {scale.bound(value, up=not is_least)}"
-    )
+        estimated = f" ± {scale.show(error)} (standard error)" if error else ""
+        return f"optimal {scale.words} {scale.show(value)}{estimated}{asked}"
+    bound = f"at {'least' if is_least else 'most'} {scale.bound(value, up=not is_least)}"
+    return f"no proved optimum; {scale.words} {bound}{asked}"
 
 
-def _ranked(runs: "pd.DataFrame", scale: _Scale) -> list[str]:
-    """The best, median and worst, of the runs with a design. An estimated best has its standard error."""
-    found = runs[runs[scale.column].notna()].sort_values(scale.column, ascending=scale.column == "unreliability")
+def _statistics(runs: "pd.DataFrame", scale: _Scale) -> list[str]:
+    """The best, mean, worst, deviation and median, of the runs with a design. An estimated best has its error."""
+    from rapopt.lab.statistics import deviation
+
+    found = runs[runs[scale.column].notna()].sort_values(scale.column, ascending=scale.is_least)
     if not len(found):
-        return [NOTHING] * 3
+        return [NOTHING] * 5
     values, error = found[scale.column].astype(float), found.iloc[0].get("standard_error") or math.nan
     best = scale.show(values.iloc[0]) + ("" if math.isnan(error) else f" ± {scale.show(error)}")
-    return [best, scale.show(values.median()), scale.show(values.iloc[-1])]
+    spread = NOTHING if len(values) < 2 else rounded(deviation(values), SPREAD_DIGITS)
+    return [best, scale.show(values.mean()), scale.show(values.iloc[-1]), spread, scale.show(values.median())]
 
 
-def _table(rows: Sequence[dict[str, str]], without: Iterable[str] = ()) -> Table:
+def table_of(rows: Sequence[dict[str, str]], without: Iterable[str] = ()) -> Table:
     header = [name for name in rows[0] if name not in without] if rows else []
     return Table(header, [[row[name] for name in header] for row in rows])
 
@@ -152,6 +159,8 @@ def problem_tables(campaign: Campaign) -> list[ProblemTable]:
     idle = {
         "runs": summary["runs"].nunique() == 1,
         "failed": not summary["failed"].any(),
+        "found": (summary["found"] + summary["failed"] == summary["runs"]).all(),
+        "MPI (%)": summary["mpi"].isna().all(),
         "evaluations": summary["evaluations"].isna().all(),
         f"runs within {target}": summary["target_rate"].isna().all(),
         f"time to {target} (s)": summary["time_to_target"].isna().all(),
@@ -161,18 +170,28 @@ def problem_tables(campaign: Campaign) -> list[ProblemTable]:
     figure = f" {min(figures)}" if len(figures) == 1 and len(min(figures)) <= LONGEST_FIGURE else ""
     for problem, group in summary.groupby("problem", sort=False):
         reference = campaign._references[str(problem)]
-        scale, results, spread = _scale(reference), [], []
+        scale, results, gaps, spread = _scale(reference), [], [], []
         for row in group.to_dict("records"):
-            best, median, worst = _ranked(runs.get_group((problem, row["method"])), scale)
+            best, mean, worst, deviation, median = _statistics(runs.get_group((problem, row["method"])), scale)
             title, reached = campaign._titles[row["method"]], row["target_rate"] * row["runs"]
             results.append(
                 {
                     "method": title,
                     "runs": f"{row['runs']:,}",
                     "failed": f"{row['failed']:,}",
+                    "found": f"{row['found']:,}",
                     f"best{figure}": best,
+                    "mean": mean,
+                    "worst": worst,
+                    "SD": deviation,
+                    "MPI (%)": percent(row["mpi"]),
+                }
+            )
+            gaps.append(
+                {
+                    "method": title,
                     "mean gap (%)": percent(row["mean_gap"]),
-                    "SD (%)": percent(row["gap_std"]),
+                    "gap SD (%)": percent(row["gap_std"]),
                     "hits": f"{row['hit_rate'] * row['runs']:,.0f}",
                     "evaluations": NOTHING if math.isnan(row["evaluations"]) else f"{row['evaluations']:,.0f}",
                     "time (s)": _seconds(row["seconds"]),
@@ -182,38 +201,15 @@ def problem_tables(campaign: Campaign) -> list[ProblemTable]:
                 {
                     "method": title,
                     f"median{figure}": median,
-                    f"worst{figure}": worst,
                     f"runs within {target}": NOTHING if math.isnan(reached) else f"{reached:,.0f}",
                     f"time to {target} (s)": _seconds(row["time_to_target"]),
                 }
             )
         optimum = _optimum(reference, scale)
         unsaid = "" if figure else scale.words
-        tables.append(ProblemTable(str(problem), optimum, unsaid, _table(results, without), _table(spread, without)))
+        parts = (table_of(rows, without) for rows in (results, gaps, spread))
+        tables.append(ProblemTable(str(problem), optimum, unsaid, *parts))
     return tables
-
-
-def paired_table(campaign: Campaign) -> Table:
-    """The pairs of methods that share enough runs for a test."""
-    from rapopt.lab.statistics import SIGNIFICANCE
-
-    rows = []
-    for test in campaign.tests().to_dict("records"):
-        if test["pairs"] > 1:
-            better = "first" if test["mean_difference"] < 0 else "second"
-            is_clear = max(test["t_p_holm"], test["wilcoxon_p_holm"]) < SIGNIFICANCE
-            rows.append(
-                {
-                    "first": campaign._titles[test["first"]],
-                    "second": campaign._titles[test["second"]],
-                    "pairs": f"{test['pairs']:,}",
-                    "gap difference (%)": percent(test["mean_difference"]),
-                    "p (t)": p_value(test["t_p_holm"]),
-                    "p (Wilcoxon)": p_value(test["wilcoxon_p_holm"]),
-                    "better": better if is_clear else "not shown",
-                }
-            )
-    return _table(rows)
 
 
 def _budgets(campaign: Campaign) -> str:
@@ -248,17 +244,24 @@ def facts(campaign: Campaign) -> list[Fact]:
 def _gap_words(reference: RunRecord) -> str:
     if reference["over"]:
         return "1 − the hypervolume ratio to the exact front"
-    if reference["objective"] == "mttf":
-        return "1 − MTTF / optimum"
+    if words := figure_words(reference):
+        words = words.removesuffix(" (hours)")
+        return f"1 − optimum / {words}" if reference["objective"] in MINIMISED else f"1 − {words} / optimum"
     return f"1 − ln(optimum) / ln({terms_in(reference).figure})"
 
 
-def key(campaign: Campaign) -> str:
-    """What the columns mean."""
+def results_key(table: Table) -> str:
+    text = "Best, mean, worst and the standard deviation (SD) are of the runs that found a design."
+    if "MPI (%)" in table.header:
+        text += " MPI is the maximum possible improvement of the optimum on the best: (optimum − best) / (1 − best)."
+    return text
+
+
+def gaps_key(campaign: Campaign) -> str:
     gaps = joined(list(dict.fromkeys(map(_gap_words, campaign._references.values()))), "or")
     return (
-        f"A run's gap is {gaps}, and 100% if it fails or finds no design. SD is the gaps' standard deviation, and hits "
-        "are the runs that reached the optimum. Evaluations and time are the medians of what was spent."
+        f"A run's gap is {gaps}, and 100% if it fails or finds no design. Hits are the runs that reached the "
+        "optimum. Evaluations and time are the medians of what was spent."
     )
 
 
@@ -308,7 +311,7 @@ def tuning_facts(tuning: Tuning) -> list[Fact]:
     tuned = f"{percent(check['mean_gap'])} ± {percent(check['standard_error'])}"
     default = f"{percent(check['default_mean_gap'])} ± {percent(check['default_standard_error'])}"
     return [
-        ("response", f"the gap of {tuning.method}, for the {TERMS[tuning.measure].figure}"),
+        ("response", f"the gap of {tuning.method}, for the {tuning.figure or TERMS[tuning.measure].figure}"),
         ("budget", tuning.budget),
         ("R squared", statistic(tuning.r_squared) or "none, since every gap is the same"),
         ("recommended", settings_text(dict(tuning.recommended))),

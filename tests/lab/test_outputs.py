@@ -67,7 +67,7 @@ def test_a_fault_tree_shows_its_small_chance(cli, tmp_path):
     (tmp_path / "tree.xml").write_text(TREE)
     out = cli("bench tree.xml --max-units 2 --limit units=5 --methods ga --runs 2 --evaluations 200").out
     assert "optimal unreliability 2.2 × 10⁻⁸" in out  # two of a and of b: 1e-8 + 4e-6 * 3e-3
-    assert re.search(r"ga +2.2 × 10⁻⁸ +0 +0 +2 +200 ", out)
+    assert re.search(r"ga( +2.2 × 10⁻⁸){3}( +0){4} +2 +200 ", out)
 
 
 def test_a_problems_notes_reach_every_output_also_from_the_store(cli):
