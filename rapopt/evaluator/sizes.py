@@ -43,7 +43,7 @@ class Sizes:
         if spec.demand is not None:
             self.capacities, self.demand = _in_steps(np.array([c.capacity for c in spec.components]), spec.demand)
         stocks = [ceiling if component.stock is None else component.stock for component in spec.components]
-        self.stock = np.minimum(stocks, self.most)
+        self.stock = np.minimum(stocks, min(self.most, ceiling))
         self.required = -(-self.demand // self.capacities)  # where it is the only component
         self.fewest_alone = np.maximum(self.required, self.fewest)
         self.works_alone = self.fewest_alone <= self.stock

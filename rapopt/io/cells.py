@@ -20,6 +20,22 @@ class Uncalculated:
     formula: str
 
 
+class RowOf(int):
+    """Tells a row from all others in a table that was put together, and shows as its number on its own sheet."""
+
+    number: int
+    sheet: str
+
+    @classmethod
+    def made(cls, place: int, number: int, sheet: str) -> "RowOf":
+        row = cls(place)
+        row.number, row.sheet = number, sheet
+        return row
+
+    def __repr__(self) -> str:
+        return f"{self.number} of {self.sheet!r}" if self.sheet else repr(self.number)
+
+
 Cell = object  # text, a number, `Shown`, `Uncalculated`, a date, a truth value; or None, if it is blank
 Row = tuple[int, list[Cell]]  # with its number in the file
 
@@ -32,6 +48,7 @@ class Page:
     delimiter: str | None = None
     struck: dict[int, set[int]] = field(default_factory=dict)  # the struck-out columns of a row
     hidden: set[int] = field(default_factory=set)
+    merged: dict[int, dict[int, str]] = field(default_factory=dict)  # by row and column, a range such as "D2:D3"
 
 
 def text_of(cell: Cell) -> str:

@@ -217,7 +217,7 @@ class _DesignTable:
 
 def design_entries(source: object, problem: Problem, options: LoadOptions, notes: list[str]) -> list[dict[str, object]]:
     meanings = options.columns or {}
-    sheet = read_sheet(source, _search(meanings), notes, options.encoding, options.sheet)
+    sheet = read_sheet(source, _search(meanings), notes, options.encoding, options.sheets)
     headings = with_units_row(sheet, _headings(sheet.header, meanings), notes)
     if not any(subsystem.test_interval for subsystem in problem.subsystems):
         headings = [replace(h, key=None) if h.key == "test_interval" else h for h in headings]

@@ -15,7 +15,7 @@ NAMING_KEYS = ("subsystem", "component", "either", "label")
 SIMPLE_LIVES = ("reliability", "failure_rate", "mtbf", "fit", "unreliability", "availability", "unavailability")
 LAW_KEYS = ("rate", "rates", "second_rate", "shape", "scale", "mu", "sigma", "median")
 LIFE_KEYS = (*SIMPLE_LIVES, *LAW_KEYS)
-TEXT_KEYS = (*NAMING_KEYS, "law", "strategy", "mixing", "switch_model", "voting", "layout", "train")
+TEXT_KEYS = (*NAMING_KEYS, "law", "strategy", "mixing", "switch_model", "voting", "layout", "train", "same_as")
 SUPPLY_KEYS = ("demand", "capacity")
 EVENT_KEYS = ("per_test", "per_repair")
 DESIGN_KEYS = ("activities", "parameters", "repairers", "reserve_percent", "copies", "units", "running", "choices")
@@ -26,6 +26,7 @@ class Spelling(NamedTuple):
     key: str
     rank: int
     firm: bool
+    optional: bool = False
 
 
 @cache
@@ -51,8 +52,10 @@ def words(name: str) -> frozenset[str]:
 
 @cache
 def spellings() -> dict[str, Spelling]:
-    listed = [(word, key, part == "firm") for part in ("firm", "further") for word, key in meanings(part).items()]
-    return {word: Spelling(key, rank, firm) for rank, (word, key, firm) in enumerate(listed)}
+    listed = [(word, key, part) for part in ("firm", "further", "optional") for word, key in meanings(part).items()]
+    return {
+        word: Spelling(key, rank, part == "firm", part == "optional") for rank, (word, key, part) in enumerate(listed)
+    }
 
 
 def squeezed(text: str) -> str:
@@ -82,9 +85,14 @@ class Heading:
     per_unit: bool = False
     given: bool = False  # by the user, with --column
     extended: bool = False  # for all of a row's units together
+    optional: bool = False
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.usual) if self.key is None else unit_factor(self.key, self.unit) is not None
 
 
-def _name_and_unit(text: str) -> tuple[str, str]:
+def name_and_unit(text: str) -> tuple[str, str]:
     text = text.translate(str.maketrans("（）［］％", "()[]%")).strip(" *:#") or text
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text):
         return bracketed[1], bracketed[2].strip()
@@ -115,8 +123,8 @@ def _with_unit(known: Spelling, unit: str) -> Heading:
     if key in ("reliability", "unreliability") and (unit == "t" or hours_spanned(unit)):
         return Heading(key, "" if unit == "t" else unit, known.rank)
     if unit_factor(key, unit) is None and unit_factor(key, plain := _only_the_unit(key, unit)) is not None:
-        return Heading(key, plain, known.rank)
-    return Heading(key, unit, known.rank, known.firm)
+        return Heading(key, plain, known.rank, optional=known.optional)
+    return Heading(key, unit, known.rank, known.firm, optional=known.optional)
 
 
 def _named_rate(own: str, unit: str) -> Heading:
@@ -128,7 +136,7 @@ def _named_rate(own: str, unit: str) -> Heading:
 def _as_key(name: str, unit: str) -> Heading | None:
     known, whole = spellings().get(squeezed(name)), spellings().get(squeezed(name + unit))
     if whole and not whole.firm and unit.isalpha() and not (known and unit_factor(known.key, unit)):
-        return Heading(whole.key, rank=whole.rank)  # such as "β (CCF)"
+        return Heading(whole.key, rank=whole.rank, optional=whole.optional)  # such as "β (CCF)"
     if known:
         return _with_unit(known, unit)
     if own := section("rates").get(squeezed(name)):
@@ -202,7 +210,7 @@ def _as_resource(name: str, unit: str) -> Heading:
 
 def resource_heading(text: str) -> Heading:
     """The header as a resource's, even if it is a key's too."""
-    return _as_resource(*_name_and_unit(text))
+    return _as_resource(*name_and_unit(text))
 
 
 @lru_cache(maxsize=4096)
@@ -210,7 +218,7 @@ def read_heading(text: str) -> Heading:
     """`MTBF (h)`, `mtbf_hours`, `Unit cost [EUR]`, `Reliability %`, `Cost per test`."""
     if not 0 < len(text) <= MAX_HEADER:
         return Heading()
-    name, unit = _name_and_unit(text)
+    name, unit = name_and_unit(text)
     if event := re.fullmatch(r"(.*?)[ _]*(?:(?<![a-z])per[ _]|/ ?)(?:proof[ _])?(test|repair)[ _.:]*(.*)", name, re.I):
         resource = _as_resource(event[1] or event[3] or "cost", unit)
         return replace(resource, key=f"per_{event[2].lower()}", firm=False)

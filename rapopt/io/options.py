@@ -1,8 +1,8 @@
 """How a problem is to be read (the keywords of `load`), and how it was."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, cast
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
 from rapopt.problem import Problem, Strategy
@@ -40,17 +40,25 @@ class LoadOptions:
     columns: Mapping[str, str] | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None
     strict: bool = False
     rules: Collection[str] = ()
     strategies: Collection[Strategy] = ()
     shared_columns: Mapping[str, str] | None = None  # meanings that may be for another table of the same command
 
+    @property
+    def sheets(self) -> Sequence[str]:
+        if self.sheet is None:
+            return ()
+        return self.sheet if isinstance(self.sheet, list | tuple) else [cast(str, self.sheet)]
+
     def __post_init__(self) -> None:
         refuse_unwritable({key: value for key, value in vars(self).items() if value is not None})
-        for key in ("measure", "rows", "decimal", "encoding", "sheet"):
+        for key in ("measure", "rows", "decimal", "encoding"):
             if not isinstance(getattr(self, key), str | None):
                 raise InputError(f"{key}: should be a name, not {getattr(self, key)!r:.60}")
+        if not all(isinstance(name, str) for name in self.sheets):
+            raise InputError(f"sheet: should be a name, or a list of names, not {self.sheet!r:.60}")
         if self.rows not in (None, "alternatives", "parts"):
             raise InputError(f"rows: {unknown('meaning', self.rows, ['alternatives', 'parts'])}")
         if isinstance(self.rules, str) or not isinstance(self.rules, Collection):

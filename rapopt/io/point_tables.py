@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rapopt.io.headings import read_heading, squeezed
+from rapopt.io.headings import read_heading, resource_heading, squeezed
 from rapopt.io.numbers import NumberReader
 from rapopt.io.parts.resources import Amounts
 from rapopt.io.sheets import HeaderSearch, read_sheet
@@ -17,7 +17,7 @@ def _columns_in(header: list[str], over: Sequence[str]) -> list[int]:
     headings = list(map(read_heading, header))
     keys = [heading.key for heading in headings]
     chance = next((keys.index(key) for key in _CHANCES if key in keys), -1)
-    own = [{squeezed(text), squeezed(heading.name)} for text, heading in zip(header, headings, strict=True)]
+    own = [{squeezed(text), squeezed(resource_heading(text).name)} for text in header]
     usual = [{heading.usual or ""} for heading in headings]
     places = (
         [c for names in (own, usual) for c, known in enumerate(names) if squeezed(name) in known] for name in over

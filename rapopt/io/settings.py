@@ -2,13 +2,14 @@
 
 import math
 import re
+from typing import NamedTuple
 
 from rapopt.errors import unknown
-from rapopt.io.headings import meanings, words, words_in
+from rapopt.io.headings import meanings, squeezed, words, words_in
 from rapopt.problem.units import folded
 
 _NAMED_VOTES = {"simplex": (1, 1), "duplex": (1, 2), "tmr": (2, 3)}
-_OUT_OF = r"(\d{1,4}) ?(?:oo|-?out[ -]?of-?|-?of-?|/|v|von|aus|sur|parmi|de) ?(\d{1,4}|n)"
+_OUT_OF = r"(\d{1,6}) ?(?:oo|-?out[ -]?of-?|-?of-?|/|v|von|aus|sur|parmi|de) ?(\d{1,6}|n)d?"
 
 
 def read_vote(text: str) -> tuple[int, int | None] | None:
@@ -16,11 +17,30 @@ def read_vote(text: str) -> tuple[int, int | None] | None:
     text = folded(text).replace("×", "x")
     if vote := re.fullmatch(_OUT_OF, text):
         return int(vote[1]), None if vote[2] == "n" else int(vote[2])
-    if spared := re.fullmatch(r"(\d{1,4}) ?(?:w|duty)? ?\+ ?(\d{1,4}) ?s?", text):
+    if spared := re.fullmatch(r"(\d{1,6}) ?(?:w|duty)? ?\+ ?(\d{1,6}) ?s?", text):
         return int(spared[1]), int(spared[1]) + int(spared[2])
     if shared := re.fullmatch(r"(\d{1,4}) ?x ?([1-9]\d{0,2}(?:\.\d+)?) ?%", text):
         return math.ceil(99 / float(shared[2])), int(shared[1])  # three at "33%" make a whole
     return _NAMED_VOTES.get(text)
+
+
+class Scheme(NamedTuple):
+    """Where N units are needed, there are `times` N + `spares`."""
+
+    times: int
+    spares: int
+
+
+def read_scheme(text: str) -> Scheme | None:
+    """From `N+1`, `2N`, `2N+1` or `2(N+1)`; and from `N` or `None`, which have no spare. None for other text."""
+    if squeezed(text) in words("unspared") and text[-1].isalpha():
+        return Scheme(1, 0)
+    text = re.sub(r"[ x×*]|redundan\w+$", "", folded(text))
+    if scheme := re.fullmatch(r"([1-9])?n(?:\+(\d{1,3}))?", text):
+        return Scheme(int(scheme[1] or 1), int(scheme[2] or 0))
+    if scheme := re.fullmatch(r"([1-9])?\(n\+(\d{1,3})\)", text):
+        return Scheme(int(scheme[1] or 1), int(scheme[1] or 1) * int(scheme[2]))
+    return Scheme(2, 0) if text == "n+n" else None
 
 
 def read_flag(text: str) -> bool:

@@ -2,15 +2,17 @@
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from rapopt.errors import Doubt, InputError, listed, refuse_unwritable
 from rapopt.io.cells import Cell, Page, Row, Uncalculated, cleaned, cleaned_texts, text_of
 from rapopt.io.files import WORKBOOK_SUFFIXES, decoded, read_bytes
+from rapopt.io.two_rows import two_rows
 from rapopt.io.workbooks import is_workbook, read_workbook
 
 if TYPE_CHECKING:
@@ -22,9 +24,12 @@ DELIMITERS = "\t;,|"
 
 @dataclass(frozen=True)
 class HeaderSearch:
-    """`score` is 0 for a row that is no header, and the highest wins. `lack` says what a row would need to be one."""
+    """`score` is 0 for a row that is no header, and the highest wins; a fraction only breaks ties.
 
-    score: Callable[[list[str]], int]
+    `lack` says what a row would need to be one.
+    """
+
+    score: Callable[[list[str]], float]
     lack: Callable[[list[str]], str]
 
 
@@ -42,6 +47,9 @@ class Sheet:
     delimiter: str | None = None
     struck: dict[int, set[int]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # the texts above the header, and the comments under it
+    merged: dict[int, dict[int, str]] = field(default_factory=dict)
+    titles: list[str] = field(default_factory=list)  # over each column, where the header has two rows
+    title: str = ""  # in its workbook
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         return (
@@ -71,24 +79,39 @@ def _texts(cells: list[Cell]) -> list[str]:
     return [text_of(cleaned(cell)) for cell in cells]
 
 
-def _best_header(page: Page, search: HeaderSearch) -> tuple[int, int]:
-    """Its score, and its place among the rows."""
-    scores = [search.score(_texts(cells)) for _, cells in page.rows[:HEADER_WITHIN]] or [0]
-    return max(scores), scores.index(max(scores))
+class _Header(NamedTuple):
+    score: float
+    place: int  # among the rows
+    end: int
+    texts: list[str]
+    titles: list[str]
 
 
-def _under_header(page: Page, place: int, notes: list[str]) -> Sheet:
-    header = _texts(page.rows[place][1])
-    sheet, width = Sheet(page.source, header, [], page.delimiter, page.struck), len(header)
-    sheet.remarks = [" ".join(filter(None, _texts(cells))) for _, cells in page.rows[:place]]
-    repeated = [name or None for name in header]
-    for number, raw in page.rows[place + 1 :]:
+def _best_header(page: Page, search: HeaderSearch) -> _Header:
+    """Two rows go before either of them alone."""
+    top = [_texts(cells) for _, cells in page.rows[:HEADER_WITHIN]] or [[]]
+    scores = list(map(search.score, top))
+    first = scores.index(score := max(scores))
+    best = _Header(score, first, first + 1, top[first], [])
+    for place, both in enumerate(itertools.starmap(two_rows, itertools.pairwise(top))):
+        holds_best = not best.titles and first in (place, place + 1)
+        if both and int(score := search.score(both.header)) + holds_best > int(best.score):
+            best = _Header(max(score, best.score), place, place + 2, *both)
+    return best
+
+
+def _under_header(page: Page, found: _Header, notes: list[str]) -> Sheet:
+    (_, place, end, header, titles), width = found, len(found.texts)
+    sheet = Sheet(page.source, header, [], page.delimiter, page.struck, [], page.merged, titles, page.title)
+    sheet.remarks = [" ".join(filter(None, _texts(cells))) for _, cells in page.rows[: end - 1]]
+    repeated = [[name or None for name in _texts(cells)] for _, cells in page.rows[place:end]]
+    for number, raw in page.rows[end:]:
         cells = cleaned_texts(cast("list[str]", raw)) if page.delimiter else list(map(cleaned, raw))
         filled = len(cells) - cells.count(None)
         is_comment = filled == 1 and isinstance(cells[0], str) and cells[0].startswith("# ")
         if is_comment:
             sheet.remarks.append(text_of(cells[0]))
-        if not filled or is_comment or cells == repeated:
+        if not filled or is_comment or cells in repeated:
             continue
         if len(cells) != width:
             if page.delimiter and any(cell is not None for cell in cells[width:]):
@@ -126,7 +149,7 @@ def _text_page(source: str, text: str, search: HeaderSearch) -> Page:
         return _split(source, text[declared.end() :], declared[1], 2)
     top = text[:200_000].split("\n")[:HEADER_WITHIN]
 
-    def promise(delimiter: str) -> tuple[int, int]:
+    def promise(delimiter: str) -> tuple[float, int]:
         try:
             rows = [list[Cell](row) for row in csv.reader(top, delimiter=delimiter, skipinitialspace=True)]
         except csv.Error:
@@ -173,22 +196,25 @@ def _pages(
 
 
 def read_sheet(
-    source: object, search: HeaderSearch, notes: list[str], encoding: str | None = None, sheet: str | None = None
+    source: object, search: HeaderSearch, notes: list[str], encoding: str | None = None, sheet: Sequence[str] = ()
 ) -> Sheet:
     """From a path or a DataFrame. The header may lie below a title, and on any visible sheet."""
     name = str(source) if isinstance(source, Path) else "the table"
-    pages = _pages(source, search, notes, encoding, sheet)
-    headers = [(*_best_header(page, search), page) for page in pages]
-    best = max((score for score, _, _ in headers), default=0)
+    if len(sheet) > 1:
+        raise InputError(f"{name}: only a parts table can be on several sheets; give one --sheet")
+    pages = _pages(source, search, notes, encoding, sheet[0] if sheet else None)
+    headers = [(_best_header(page, search), page) for page in pages]
+    best = max((header.score for header, _ in headers), default=0)
     if not best:
         raise _no_header(name, pages, search)
-    (_, place, page), *rivals = [header for header in headers if header[0] == best]
+    (header, page), *rivals = [pair for pair in headers if pair[0].score == best]
     if rivals:
-        titles = listed([page.title, *(rival.title for _, _, rival in rivals)])
-        raise InputError(f"{name}: the sheets {titles} could each be meant; choose one with --sheet")
-    if others := [other.title for score, _, other in headers if 1 < score < best]:
+        titles = listed([page.title, *(rival.title for _, rival in rivals)])
+        way_out = "choose one with --sheet, or repeat that to read several as one table"
+        raise InputError(f"{name}: the sheets {titles} could each be meant; {way_out}")
+    if others := [other.title for own, other in headers if 1 < own.score < best]:
         notes.append(f"{page.source}: was read, and not {listed(others)}; --sheet chooses another")
-    found = _under_header(page, place, notes)
+    found = _under_header(page, header, notes)
     if not found.rows:
         raise InputError(f"{found.source}: there are no rows under the header")
     return found

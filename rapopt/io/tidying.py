@@ -25,7 +25,7 @@ def meant_heading(text: str, meanings: Mapping[str, str]) -> Heading | None:
                 meant, unit = read_heading(meaning), read_heading(text).unit
                 if not meant.unit and (meant.key is None or unit_factor(meant.key, unit) or text != plain):
                     meant = replace(meant, unit=unit)
-                return replace(meant, rank=-1, firm=True, given=True)
+                return replace(meant, rank=-1, firm=True, given=True, optional=False)
     return None
 
 

@@ -64,6 +64,18 @@ def _marked_rows(rows: dict[int, list[Cell]], marks: Markings) -> list[Row]:
     return sorted(rows.items())
 
 
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column > 25 else "") + chr(ord("A") + column % 26)
+
+
+def _ranges(marks: Markings) -> dict[int, dict[int, str]]:
+    ranges: dict[int, dict[int, str]] = {}
+    for first, last, column in marks.merged:
+        for row in range(first, min(last, marks.height) + 1) if last > first else ():
+            ranges.setdefault(row, {})[column] = f"{_letters(column)}{first}:{_letters(column)}{last}"
+    return ranges
+
+
 def _pages(path: Path, data: bytes, name: str | None) -> list[Page]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -85,7 +97,7 @@ def _pages(path: Path, data: bytes, name: str | None) -> list[Page]:
             values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             rows = {number: [*row] for number, row in enumerate(values, 1) if row.count("") < len(row)}
         source = f"{path}, sheet {title!r}" if len(sheets) > 1 else str(path)
-        pages.append(Page(source, _marked_rows(rows, marks), title, struck=marks.struck, hidden=marks.hidden))
+        pages.append(Page(source, _marked_rows(rows, marks), title, None, marks.struck, marks.hidden, _ranges(marks)))
     return pages
 
 

@@ -75,7 +75,10 @@ def most_units(model: SubsystemModel, room: Floats, saturating: bool = True) -> 
     if model.sized:
         # The smallest designs always stay, so that no menu is empty.
         smallest = np.where(model.sizes.works_alone, model.sizes.fewest_alone, model.sizes.smallest)
-        stocks = [np.inf if component.stock is None else component.stock for component in model.components]
+        stocks = [
+            np.inf if component.stock is None else min(component.stock, spec.unit_ceiling)
+            for component in model.components
+        ]
         most = np.minimum(np.maximum(most, smallest), stocks)
     if np.isinf(most).any():
         raise Unbounded(

@@ -338,7 +338,7 @@ class Subsystem(Documented):
 
     def _check_component(self, component: Component) -> None:
         where = f"component {component.name!r}"
-        self._check_counts(component, "stock", "keep")
+        self._check_counts(component, "keep")
         if component.capacity is None and self.demand is not None:
             raise ValueError(f"{where} needs a capacity, because the subsystem has a demand")
         if component.capacity is not None and self.demand is None:

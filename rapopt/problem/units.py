@@ -56,13 +56,21 @@ _SIZES: dict[str, dict[str, float]] = {
     "VA": {"va": 1, "kva": 1e3, "mva": 1e6},
     "Wh": {"wh": 1, "kwh": 1e3, "mwh": 1e6},
     "A": {"a": 1, "ma": 1e-3},
-    "l": {"l dm3 litre litres liter liters": 1, "ml cm3 cc": 1e-3, "m3": 1e3, "ft3": 28.316846592},
+    "l": {"l dm3 litre litres liter liters": 1, "ml cm3 cc": 1e-3, "m3": 1e3, "ft3": 28.316846592, "gal": 3.785411784},
     "m2": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
     "m": {"m": 1, "cm": 0.01, "mm": 1e-3},
     "h": {"h hr hrs hours": 1, "days": 24, "weeks": 168},
     "U": {"u": 1},
 }
 _MEASURES = {word: (base, size) for base, sizes in _SIZES.items() for word, size in _table(sizes).items()}
+_NAMED_FLOWS = {
+    "gpm": "gal/min",
+    "cfm": "ft3/min",
+    "lpm": "l/min",
+    "lps": "l/s",
+    "m3h": "m3/h",
+    "tph": "t/h",
+}  # US gallons
 _SUPERSCRIPTS = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
@@ -179,6 +187,9 @@ def measure_of(unit: str, money: bool = False) -> Measure | None:
                 return Measure(base, size if re.fullmatch("10*", f"{size:.0f}") else 1, money=True)
     if base := currency_of(bare):
         return Measure(base, 1, money=True)
+    amount, _, per = _NAMED_FLOWS.get(bare, bare).partition("/")
+    if (flowing := _MEASURES.get(amount)) and flowing[0] in ("l", "kg") and per in _HOURS:
+        return Measure(f"{flowing[0]}/h", flowing[1] / _HOURS[per])
     known = _MEASURES.get(unit.strip()) or _MEASURES.get(bare)
     if known and not (bare in _MULTIPLIERS and (money or unit.strip().isupper())):
         return Measure(*known)

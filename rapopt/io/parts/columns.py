@@ -4,32 +4,38 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from rapopt.errors import Doubt, InputError, listed, unknown
-from rapopt.io.cells import Cell, text_of
+from rapopt.errors import Doubt, InputError, Note, listed, unknown
+from rapopt.io.cells import Cell, Shown, text_of
 from rapopt.io.headings import (
     EVENT_KEYS,
     LAW_KEYS,
     LIFE_KEYS,
     NAMING_KEYS,
     SIMPLE_LIVES,
+    SUPPLY_KEYS,
     TEXT_KEYS,
     Heading,
     hours_spanned,
+    meanings,
     resource_heading,
     section,
     squeezed,
     unit_factor,
     words,
+    words_in,
 )
-from rapopt.io.settings import read_vote
+from rapopt.io.layouts import offer_in
+from rapopt.io.settings import read_scheme, read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet
 from rapopt.io.tidying import IGNORE, headings_of, is_blank, meant_heading, number_in, with_units_row
 from rapopt.io.totals import is_only_total
-from rapopt.problem.quantities import unit_error
+from rapopt.problem.quantities import read_typed, unit_error
+from rapopt.problem.units import measure_of
 
 SAMPLE = 200  # cells that are looked at to tell what kind of column it is
 _HOW_TO_SAY = 'Say what a column means with --column "HEADER=mtbf"'
 _UNIT = re.compile(r"[(\[].*")
+_RELIABILITIES = ("reliability", "unreliability")
 _AVAILABILITIES = ("availability", "unavailability")
 
 
@@ -43,16 +49,17 @@ class Question:
     rows: str | None
     meanings: Mapping[str, str]
     decimal: str | None
+    tested: bool  # whether the problem file gives a test interval
 
 
 def header_search(meanings: Mapping[str, str]) -> HeaderSearch:
-    def score(header: list[str]) -> int:
-        headings = headings_of(header, meanings)
+    def score(header: list[str]) -> float:
+        headings = headings_of([offer_in(text)[1] for text in header], meanings)
         keys, firm = {h.key for h in headings}, {h.key for h in headings if h.firm}
         has_life, has_names = not keys.isdisjoint(LIFE_KEYS), {"subsystem", "component"} <= keys
         if not has_life or keys.isdisjoint(NAMING_KEYS):
             return int(has_names)
-        return 2 + has_names + ({"subsystem", "component"} <= firm and not firm.isdisjoint(LIFE_KEYS))
+        return 2 + has_names + ({"subsystem", "component"} <= firm and not firm.isdisjoint(LIFE_KEYS)) / 2
 
     def lack(header: list[str]) -> str:
         keys, needs = {heading.key for heading in headings_of(header, meanings)}, []
@@ -63,6 +70,14 @@ def header_search(meanings: Mapping[str, str]) -> HeaderSearch:
         return f"It needs {' and '.join(needs)}. {_HOW_TO_SAY}, or =subsystem, =component, =cost and so on"
 
     return HeaderSearch(score, lack)
+
+
+def _are_alike(first: str, second: str) -> bool:
+    """Whether a load in one unit is meant to be set against a rating in the other. One of 60% isn't, against 50 V."""
+    if ("%" in first) != ("%" in second):
+        return False
+    bases = {measure.base if (measure := measure_of(unit)) else squeezed(unit) for unit in (first, second) if unit}
+    return len(bases) < 2 or bases == {"W", "VA"}  # which is then said to need converting
 
 
 class Columns:
@@ -79,6 +94,8 @@ class Columns:
         self.told = set(left_out)  # unused, and in no need of a note
         for column in range(len(self.headings)):
             self.headings[column] = Heading(IGNORE) if column in left_out else self._by_its_cells(column)
+        for column in [column for column, heading in enumerate(self.headings) if not self._counts(column, heading)]:
+            self.headings[column] = resource_heading(sheet.header[column])
         self.label, self.name = self._find_names()
         self._find_keys()
 
@@ -91,7 +108,14 @@ class Columns:
                     f"{self.sheet.source}: --column: there is no header {name!r} among {listed(header, 30)}"
                 )
             if not (found[0].key or found[0].usual or squeezed(found[0].name) in wanted):
-                keys = [*section("firm"), *section("further"), *EVENT_KEYS, *section("resources"), IGNORE]
+                keys = [
+                    *section("firm"),
+                    *section("further"),
+                    *section("optional"),
+                    *EVENT_KEYS,
+                    *section("resources"),
+                    IGNORE,
+                ]
                 keys = [key for key in dict.fromkeys(keys) if key not in ("either", "label", "layout")]
                 raise InputError(f"--column {name}: {unknown('meaning', meaning, keys)}; or a resource with a limit")
 
@@ -102,7 +126,7 @@ class Columns:
     def _by_its_cells(self, column: int) -> Heading:
         """A header that could mean two things is settled by the rest of the table."""
         heading, text = self.headings[column], self.sheet.header[column]
-        is_chance = heading.key in ("reliability", "unreliability") and unit_factor(heading.key, heading.unit) is None
+        is_chance = heading.key in _RELIABILITIES and unit_factor(heading.key, heading.unit) is None
         if is_chance and (hours := hours_spanned(heading.unit)):
             self.spans[column] = hours
             return replace(heading, unit="")
@@ -113,9 +137,12 @@ class Columns:
             as_resource = resource_heading(text)
             if {squeezed(as_resource.name), squeezed(text)} & set(map(squeezed, self.question.wanted)):
                 return as_resource
-        if heading.key == "layout":
-            is_vote = any(read_vote(text_of(cell)) for cell in self.sample(column))
-            return replace(heading, key="voting") if is_vote else heading
+        if heading.key in ("layout", "strategy"):
+            return self._as_vote(column, heading)
+        if heading.key == "law" and self.holds_numbers(column) and self.headed("failure_mode") is not None:
+            return resource_heading(text)  # the modes' ratios
+        if heading.key == "mrt" and not ("mttr" in keys and self.is_tested):
+            return replace(heading, key="mttr")
         lacks_quantity = self.question.rows == "parts" and "quantity" not in keys
         if heading.key == "required" and lacks_quantity and re.search("qty|quant|qte|cantidad", squeezed(text)):
             return replace(heading, key="quantity")
@@ -127,9 +154,61 @@ class Columns:
             cells = self.sample(column)
             if cells and ("%" in heading.unit or all("%" in text_of(c) or (number_in(c) or 0) <= 1 for c in cells)):
                 way_out = "if it is a Weibull shape, add a column 'law'"
-                self.notes.append(Doubt(f"{self.sheet.place(None, column)}: took it as common_cause; {way_out}"))
+                note = f"{self.sheet.place(None, column)}: took it as common_cause; {way_out}"
+                self.notes.append(note if self.is_tested else Doubt(note))  # a tested unit has no Weibull life
                 return replace(heading, key="common_cause")
         return heading
+
+    def _as_vote(self, column: int, heading: Heading) -> Heading:
+        """So that `Redundancy` can say how many units there are, beside a column that says how they wait."""
+        texts, keys = list(map(text_of, self.sample(column))), [other.key for other in self.headings]
+        if heading.key == "strategy":
+            counts = keys.count("strategy") > 1 and texts and all(read_vote(t) or read_scheme(t) for t in texts)
+            return replace(heading, key="voting") if counts and "voting" not in keys else heading
+        if any(map(read_vote, texts)):
+            return replace(heading, key="voting")
+        spared = any(scheme and scheme != (1, 0) for scheme in map(read_scheme, texts))
+        return replace(heading, key="voting", optional=True) if spared else heading
+
+    @property
+    def is_tested(self) -> bool:
+        return self.question.tested or any(heading.key == "test_interval" for heading in self.headings)
+
+    def holds_numbers(self, column: int) -> bool:
+        cells = self.sample(column)
+        return bool(cells) and 2 * sum(number_in(cell) is not None for cell in cells) >= len(cells)
+
+    def _counts(self, column: int, heading: Heading) -> bool:
+        """An optional column counts beside its companions, and where no other says the same."""
+        if not heading.optional or heading.key is None:
+            return True
+        others = {c: other for c, other in enumerate(self.headings) if c != column and other.key and self.sample(c)}
+        if heading.key in LIFE_KEYS:
+            lives = [c for c, other in others.items() if other.key in LIFE_KEYS]
+            if self.is_tested and any(self.says(c, "undetected") for c in (column, *lives)):
+                return True  # `_drop_whole_rates` chooses
+            rows = (cells for _, cells in self.sheet.rows if not is_blank(cells[column]))
+            return not all(any(cells[c] is not None for c in lives if others[c].rank < heading.rank) for cells in rows)
+        if heading.key != "safe_rate" and any(o.key == heading.key and o.rank < heading.rank for o in others.values()):
+            return False
+        if heading.key == "mttr":  # a bare chance has no use for it
+            return any(other.key in LIFE_KEYS and other.key not in _RELIABILITIES for other in others.values())
+        companion = meanings("companions").get(heading.key)
+        if companion not in SUPPLY_KEYS:
+            return companion is None or self.is_tested
+        # In a bill of materials, a rating and a load are a part's stress.
+        units = [self._unit(c) for c, other in others.items() if other.key == companion]
+        return self.question.rows != "parts" and any(_are_alike(self._unit(column), unit) for unit in units)
+
+    def _unit(self, column: int) -> str:
+        """Its header's, or else the first that a cell has."""
+        cells = (cell if isinstance(cell, Shown) else read_typed(text_of(cell)) for cell in self.sample(column))
+        return self.headings[column].unit or next((cell.unit for cell in cells if cell and cell.unit), "")
+
+    def says(self, column: int, kind: str) -> bool:
+        """Whether its header has one of these words."""
+        text = self.sheet.header[column]
+        return not words(kind).isdisjoint([*words_in(text), squeezed(_UNIT.sub("", text))])
 
     def _find_names(self) -> tuple[int, int]:
         by_rank = sorted(range(len(self.headings)), key=lambda column: self.headings[column].rank)
@@ -199,6 +278,8 @@ class Columns:
                 raise self.sheet.error(None, column, f"{unit_error(key, heading.unit)}, as in 'MTBF (h)'")
             if key in EVENT_KEYS:
                 self.events.append(column)
+            elif key == "safe_rate":
+                self._leave(column, "safe failures trip the function, so they are no part of its PFDavg")
             elif key in SIMPLE_LIVES:
                 self.lives.append(column)
             elif key not in self.keys:
@@ -208,6 +289,7 @@ class Columns:
         given = {self.headings[column].key for column in self.lives if self.headings[column].given}
         self.lives = [c for c in self.lives if self.headings[c].given or self.headings[c].key not in given]
         self._drop_spare_availability()
+        self._drop_whole_rates()
         if not self.lives and self.keys.keys().isdisjoint(LAW_KEYS):
             raise InputError(
                 f"{self.sheet.source}: no column gives a life: it needs one of {', '.join(SIMPLE_LIVES)}. "
@@ -241,4 +323,24 @@ class Columns:
             self.lives = [column for column in self.lives if column not in spare]
             self.told.update(spare)
             note = f"{self.sheet.place(None, spare[0])}: ignored it, since other columns give the lives"
-            self.notes.append(note if repaired else Doubt(f"{note}; --measure availability uses it"))
+            said = Note(note) if repaired else Doubt(f"{note}; --measure availability uses it")
+            self.notes.append(said.ignoring(*(self.sheet.header[column] for column in spare)))
+
+    def _leave(self, column: int, cause: str) -> None:
+        """A column that is known to change nothing."""
+        self.told.add(column)
+        self.notes.append(f"{self.sheet.place(None, column)}: did not count it, since {cause}")
+
+    def _drop_whole_rates(self) -> None:
+        """On a safety sheet, an MTBF or a total rate beside λDU counts other failures too."""
+        hidden = [column for column in self.lives if self.says(column, "undetected")]
+        others = [column for column in self.lives if column not in hidden]
+        if not (hidden and self.is_tested):
+            return
+        rows = (cells for _, cells in self.sheet.rows if not all(is_blank(cells[column]) for column in others))
+        if not any(is_blank(cells[hidden[0]]) for cells in rows):
+            self.lives = hidden
+            for column in others:
+                self._leave(column, f"{self.sheet.label(hidden[0])} gives the failures that are dangerous and hidden")
+        if {"detected_rate", "diagnostic_coverage"} <= self.keys.keys():
+            self._leave(self.keys.pop("diagnostic_coverage"), "the rates say the same")

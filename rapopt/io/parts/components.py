@@ -2,12 +2,16 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
+from typing import cast
 
 from rapopt.errors import Doubt
 from rapopt.io.parts.groups import Group, PartRow
 from rapopt.io.parts.lives import Keys, loss_of, rate_of
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
+
+WHOLE_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep")  # that parts in series have one of between them
 
 
 def alternatives(group: Group, values: Values) -> list[Keys]:
@@ -20,7 +24,7 @@ def alternatives(group: Group, values: Values) -> list[Keys]:
             cause = f"duplicate component name {part.name!r} in subsystem {group.name!r} (see row {first})"
             cause += "; if it is in another train, fill that in on each row" * ("train" in values.keys)
             raise sheet.error(part.row, columns.name, f"{cause}; for a bill of materials, give --rows parts")
-    for key in ("common_cause", "dormancy"):
+    for key in ("common_cause", "dormancy", "test_coverage"):
         if key in values.keys:
             _share(key, group, values)
     return [{"name": part.name, **part.keys} for part in parts]
@@ -31,12 +35,14 @@ def _share(key: str, group: Group, values: Values) -> None:
     given, column = {part.keys[key] for part in group.parts if key in part.keys}, values.keys[key]
     if not given or not (blank := [part for part in group.parts if key not in part.keys]):
         return
-    place = values.sheet.place(blank[0].row, column)
+    place, none = values.sheet.place(blank[0].row, column), "100%" if key == "test_coverage" else "0"
     if len(given) > 1:
-        cause = f"is empty, though other rows of {group.name!r} give their own; give it one too, even if 0"
+        cause = f"is empty, though other rows of {group.name!r} give their own; give it one too, even if {none}"
         values.numbers.tell("differs", column, Doubt(f"{place}: {cause}"))
         return
-    values.numbers.tell("shared", column, f"{place}: is empty, so it has its subsystem's {key}; write 0 for none")
+    values.numbers.tell(
+        "shared", column, f"{place}: is empty, so it has its subsystem's {key}; write {none} if it is not so"
+    )
     for part in blank:
         part.keys[key] = next(iter(given))
 
@@ -92,7 +98,14 @@ class _Assembly:
         if weibull := self._weibull():
             return {"life": weibull}
         rates = [self._rate(part) for part in parts]
-        return {"failure_rate": _tidy(sum(rates)), **self._repair(rates), **self._weighted(rates)}
+        detected = [cast(float, part.keys.get("detected_rate", 0.0)) * part.quantity for part in parts]
+        life: Keys = {"failure_rate": _tidy(sum(rates))} | (
+            {"detected_rate": _tidy(sum(detected))} if any(detected) else {}
+        )
+        if any("test_coverage" in part.keys for part in parts):
+            life["test_coverage"] = _mean([cast(float, part.keys.get("test_coverage", 1.0)) for part in parts], rates)
+        repairs = [hidden + found for hidden, found in zip(rates, detected, strict=True)]
+        return life | self._repair(repairs) | self._weighted(repairs)
 
     def _weibull(self) -> Keys | None:
         laws = [law for part in self._parts if isinstance(law := part.keys.get("life"), dict)]
@@ -135,7 +148,7 @@ class _Assembly:
             for key in part.keys.keys() & {"mttr", "repair_rate", "per_repair"} if "failure_rate" not in life else ():
                 raise self._refuse(part, f"{key} needs constant failure rates", key)
         keys: Keys = {"uses": {name: _tidy(amount) for name, amount in uses.items()}}
-        for key in ("common_cause", "dormancy", "capacity", "stock"):
+        for key in WHOLE_KEYS:
             for part in self._parts:
                 if key in part.keys and keys.setdefault(key, part.keys[key]) != part.keys[key]:
                     raise self._refuse(part, f"{key} is for the whole assembly; give it once", key)
@@ -155,6 +168,8 @@ def in_series(parts: list[PartRow], values: Values) -> Keys:
 def assembly(group: Group, values: Values) -> list[Keys]:
     """One component, or none if no part of it is fitted."""
     parts = [part for part in group.parts if part.quantity]
+    if "test_coverage" in values.keys:
+        _share("test_coverage", replace(group, parts=parts), values)
     if unfitted := [part.row for part in group.parts if not part.quantity]:
         values.columns.notes.append(f"{values.sheet.source}: left out {rows_text(unfitted)}, with a quantity of 0")
     if len(parts) == 1 and parts[0].quantity == 1:

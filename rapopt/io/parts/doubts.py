@@ -5,11 +5,12 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from rapopt.errors import Doubt, listed
+from rapopt.errors import Doubt, Note, listed
 from rapopt.io.cells import text_of
 from rapopt.io.headings import LIFE_KEYS, NAMING_KEYS, meanings, spellings, squeezed, words, words_in
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.groups import Group
+from rapopt.io.parts.values import Values
 from rapopt.io.settings import read_vote
 from rapopt.io.tidying import IGNORE, number_in
 from rapopt.problem import Component, Problem
@@ -44,7 +45,9 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
         return "per_test" if "test" in said else "per_repair"
     if any(folded(cell) in words("withdrawn") for cell in cells):
         return ""
-    near = difflib.get_close_matches(said[0], [word for word in spellings() if len(word) > 5], 1, SLIP)
+    near = difflib.get_close_matches(
+        said[0], [w for w, own in spellings().items() if len(w) > 5 and not own.optional], 1, SLIP
+    )
     keys = [spellings()[word].key for word in near] + [
         meanings("suspects")[w] for w in said if w in meanings("suspects")
     ]
@@ -58,50 +61,75 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
     return None if is_prose else next((key for key in keys if key not in known), None)
 
 
-def _refuse_slip(columns: Columns, column: int, present: Collection[str]) -> None:
+def _unread(columns: Columns, used: Collection[int]) -> list[int]:
+    spoken_for = {*used, *columns.told}
+    free = (column for column, heading in enumerate(columns.headings) if heading.key != IGNORE)
+    return [column for column in free if column not in spoken_for and columns.sheet.filled(column)]
+
+
+def _present(columns: Columns, used: Collection[int]) -> set[str]:
+    present = {*columns.keys, *(columns.headings[column].key or "" for column in used)} - {""}
+    present |= {"required"} if "voting" in present else set()
+    return present | ({"subsystem", "component"} if columns.label != columns.name else set())
+
+
+def refuse_slips(columns: Columns, used: Collection[int]) -> None:
     firm = [word for word, spelling in spellings().items() if spelling.firm and len(word) > 5]
-    text = columns.sheet.header[column]
-    for word in difflib.get_close_matches(squeezed(text), firm, 1, SLIP) if not columns.headings[column].key else ():
-        if (key := spellings()[word].key) not in present:
-            raise columns.sheet.error(None, column, f'did you mean {key!r}? If not, say --column "{text}=ignore"')
+    for column in _unread(columns, used):
+        text = columns.sheet.header[column]
+        is_known = columns.headings[column].key or columns.is_headed(column, "mode_share")
+        for word in () if is_known else difflib.get_close_matches(squeezed(text), firm, 1, SLIP):
+            if (key := spellings()[word].key) not in _present(columns, used):
+                raise columns.sheet.error(None, column, f'did you mean {key!r}? If not, say --column "{text}=ignore"')
 
 
 def of_ignored(columns: Columns, used: Collection[int]) -> Iterator[str]:
-    sheet, harmless = columns.sheet, []
-    present = {*columns.keys, *(columns.headings[column].key or "" for column in used)} - {""}
-    present |= {"required"} if "voting" in present else set()
-    present |= {"subsystem", "component"} if columns.label != columns.name else set()
-    for column, text in enumerate(sheet.header):
-        if (
-            column in used
-            or column in columns.told
-            or columns.headings[column].key == IGNORE
-            or not sheet.filled(column)
-        ):
-            continue
-        _refuse_slip(columns, column, present)
+    sheet, present, harmless, unread = columns.sheet, _present(columns, used), [], []
+    for column in _unread(columns, used):
+        text = sheet.header[column]
+        numbers = [text or sheet.label(column)] * _may_count(columns, column)
         key = _meant_key(columns, column, present)
         if key is None and columns.label == columns.name and _groups_rows(columns, column):
             key = "subsystem"
         if key is None:
             harmless.append(sheet.label(column))
+            unread += numbers
             continue
         way_out = (
             f'say --column "{text}={key}", or =ignore' if key else f'allow for it, and say --column "{text}=ignore"'
         )
-        yield Doubt(f"{sheet.place(None, column)}: ignored it, though it looks as if it changes the model; {way_out}")
+        cause = "ignored it, though it looks as if it changes the model"
+        yield Doubt(f"{sheet.place(None, column)}: {cause}; {way_out}").ignoring(*numbers)
     if harmless:
         shown = ", ".join(harmless[:30]) + ", ..." * (len(harmless) > 30)
-        yield f"{sheet.source}: ignored the columns {shown}; a limit on one makes it a resource"
+        yield Note(f"{sheet.source}: ignored the columns {shown}; a limit on one makes it a resource").ignoring(*unread)
+
+
+def _may_count(columns: Columns, column: int) -> bool:
+    """Whether it holds numbers, other than names or the rows' own numbering."""
+    if columns.headings[column].key in NAMING_KEYS or not columns.holds_numbers(column):
+        return False
+    texts = list(map(text_of, columns.sheet.filled(column)))
+    return column > 0 or texts != [str(number + 1) for number in range(len(texts))]
 
 
 def _groups_rows(columns: Columns, column: int) -> bool:
     return column < columns.label and columns.repeats(column) and len(set(map(text_of, columns.sample(column)))) > 1
 
 
-def of_rows(columns: Columns, groups: Sequence[Group]) -> Iterator[str]:
+def _has_a_trade(values: Values) -> bool:
+    """Whether anything, even an unread price, could speak for a part that fails more often."""
+    columns, usual = values.columns, meanings("resources") | meanings("foreign_resources")
+    if values.amounts or not columns.keys.keys().isdisjoint(("stock", "keep", "mixing")):
+        return True
+    return any(word in usual for text in columns.sheet.header for word in words_in(text))
+
+
+def of_rows(values: Values, groups: Sequence[Group]) -> Iterator[str]:
     """Whether a subsystem's rows are alternatives."""
-    sheet, quantity = columns.sheet, columns.keys.get("quantity")
+    columns, sheet, quantity = values.columns, values.sheet, values.keys.get("quantity")
+    counted = quantity is not None and any(number_in(cell) != 1 for cell in sheet.filled(quantity))
+    unread = [sheet.header[quantity]] if quantity is not None and counted and not values.resources.extended else []
     several = any(len(group.parts) > 1 for group in groups)
     if columns.label == columns.name and not several:
         yield f"{sheet.source}: took each row as a subsystem, named by {sheet.label(columns.label)}"
@@ -109,18 +137,19 @@ def of_rows(columns: Columns, groups: Sequence[Group]) -> Iterator[str]:
         return
     designators = [c for c, text in enumerate(sheet.header) if squeezed(text) in words("designator")]
     signs = [column for column in (quantity, *designators, columns.headed("failure_mode")) if column is not None]
-    if several and (signs or columns.label == columns.name):
+    if several and (signs or columns.label == columns.name or not _has_a_trade(values)):
         cause = f"{sheet.label(signs[0])} suggests a bill of materials, but a" if signs else "a"
+        cause = cause if signs or _has_a_trade(values) else "there is no cost or other resource to trade, but a"
         yield Doubt(
             f"{sheet.source}: {cause} subsystem's rows were taken as alternatives, of which one is chosen; "
             "give --rows parts if all of them are needed, or else --rows alternatives"
-        )
-    elif quantity is not None and any(number_in(cell) != 1 for cell in sheet.filled(quantity)):
+        ).ignoring(*unread)
+    elif quantity is not None and counted:
         yield Doubt(
             f"{sheet.place(None, quantity)}: was not taken as a number of units; give --rows parts if that many make "
             f'one unit, --column "{sheet.header[quantity]}=required" if that many must work, '
             "or else --rows alternatives"
-        )
+        ).ignoring(*unread)
 
 
 def _slips(word: str) -> Iterator[str]:

@@ -7,11 +7,12 @@ from rapopt.errors import Doubt, listed
 from rapopt.io.cells import Cell
 from rapopt.io.headings import squeezed, words
 from rapopt.io.parts.lives import Keys, Lives
+from rapopt.io.parts.safety import SAFETY_KEYS, with_diagnostics
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
-from rapopt.problem.fields import MAX_UNITS
+from rapopt.problem.fields import MAX_FLEET
 
-COMPONENT_KEYS = ("common_cause", "dormancy", "capacity", "stock")
+COMPONENT_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep", "test_coverage")
 _DITTO = ("", '"', "〃", "''", "ditto")
 
 Place = tuple[str, ...]  # such as ("cooling", "A")
@@ -40,6 +41,7 @@ class _Gatherer:
         self._places: dict[str, Place] = {}  # where each subsystem's name was last seen
         self._spelt: dict[str, str] = {}
         self._own_keys = [key for key in COMPONENT_KEYS if key in values.keys]
+        self._diagnosed = not values.keys.keys().isdisjoint(SAFETY_KEYS)
         self._counted = self.columns.question.rows == "parts"
 
     def group(self, row: int, cells: list[Cell], label: str) -> Group:
@@ -78,13 +80,15 @@ class _Gatherer:
         if not quantity:
             return PartRow(row, name, {}, 0.0)
         keys = self.lives.read(row, cells)
+        if self._diagnosed:
+            keys = with_diagnostics(keys, row, cells, values)
         if not name and not self._counted and column != self.columns.label:
             raise self.sheet.error(row, column, "is empty; name the part")
         for key in self._own_keys:
             if (value := values.number(row, cells, key)) is not None:
                 keys[key] = value
         if isinstance(stock := keys.get("stock"), float):
-            keys["stock"] = min(stock, MAX_UNITS)
+            keys["stock"] = min(stock, MAX_FLEET)
             place = self.sheet.place(None, values.keys["stock"])
             values.numbers.tell(
                 "stock", None, f"{place}: took it as the most units of each part that a subsystem may have"

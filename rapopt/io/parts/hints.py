@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from rapopt.errors import Doubt
-from rapopt.io.cells import Shown, text_of
+from rapopt.errors import Doubt, listed
+from rapopt.io.cells import RowOf, Shown, text_of
 from rapopt.io.headings import MAX_HEADER, section, squeezed, unit_factor, words, words_in
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.groups import Group
@@ -21,6 +21,11 @@ HIGH_AFR = 0.2  # as a share, far above any data sheet's; as a percentage, an or
 def of_places(columns: Columns, groups: Sequence[Group], used: Collection[int]) -> Iterator[str]:
     """The pump of one system and the pump of another are not alternatives."""
     sheet = columns.sheet
+    for group in groups if columns.question.rows is None else ():
+        if len(titles := dict.fromkeys(part.row.sheet for part in group.parts if isinstance(part.row, RowOf))) > 1:
+            cause = f"{group.name!r} is on the sheets {listed(titles)}, and was taken as one subsystem"
+            yield Doubt(f"{sheet.source}: {cause}; name them apart, or else give --rows alternatives")
+            break
     for column, text in enumerate(sheet.header):
         if column in used or not columns.is_headed(column, "place"):
             continue
@@ -34,6 +39,21 @@ def of_places(columns: Columns, groups: Sequence[Group], used: Collection[int]) 
                     f'subsystem; if they are several, name them apart, or else say --column "{text}=ignore"'
                 )
                 break
+
+
+def of_merged(values: Values, groups: Sequence[Group]) -> Iterator[str]:
+    """A price that is merged over several rows may be for them all together. Of alternatives, only one is bought."""
+    sheet, each_is_bought = values.sheet, values.columns.question.rows == "parts"
+    for name, column in values.resources.columns.items() if sheet.merged else ():
+        buyers: dict[tuple[str, str], set[object]] = {}
+        for place, group in enumerate(groups):
+            for part in group.parts:
+                if cells := sheet.merged.get(part.row, {}).get(column):
+                    own = buyers.setdefault((getattr(part.row, "sheet", ""), cells), set())
+                    own.add(part.row if each_is_bought else place)
+        if shared := [cells for (_, cells), own in buyers.items() if len(own) > 1]:
+            cause = f"the merged cells {listed(shared)} were taken as the {name} of each of their rows"
+            yield Doubt(f"{sheet.place(None, column)}: {cause}; unmerge them, and give each row its own share")
 
 
 def _phrases(clause: str) -> Iterator[str]:

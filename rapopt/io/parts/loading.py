@@ -7,6 +7,7 @@ from pathlib import Path
 from rapopt.errors import InputError, refuse_unwritable
 from rapopt.io.files import is_table
 from rapopt.io.headings import DESIGN_KEYS
+from rapopt.io.layouts import joined_sheets
 from rapopt.io.options import TABLE_KEYS, Data, Limits, LoadOptions, Reading
 from rapopt.io.parts.columns import Question, header_search
 from rapopt.io.parts.merging import merged
@@ -19,6 +20,7 @@ from rapopt.problem import Problem
 def _question(options: LoadOptions, data: Data, later: Limits) -> Question:
     own, time, measure = data.get("limits"), data.get("mission_time"), data.get("measure")
     limited = [*(own if isinstance(own, Mapping) else ()), *(name for name in later if later[name] is not None)]
+    entries = given if isinstance(given := data.get("subsystems"), list | tuple) else ()
     return Question(
         wanted=list(dict.fromkeys(map(str, [*limited, *options.resources]))),
         mission_time=time if isinstance(time, int | float) and time > 0 else None,
@@ -26,6 +28,9 @@ def _question(options: LoadOptions, data: Data, later: Limits) -> Question:
         rows=options.rows,
         meanings=options.columns or {},
         decimal=options.decimal,
+        tested=any(
+            isinstance(entry, Mapping) and "test_interval" in entry for entry in [data.get("defaults"), *entries]
+        ),
     )
 
 
@@ -50,7 +55,8 @@ def read_table(
     options = replace(options, **{key: v for key, v in in_file.items() if not getattr(options, key)})  # type: ignore[arg-type]
     shared = {name: key for name, key in (options.shared_columns or {}).items() if key not in DESIGN_KEYS}
     search = header_search({**(options.columns or {}), **shared})
-    sheet = read_sheet(table, search, notes, options.encoding, options.sheet)
+    sheets = [read_sheet(table, search, notes, options.encoding, own) for own in [[s] for s in options.sheets] or [[]]]
+    sheet = joined_sheets(str(table) if isinstance(table, Path) else "the table", sheets, options.columns or {}, notes)
     found = {name: key for name, key in shared.items() if any(meant_heading(h, {name: key}) for h in sheet.header)}
     options = replace(options, columns={**(options.columns or {}), **found})
     question = _question(options, data, later)

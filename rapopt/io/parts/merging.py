@@ -33,7 +33,7 @@ def _meet_demands(parts: Parts, defaults: object, source: str, notes: list[str])
     idle = []
     for subsystem in parts.subsystems:
         demand = subsystem.get("demand", defaults.get("demand") if isinstance(defaults, Mapping) else None)
-        components = subsystem["components"]
+        components = subsystem.get("components", [])
         assert isinstance(components, list)
         if isinstance(demand, str):
             try:
@@ -44,9 +44,11 @@ def _meet_demands(parts: Parts, defaults: object, source: str, notes: list[str])
                 raise InputError(f"subsystem {subsystem['name']!r}, demand: {error}") from None
         elif demand is None and [part.pop("capacity") for part in components if "capacity" in part]:
             idle.append(subsystem["name"])
-    if idle:
+    if idle and parts.rating:
+        notes.append(f"{source}: did not count the ratings in {listed(idle)}, which have no load")
+    elif idle:
         way_out = "give a demand, as a column or in a problem file, for them to count"
-        notes.append(Doubt(f"{source}: ignored the capacities in {listed(idle)}; {way_out}"))
+        notes.append(Doubt(f"{source}: ignored the capacities in {listed(idle)}; {way_out}").ignoring(parts.capacity))
 
 
 def _blocks(parts: Parts, data: Keys) -> object:
@@ -68,6 +70,8 @@ def merged(parts: Parts, data: Keys, source: str, notes: list[str]) -> Keys:
     _meet_demands(parts, data.get("defaults"), source, notes)
     if isinstance(units := data.get("resource_units", {}), Mapping):
         whole["resource_units"] = {**units, **parts.resource_units}
+    if parts.rules and isinstance(own := data.get("rules", []), str | list | tuple):
+        whole["rules"] = [*([own] if isinstance(own, str) else own), *parts.rules]
     if parts.measure and whole.get("measure") is None:
         whole["measure"] = parts.measure
     return whole

@@ -14,6 +14,7 @@ from rapopt.io.parts.components import alternatives, assembly
 from rapopt.io.parts.groups import Group, gather
 from rapopt.io.parts.lives import Keys, Lives
 from rapopt.io.parts.resources import Resources
+from rapopt.io.parts.sizing import size
 from rapopt.io.parts.trains import blocks_of
 from rapopt.io.parts.values import SUBSYSTEM_KEYS, Values
 from rapopt.io.sheets import CellError, Sheet
@@ -25,6 +26,7 @@ from rapopt.problem.quantities import KINDS
 
 _OWN_UNITS = {"time": "hours", "rate": "per hour"}
 _MEANT = {"voting": "required, of a fixed number", "either": "component", "label": "component"}
+_MODEL_KEYS = {"diagnostic_coverage": "detected_rate"}  # what a column's key becomes
 
 
 @dataclass
@@ -36,6 +38,9 @@ class Parts:
     resource_units: dict[str, str]
     capacity_unit: str
     measure: str | None
+    rules: list[str]
+    capacity: str  # the header of that column
+    rating: bool  # whether it is an optional one, which many tables have only to describe their parts
 
 
 class PartsTable:
@@ -76,11 +81,12 @@ class PartsTable:
         repeats.name_offers(self.columns)
         columns, resources = self.columns, Resources(self.columns)
         self.values = values = Values(columns, resources)
-        self.notes += doubts.of_ignored(columns, self._used(values))
+        doubts.refuse_slips(columns, self._used(values))
         lives = Lives(values)
         self._groups = groups = gather(values, lives)
         repeats.join_modes(groups, values)
-        self.notes += doubts.of_rows(columns, groups)
+        self.notes += [*doubts.of_ignored(columns, self._used(values)), *doubts.of_rows(values, groups)]
+        self.notes += hints.of_merged(values, groups)
         self.notes += hints.of_places(columns, groups, self._used(values))
         self.notes += [*hints.of_remarks(values), *hints.of_rates(columns)]
         self.notes += doubts.of_names(self.sheet.source, dict.fromkeys(group.name for group in groups))
@@ -88,13 +94,18 @@ class PartsTable:
         made = [(group, make(group, values)) for group in groups]
         made = [(group, components) for group, components in made if components or not group.parts]
         blocks = blocks_of([group for group, _ in made], columns)
+        rules = [rule for group, components in made for rule in size(group, components, values)]
+        capacity = columns.keys.get("capacity")
         units = {name: unit for name, column in resources.columns.items() if (unit := values.unit_of(column))}
         return Parts(
             [_subsystem(group, components) for group, components in made],
             blocks,
             {name: unit for name, unit in units.items() if not unit.isdigit() or not unit.strip("01")},
-            values.unit_of(columns.keys.get("capacity")),
+            values.unit_of(capacity),
             "availability" if lives.from_availability else None,
+            rules,
+            "" if capacity is None else self.sheet.header[capacity],
+            capacity is not None and columns.headings[capacity].optional,
         )
 
     def _used(self, values: Values) -> set[int]:
@@ -123,7 +134,19 @@ class PartsTable:
         return next(lives, self.columns.keys.get(key))
 
     def dispensable(self, error: InputError) -> set[int]:
-        """The columns to go on without. Only a table that is whole in its firm columns is read past a fault."""
+        """The columns to go on without: the optional ones that the fault lies in; or further ones; or any optional."""
+        headings = self.columns.headings
+        lives = () if all(headings[column].optional for column in self.columns.lives) else self.columns.lives
+        optional = {column for column in (*lives, *self.columns.keys.values()) if headings[column].optional}
+        blamed = {
+            column for column in optional if _MODEL_KEYS.get(key := headings[column].key or "", key) in str(error)
+        }
+        if isinstance(error, CellError):
+            blamed |= optional.intersection(error.columns)
+        return blamed or self._further(error) or optional
+
+    def _further(self, error: InputError) -> set[int]:
+        """Only a table that is whole in its firm columns is read past a fault in these."""
         columns, question, headings = self.columns, self.columns.question, self.columns.headings
         lives = [*columns.lives, *(column for key, column in columns.keys.items() if key in LIFE_KEYS)]
         named = columns.label != columns.name and headings[columns.label].firm and headings[columns.name].firm
@@ -175,7 +198,7 @@ def _subsystem(group: Group, components: list[Keys]) -> Keys:
     keys = dict(group.settings)
     if switch := {key: keys.pop(f"switch_{key}") for key in ("reliability", "model") if f"switch_{key}" in keys}:
         keys["switch"] = switch
-    return {"name": group.name, "components": components, **keys}
+    return {"name": group.name, **({"components": components} if components or "same_as" not in keys else {}), **keys}
 
 
 def read_parts(
@@ -198,8 +221,7 @@ def read_parts(
             raise first_error
         left_out |= dict.fromkeys(sorted(columns), str(error).splitlines()[0].removeprefix(sheet.source).lstrip(",: "))
     for column, cause in left_out.items():
-        notes.append(
-            Doubt(f"{sheet.source}: ignored the column {sheet.label(column)}, which may change the model ({cause})")
-        )
+        doubt = Doubt(f"{sheet.source}: ignored the column {sheet.label(column)}, which may change the model ({cause})")
+        notes.append(doubt.ignoring(sheet.header[column]) if table.columns.holds_numbers(column) else doubt)
     notes += [*table.notes, *doubts.of_lives(sheet.source, problem)]
     return problem, table.described()

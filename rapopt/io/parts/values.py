@@ -4,20 +4,21 @@ import datetime
 import re
 from collections.abc import Iterator
 
+from rapopt.errors import Doubt
 from rapopt.io.cells import Cell, text_of
 from rapopt.io.headings import SUPPLY_KEYS, TEXT_KEYS, section, squeezed, words
 from rapopt.io.numbers import NumberReader
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.resources import Amounts, Resources
 from rapopt.io.parts.unit_columns import units_beside
-from rapopt.io.settings import read_flag, read_strategies, read_vote
+from rapopt.io.settings import read_flag, read_scheme, read_strategies, read_vote
 from rapopt.io.tidying import is_blank
 from rapopt.problem.quantities import is_money
 from rapopt.problem.units import conversion, scaled
 
 SUBSYSTEM_KEYS = (
     *("required", "voting", "min_units", "max_units", "strategy", "mixing"),
-    *("switch_reliability", "switch_model", "demand", "test_interval"),
+    *("switch_reliability", "switch_model", "demand", "test_interval", "same_as"),
 )
 
 
@@ -123,7 +124,7 @@ class Values:
     def subsystem_keys(self, row: int, cells: list[Cell]) -> Iterator[tuple[str, object, int]]:
         """Each key that this row gives its subsystem, with the value and the column."""
         for key, column in self.settings:
-            if not is_blank(cells[column]):
+            if not is_blank(cells[column]) or self._says_none(key, cells[column]):
                 try:
                     yield from ((own, value, column) for own, value in self._setting(row, cells, key).items())
                 except ValueError as error:
@@ -131,16 +132,29 @@ class Values:
         if self.events and (amounts := self.for_each("per_test", row, cells)):
             yield "per_test", amounts, next(c for c in self.events if self.columns.headings[c].key == "per_test")
 
+    def _says_none(self, key: str, cell: Cell) -> bool:
+        """Elsewhere the word is a blank; and under `Standby`, it only says that no unit waits."""
+        if key not in ("voting", "strategy") or "standby" in squeezed(self.sheet.header[self.keys[key]]):
+            return False
+        return squeezed(text_of(cell)) == "none"
+
     def _setting(self, row: int, cells: list[Cell], key: str) -> dict[str, object]:
-        text = self.word(row, cells, key)
+        column = self.keys[key]
+        text = self.sheet.text(row, column, cells[column])
         if key in ("required", "voting", "strategy") and (vote := read_vote(text)):
             required, units = vote
             if not 0 < required <= (required if units is None else units):
                 raise ValueError(f"{text!r} requires {required} of {units} units")
+            if text[-1] in "dD":
+                cause = f"took {text!r} as {text[:-1]}, with no credit for a vote that changes on a detected failure"
+                self.numbers.tell("diagnosed", column, Doubt(f"{self.sheet.place(row, column)}: {cause}; write it so"))
             return {"required": required} | dict.fromkeys(("min_units", "max_units") if units else (), units)
-        if key in ("required", "voting", "strategy") and re.fullmatch(r"(?i)\dn|\d?n ?\+ ?\d", text):
-            raise ValueError(f"{text!r} doesn't say what N is; write it out, such as 2+1")
-        if key == "voting" and isinstance(cells[self.keys[key]], datetime.date):
+        scheme = read_scheme(text)
+        if scheme and (key in ("voting", "strategy") or (key == "required" and scheme != (1, 0))):
+            return {"redundancy": scheme}
+        if key == "same_as":
+            return {key: text}
+        if key == "voting" and isinstance(cells[column], datetime.date):
             raise ValueError("the spreadsheet made the vote a date; write it as 2oo3")
         if key == "voting":
             raise ValueError(f"should be a vote such as 2oo3, not {text!r}")

@@ -1,0 +1,73 @@
+"""How many units a subsystem needs and has, from its required count, its load and a scheme such as N+1."""
+
+import math
+from typing import cast
+
+from rapopt.errors import Doubt, Note, listed
+from rapopt.io.parts.groups import Group
+from rapopt.io.parts.lives import Keys
+from rapopt.io.parts.values import Values
+from rapopt.io.settings import Scheme
+from rapopt.problem.subsystem import CAPACITY_TOLERANCE
+
+LARGEST_COUNT = 1e9  # far more than the data model takes, and still a whole number
+
+
+def _needed(demand: float, component: Keys) -> int:
+    capacity = cast(float, component["capacity"])
+    return math.ceil(min(demand / capacity / (1 + CAPACITY_TOLERANCE), LARGEST_COUNT)) if capacity > 0 else 1
+
+
+def _settle_load(group: Group, components: list[Keys], values: Values) -> None:
+    """A count that is stated goes before the one that the load implies."""
+    settings, (row, column) = group.settings, group.origins["demand"]
+    demand, place = cast(float, settings["demand"]), values.sheet.place(row, column)
+    rated = [component for component in components if "capacity" in component]
+    if not rated and values.columns.headings[column].optional:
+        cause = f"ignored it, since no part of {group.name!r} has a rating"
+        values.columns.notes.append(Doubt(f"{place}: {cause}").ignoring(values.sheet.header[column]))
+    elif (required := cast(float, settings.get("required", 1))) == 1 or not rated:
+        return
+    elif short := [component["name"] for component in rated if _needed(demand, component) > required]:
+        cause = f"{required:g} units of {listed(short)} are under it, yet that many were taken as enough"
+        doubt = Doubt(f"{place}: {cause}; correct the count, or clear it")
+        values.columns.notes.append(doubt.ignoring(values.sheet.header[column]))
+    del settings["demand"]
+    for component in rated:
+        del component["capacity"]
+
+
+def _units(group: Group, components: list[Keys], values: Values, scheme: Scheme) -> list[int]:
+    """For each component."""
+    (row, column), demand = group.origins["redundancy"], group.settings.get("demand")
+    if isinstance(demand, float) and all("capacity" in component for component in components):
+        needed = [_needed(demand, component) for component in components]
+    elif "required" in group.settings or scheme == (1, 0):
+        needed = [int(min(cast(float, group.settings.get("required", 1)), LARGEST_COUNT))] * len(components)
+    else:
+        cause = "doesn't say what N is; add a column 'Required', or 'Rating' and 'Load', or write it out, such as 2+1"
+        raise values.sheet.error(
+            row, column, f"{values.sheet.text(row, column, dict(values.sheet.rows)[row][column])!r} {cause}"
+        )
+    if scheme.times > 1 and max(needed) > 1:
+        cause = "took any N of its units as enough; if each side must carry the load alone, make the sides trains"
+        values.numbers.tell("sides", column, Note(f"{values.sheet.place(row, column)}: {cause}"))
+    return [scheme.times * count + scheme.spares for count in needed]
+
+
+def size(group: Group, components: list[Keys], values: Values) -> list[str]:
+    """Puts the counts into the group's settings. Returns the rules for parts that differ in how many are needed."""
+    settings = group.settings
+    if "demand" in settings:
+        _settle_load(group, components, values)
+    if not isinstance(scheme := settings.pop("redundancy", None), Scheme) or not components:
+        return []
+    units, (row, column) = _units(group, components, values, scheme), group.origins["redundancy"]
+    fewest, most = min(units), max(units)
+    if not cast(float, settings.get("min_units", 0)) <= fewest <= most <= cast(float, settings.get("max_units", most)):
+        raise values.sheet.error(row, column, f"makes {most:,} units, which another column rules out; keep one")
+    if fewest < most and settings.get("mixing"):
+        raise values.sheet.error(row, column, "can't go with mixing, since N depends on the parts' ratings")
+    settings.update(min_units=fewest, max_units=most)
+    places = (f"[{group.name!r}, {component['name']!r}]" for component in components)
+    return [f"units{own} == {n} * installed{own}" for own, n in zip(places, units, strict=True) if fewest < most]
