@@ -62,6 +62,12 @@ def _rule(block: Block) -> str:
     count = len(block.members)
     rule = {1: "in parallel", count: "in series"}.get(block.needed, f"{block.needed} of {count}")
     rule = "exactly one is built" if block.either else rule
+    if block.negated:
+        rule = (
+            "works only while it has failed"
+            if count == 1
+            else f"works only while fewer than {block.needed} of {count} do"
+        )
     if copies := block.copies:
         rule += f"; {copies.fewest} to {copies.max} copies, of which {copies.required} must work"
     return rule

@@ -48,6 +48,8 @@ def mean_time_to_failure(system: System, design: Design) -> float | None:
     """The integral of the reliability, or None where there is none. A closed form is used where there is one."""
     if not all(map(has_lifetime, system.models, design)):
         return None
+    if system.nested and system.tree.helping:  # it may work again after failing, so the integral is no mean life
+        return None
     first = system.models[0]
     if len(design) == 1 and any(counts := design[0].counts):
         if not first.repairable @ counts:

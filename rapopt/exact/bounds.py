@@ -25,6 +25,7 @@ from rapopt.exact.pricing import settings as pricing
 from rapopt.exact.pricing.mixes import Mixes
 from rapopt.exact.pricing.pool import Pool, mixes_to_price
 from rapopt.exact.pricing.search import least_total, limits_of, objective_of
+from rapopt.menus.helping import unflattered
 from rapopt.menus.stand_ins import optimistic_rows
 from rapopt.menus.table import LISTING_SECONDS, LISTING_SHARE, MenuCache, NoTimeToList, OptionFigures
 from rapopt.tolerances import TIE, VALUE_TOLERANCE
@@ -107,7 +108,7 @@ def _in_value(system: System, goal: Goal, prices: Floats, loss: float) -> Floats
 
 def bounds_of_rows(system: System, rows: OptionFigures, goal: Goal, clock: Clock) -> Bounding:
     if is_curved(system, goal):
-        return _curved_bounds(system, rows, goal, clock)
+        return _curved_bounds(system, unflattered(system, rows), goal, clock)
     knapsack = knapsack_for(goal, *rows)
     if knapsack is None or math.isinf((relaxation := relax(knapsack, clock, tolerance=SERIES_TOLERANCE)).bound):
         return Bounding(infeasible=True)

@@ -1,101 +1,19 @@
-"""A fault tree as a problem's blocks and subsystems. A gate fails where its block does not work."""
+"""A fault tree as a problem's blocks and subsystems."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
-from rapopt.errors import Doubt, InputError, listed, unknown
-from rapopt.io.open_psa import REFERENCES, Chance, Definition, OpenPsa, content
-from rapopt.problem import Structure
-from rapopt.problem.structure import MAX_DEPTH
+from rapopt.errors import Doubt, InputError, TooLargeError, listed, unknown
+from rapopt.io.open_psa import REFERENCES, Definition, OpenPsa, content
+from rapopt.io.options import Data
+from rapopt.io.psa_gates import Gates
+from rapopt.io.psa_groups import Group
+from rapopt.io.psa_values import PROBABILITY, Value, Values
+from rapopt.problem import Block, Structure, Subsystem
+from rapopt.structure.compile import compile_structure
 
 UNITS = "units"  # the resource that an event without a subsystem of its own uses
-
-Data = dict[str, object]
-State = str | bool  # a block's or subsystem's name; or, where house events settle it, whether it has failed
-
-
-class _Translation:
-    def __init__(self, tree: OpenPsa) -> None:
-        self.tree = tree
-        self.blocks: list[Data] = []
-        self.events: dict[str, Definition] = {}
-        self._states: dict[Definition, State] = {}
-        self._open: list[Definition] = []
-
-    def state(self, event: Definition, depth: int = 0) -> State:
-        if event in self._open:
-            cycle = " > ".join(gate.name for gate in [*self._open[self._open.index(event) :], event])
-            raise self.tree.error(event, f"it leads to itself, in the cycle {cycle}")
-        if event not in self._states:
-            self._open.append(event)
-            self._states[event] = self._first_state(event, depth)
-            self._open.pop()
-        return self._states[event]
-
-    def _first_state(self, event: Definition, depth: int) -> State:
-        tree = self.tree
-        if event.kind == "gate":
-            return self._formula(tree.only(event.element, "formula", event), event.name, event, depth + 1)
-        if event.kind == "house-event":
-            return bool(content(event.element)) and tree.truth(tree.only(event.element, "constant", event), event)
-        self.events[event.name] = event
-        if group := tree.groups.get(event.name):
-            return self._block(f"{event.name} or {shock_name(group)}", [event.name, shock_name(group)], 1)
-        return event.name
-
-    def _formula(self, formula: Element, name: str, gate: Definition, depth: int) -> State:
-        tree = self.tree
-        if depth > MAX_DEPTH:
-            raise tree.error(gate, f"it is nested more than {MAX_DEPTH} deep")
-        if formula.tag in REFERENCES:
-            return self.state(tree.find(formula, gate), depth - (name != gate.name))
-        if formula.tag == "constant":
-            return tree.truth(formula, gate)
-        if formula.tag not in ("and", "or", "atleast"):
-            raise tree.error(
-                gate,
-                f"<{formula.tag}> ({formula.tag.upper()}) gates are not taken: with them a failure could mend the "
-                "system. rapopt takes and, or and atleast",
-            )
-        if not (inputs := content(formula)):
-            raise tree.error(gate, f"its <{formula.tag}> has no inputs")
-        states = [self._formula(item, f"{name}/{place}", gate, depth + 1) for place, item in enumerate(inputs, 1)]
-        members = [state for state in states if isinstance(state, str)]
-        failing = {"or": 1, "and": len(states)}.get(formula.tag) or self._threshold(formula, gate)
-        failing -= sum(state is True for state in states)
-        if not 0 < failing <= len(members):
-            return failing <= 0
-        if failing in (1, len(members)):
-            distinct = list(dict.fromkeys(members))
-            return self._block(name, distinct, min(failing, len(distinct)))
-        # An input that counts twice in a vote needs a second name.
-        members = [self._block(f"{name}#{p}", [m], 1) if m in members[:p] else m for p, m in enumerate(members)]
-        return self._block(name, members, failing)
-
-    def _threshold(self, formula: Element, gate: Definition) -> int:
-        text, count = formula.get("min", "").strip(), len(content(formula))
-        if not (text.isascii() and text.isdigit() and len(text) < 9 and 1 <= int(text) <= count):
-            raise self.tree.error(gate, f"min should be from 1 to the number of inputs ({count}), not {text!r:.40}")
-        return int(text)
-
-    def _block(self, name: str, members: list[str], failing: int) -> str:
-        required = {} if failing == 1 else {"required": len(members) - failing + 1}
-        self.blocks.append({"name": name, "members": members, **required})
-        return name
-
-    def under(self, top: str) -> tuple[list[Data], set[str]]:
-        """The blocks that still matter to the top, and every name in them."""
-        reached = {top}
-        for block in reversed(self.blocks):
-            if block["name"] in reached and isinstance(members := block["members"], list):
-                reached.update(members)
-        return [block for block in self.blocks if block["name"] in reached], reached
-
-
-def shock_name(group: Definition) -> str:
-    return f"{group.name} (common cause)"
 
 
 def _top_gate(tree: OpenPsa, wanted: str | None) -> Definition:
@@ -117,48 +35,62 @@ def _top_gate(tree: OpenPsa, wanted: str | None) -> Definition:
     return tops[0]
 
 
-def _subsystem(name: str, chance: Chance, measure: object, units: int) -> Data:
-    bare = "unavailability" if measure == "availability" else "unreliability"
-    life = {"failure_rate" if chance.per_hour else bare: chance.value}
+class _Events:
+    """The subsystems of the basic events and shocks that the problem does not give itself."""
+
+    def __init__(self, gates: Gates, data: Data, given: Collection[str], notes: list[str]) -> None:
+        self._values = Values(tree := gates.tree, data.get("mission_time"))
+        self._bare = "unavailability" if data.get("measure") == "availability" else "unreliability"
+        self.timed: set[str] = set()  # those whose probability is for this mission time alone
+        defaults = data.get("defaults")
+        size = {} if isinstance(defaults, Mapping) and "max_units" in defaults else {"max_units": 1}
+        made, shocks, lives = [], [], dict[Group, dict[str, Data]]()
+        for name, event in gates.events.items():
+            if (group := gates.group_of.get(name)) and group not in lives:
+                lives[group] = self._split(group)
+                shocks += [(own, lives[group][own]) for own, hit in group.shocks.items() if gates.events.keys() & hit]
+            if name not in given:
+                made.append(_subsystem(name, lives[group][name] if group else self._own_life(event), 1) | size)
+            elif group:
+                notes.append(f"{tree.path}: subsystem {name!r} still fails with the tree's {group.name!r}")
+        single = {"required": 1, "min_units": 1, "max_units": 1}  # a shock takes every unit, so more would mean nothing
+        self.subsystems = made + [_subsystem(name, life, 0) | single for name, life in shocks if name not in given]
+        self.timed.difference_update(given)
+        notes += self._values.notes
+
+    def _probability(self, name: str, chance: Value) -> Data:
+        self.timed.update([name] * chance.timed)
+        return {self._bare: chance.number}
+
+    def _own_life(self, event: Definition) -> Data:
+        values, tree = self._values, self._values.tree
+        if not content(event.element):
+            raise tree.error(
+                event,
+                "it has no probability, and the problem has no subsystem of that name; if its data is in another "
+                "file, name that file too",
+            )
+        law = tree.only(event.element, "probability or law", event)
+        return values.life(law, event) or self._probability(event.name, values.value(law, event, PROBABILITY))
+
+    def _split(self, group: Group) -> dict[str, Data]:
+        """The life of each member and each shock. In this format the factors split the probability."""
+        values, where = self._values, group.definition
+        total, *factors = (values.value(own, where, PROBABILITY) for own in (group.distribution, *group.factors))
+        timed = any(value.timed for value in (total, *factors))
+        by_rate = "failure_rate" in (values.life(group.distribution, where) or ())
+        lives: dict[str, Data] = {}
+        for name, share in group.shares([factor.number for factor in factors]).items():
+            if by_rate:  # the rate that gives that probability at the mission time
+                chance = share * min(total.number, math.nextafter(1, 0))
+                lives[name] = {"failure_rate": -math.log1p(-chance) / values.mission_time(where)}
+            else:
+                lives[name] = self._probability(name, Value(share * total.number, timed))
+        return lives
+
+
+def _subsystem(name: str, life: Data, units: int) -> Data:
     return {"name": name, "components": [{"name": "unit", **life, "uses": {UNITS: units}}]}
-
-
-def _split(tree: OpenPsa, group: Definition, mission_time: object) -> tuple[Chance, Chance]:
-    """A member's own chance and the shock's. In this format the beta factor splits the probability."""
-    total = tree.chance(tree.only(group.element.find("distribution"), "distribution", group), group)
-    factors = list(group.element.iter("factor"))
-    beta = tree.number(tree.only(factors[0] if len(factors) == 1 else None, "factor", group), group, "probability")
-    if not total.per_hour:
-        return Chance((1 - beta) * total.value), Chance(beta * total.value)
-    if not isinstance(mission_time, int | float) or not mission_time > 0:
-        raise tree.error(group, "mission_time is missing, and its exponential law needs it")
-    # As the rates that give those probabilities at the mission time.
-    chance = min(-math.expm1(-total.value * mission_time), math.nextafter(1, 0))
-    own, shock = (Chance(-math.log1p(-share * chance) / mission_time, per_hour=True) for share in (1 - beta, beta))
-    return own, shock
-
-
-def _event_subsystems(translation: _Translation, data: Data, given: set[str], notes: list[str]) -> list[Data]:
-    tree, made, shocks = translation.tree, [], {}
-    defaults = data.get("defaults")
-    size = {} if isinstance(defaults, Mapping) and "max_units" in defaults else {"max_units": 1}
-    for name, event in translation.events.items():
-        if group := tree.groups.get(name):
-            chance, shock = _split(tree, group, data.get("mission_time"))
-            if shock_name(group) not in given:  # a shock takes every unit, so more of it would mean nothing
-                single = {"required": 1, "min_units": 1, "max_units": 1}
-                shocks[group] = _subsystem(shock_name(group), shock, data.get("measure"), units=0) | single
-            if name in given:
-                notes.append(f"{tree.path}: subsystem {name!r} still fails with the tree's {shock_name(group)!r}")
-        elif name in given:
-            continue
-        elif not content(event.element):
-            raise tree.error(event, "it has no probability, and the problem has no subsystem of that name")
-        else:
-            chance = tree.chance(tree.only(event.element, "probability or law", event), event)
-        if name not in given:
-            made.append(_subsystem(name, chance, data.get("measure"), units=1) | size)
-    return [*made, *shocks.values()]
 
 
 def _key(entry: object, key: str) -> object:
@@ -194,10 +126,36 @@ def names_a_fault_tree(data: Data) -> bool:
     return bool(_key(data.get("structure"), "fault_tree"))
 
 
-def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, str | None]:
-    """A problem's data with any `structure.fault_tree` written out as blocks; and the file that was read."""
+def _helping(tree: OpenPsa, gate: Definition, names: list[str], gates: list[Data], structure: Data) -> list[str]:
+    """The events whose failure can prevent the top event. The diagram is kept, and serves the solve too."""
+    if not any("negated" in block for block in gates):
+        return []
+    try:
+        compiled = compile_structure(tuple(names), tuple(map(Block.parse, gates)), Structure.parse(structure))
+    except InputError as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else InputError
+        raise kind(str(tree.error(gate, str(error).removeprefix("structure: ")))) from None
+    return [names[leaf] for leaf in sorted(compiled.tree.helping)]
+
+
+def _without_choice(entry: object, defaults: object) -> object:
+    """It has its fewest units, and none of the defaults that could add a choice. Its own keys stay, to be checked."""
+    if not isinstance(entry, dict) or "same_as" in entry:
+        return entry
+    keys = {"strategy", "activities", "crew", "min_units"}.intersection(
+        defaults if isinstance(defaults, Mapping) else ()
+    )
+    fewest = entry.get("min_units") or entry.get("required") or _key(defaults, "required") or 1
+    return {key: Subsystem.model_fields[key].default for key in keys} | {"max_units": fewest} | entry
+
+
+def with_fault_tree(data: Data, folder: Path, notes: list[str], timed: set[str]) -> Data:
+    """A problem's data with any `structure.fault_tree` written out as blocks.
+
+    `timed` gains the subsystems whose probability was worked out for its mission time.
+    """
     if not names_a_fault_tree(data):
-        return data, None
+        return data
     given = data["structure"]
     if isinstance(given, Mapping):
         given = {**given, "fault_tree": _as_text(given["fault_tree"])}
@@ -205,7 +163,7 @@ def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, s
     if not (isinstance(subsystems, list | tuple) and isinstance(blocks, list | tuple)):
         raise InputError("subsystems and blocks: each should be a list")
     files = [structure.fault_tree] if isinstance(structure.fault_tree, str) else structure.fault_tree or ()
-    translation = _Translation(tree := OpenPsa([folder / Path(file).expanduser() for file in files]))
+    translation = Gates(tree := OpenPsa([folder / Path(file).expanduser() for file in files]))
     gate = _top_gate(tree, structure.top_event)
     if isinstance(top := translation.state(gate), bool):
         raise tree.error(gate, f"with these house events it {'always' if top else 'never'} occurs, whatever the design")
@@ -213,21 +171,28 @@ def with_fault_tree(data: Data, folder: Path, notes: list[str]) -> tuple[Data, s
     added = _keys_for_events(subsystems, data.get("defaults"), translation.events)
     subsystems = [entry for entry in subsystems if added.get(str(_key(entry, "name"))) is not entry]
     own = {str(_key(entry, "name")) for entry in (*subsystems, *blocks)}
-    made = [_with_keys(entry, added) for entry in _event_subsystems(translation, data, own, notes)]
+    events = _Events(translation, data, own, notes)
+    subsystems += [_with_keys(entry, added) for entry in events.subsystems]
+    timed |= events.timed
     notes += tree.doubts
-    names = [*translation.events, *dict.fromkeys(map(shock_name, tree.groups.values()))]
+    names = [*translation.events, *(shock for group in translation.groups for shock in group.shocks)]
     held = {str(name) for block in blocks if isinstance(m := _key(block, "members"), list | tuple) for name in m}
     for name in sorted(own.difference(names, held)):
         cause = f"is not in {tree.path}: {unknown('basic event', name, names)}"
         if not blocks:
             raise InputError(f"subsystem {name!r} {cause}")
         notes.append(Doubt(f"took {name!r} as in series with the tree, since it {cause}"))
-    present = own | {entry["name"] for entry in made}
+    present = dict.fromkeys(str(_key(entry, "name")) for entry in (*subsystems, *blocks))
     if idle := [name for name in names if name in present and name not in reached]:
         notes.append(f"{tree.path}: the house events leave {', '.join(map(repr, idle))} with no effect")
     if left := [d.name for d in tree.definitions if d.kind == "basic-event" and d.name not in translation.events]:
         notes.append(f"{tree.path}: ignored what is not under {gate.name!r}: {listed(left, 3)}")
     # A path that holds another changes nothing, which keeps the idle events in the design without a part to play.
-    paths = [[top], [top, *idle]] if idle else [[top]]
-    written: Data = {"subsystems": [*subsystems, *made], "blocks": [*blocks, *gates], "structure": {"paths": paths}}
-    return data | written, tree.path
+    paths: Data = {"paths": [[top], [top, *idle]] if idle else [[top]]}
+    if helping := _helping(tree, gate, list(filter(set(names).__contains__, present)), gates, paths):
+        notes.append(
+            f"{tree.path}: a failure of {listed(helping, 3)} can prevent the top event, so it is given no choice"
+        )
+        fixed, defaults = set(helping), data.get("defaults")
+        subsystems = [_without_choice(e, defaults) if str(_key(e, "name")) in fixed else e for e in subsystems]
+    return data | {"subsystems": subsystems, "blocks": [*blocks, *gates], "structure": paths}

@@ -17,6 +17,7 @@ class Origin(NamedTuple):
     options: LoadOptions
     files: dict[Path, bytes]
     notes: list[str]  # of that reading
+    timed: set[str]  # the subsystems whose probability is worked out anew for each mission time
     subsystems: tuple[Subsystem, ...] = ()  # for which it holds
 
     def give_to(self, problem: Problem) -> None:

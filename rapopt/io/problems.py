@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import cast
 
 from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLargeError, listed, unknown, writable
+from rapopt.evaluator.system import System
 from rapopt.io.fault_trees import is_open_psa, names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, LoadOptions, Reading
 from rapopt.io.origins import Origin, origin_of
+from rapopt.menus.helping import check_helping
 from rapopt.problem import Problem, Strategy
 from rapopt.problem.idle import idle_doubts
 from rapopt.problem.memory import no_collection
@@ -127,6 +129,8 @@ def read_problem(source: ProblemSource, options: LoadOptions) -> Reading:
             )
     if options.rules:
         reading = reading._replace(problem=reading.problem.with_rules(*options.rules))
+    if any(block.negated for block in reading.problem.blocks):
+        check_helping(System(reading.problem))
     notes, idle = list(map(writable, reading.notes)), idle_doubts(reading.problem)
     problem = reading.problem.with_notes([*notes, *idle]) if notes or idle else reading.problem
     notes += [doubt for doubt in idle if not (isinstance(source, Problem) and doubt in source.notes)]
@@ -162,9 +166,9 @@ def _read_anew(source: ProblemSource, options: LoadOptions) -> Reading:
             raise TooLargeError(f"{path or 'problem'}: has {len(entries):,} {key}; rapopt takes {MAX_SUBSYSTEMS:,}")
     if "table" not in data and not names_a_fault_tree(data):
         return _parsed(data, path, options, notes, data.get("mission_time"))
-    origin = Origin(copy.deepcopy(data), path, replace(options, strict=False), {}, [])
+    origin = Origin(copy.deepcopy(data), path, replace(options, strict=False), {}, [], set())
     with keeping_files(origin.files):
-        reading = _parsed(data, path, options, notes, data.get("mission_time"))
+        reading = _parsed(data, path, options, notes, data.get("mission_time"), origin.timed)
     origin._replace(notes=list(reading.notes)).give_to(reading.problem)
     return reading
 
@@ -193,12 +197,19 @@ def _changed(source: Problem, options: LoadOptions) -> Reading:
     return reading._replace(problem=problem)
 
 
-def _parsed(data: Data, path: Path | None, options: LoadOptions, notes: list[str], own_time: object) -> Reading:
-    """`own_time` is the mission time for which the source's reliabilities were given."""
-    later = _apply(options, data)
+def _parsed(
+    data: Data,
+    path: Path | None,
+    options: LoadOptions,
+    notes: list[str],
+    own_time: object,
+    timed: set[str] | None = None,
+) -> Reading:
+    """`own_time` is the mission time for which the source's reliabilities were given. `timed` is an `Origin`'s."""
+    later, timed = _apply(options, data), set() if timed is None else timed
 
     def parsed(whole: Data, own_notes: list[str]) -> Problem:
-        whole, _ = with_fault_tree(whole, path.parent if path else Path(), own_notes)
+        whole = with_fault_tree(whole, path.parent if path else Path(), own_notes, timed)
         try:
             return Problem.parse(whole)
         except InputError as error:
@@ -219,17 +230,23 @@ def _parsed(data: Data, path: Path | None, options: LoadOptions, notes: list[str
         reading = read_table(table, data, path, options, later, notes, parsed)
     problem = _limited(reading.problem, later, options.decimal, notes)
     if own_time is not None and options.mission_time is not None:
-        notes += _untimed(problem, own_time, options.decimal)
+        notes += _untimed(problem, own_time, options.decimal, timed)
     return reading._replace(problem=problem)
 
 
-def _untimed(problem: Problem, own_time: object, decimal: str | None) -> list[str]:
+def with_a_fixed_reliability(problem: Problem, timed: Collection[str] = ()) -> list[str]:
+    """The subsystems whose figure is for the mission, and stays the same when it is loaded at another mission time."""
+    timed = origin.timed if (origin := origin_of(problem)) else timed
+    return [own.name for own in problem.subsystems if own.gives_a_reliability and own.name not in timed]
+
+
+def _untimed(problem: Problem, own_time: object, decimal: str | None, timed: Collection[str]) -> list[str]:
     """A reliability that was given for the source's own mission time does not follow another."""
     with suppress(ValueError):
         own_time = read_quantity("mission_time", own_time, decimal) if isinstance(own_time, str) else own_time
     if own_time == problem.mission_time:
         return []
-    names = [subsystem.name for subsystem in problem.subsystems if subsystem.gives_a_reliability]
+    names = with_a_fixed_reliability(problem, timed)
     cause = f"the mission time was replaced, but a reliability given in {listed(names, 3)} is taken to hold for it too"
     return [Doubt(f"{cause}; give a failure rate or an MTBF instead")] if names else []
 
@@ -330,12 +347,11 @@ def _read(source: ProblemSource, notes: list[str], encoding: str | None) -> tupl
 
 
 def _one_model(paths: Sequence[Path]) -> Data:
-    for path in paths:
-        if not is_open_psa(path):
-            raise InputError(
-                f"{path}: only Open-PSA files (.xml) are read together as one problem; a problem file names its own, "
-                "in structure.fault_tree"
-            )
+    if not all(map(is_open_psa, paths)):
+        raise InputError(
+            f"{listed(list(map(str, paths)))} are several problems; give one. Only Open-PSA files (.xml) are read "
+            "together, and a problem file names its own in structure.fault_tree"
+        )
     return {"name": writable(paths[0].stem), "structure": {"fault_tree": paths}}
 
 

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from rapopt.errors import listed, unknown
-from rapopt.problem.fields import NOTHING, Amounts, Count, Name, Probability, Record, Whole, require_distinct
+from rapopt.problem.fields import NOTHING, Amounts, Count, Flag, Name, Probability, Record, Whole, require_distinct
 
 SOURCE, SINK = "source", "sink"
 MAX_DEPTH = 100  # of blocks within blocks
@@ -66,7 +66,8 @@ class Copies(Record):
 class Block(Record):
     """Subsystems or other blocks, of which `required` must work: all, unless it says otherwise.
 
-    With `either` in place of `members`, exactly one of them is built.
+    With `either` in place of `members`, exactly one of them is built. A `negated` block works only while too few of its
+    members do, as under a fault tree's NOT, NAND and NOR.
     """
 
     name: Name
@@ -76,6 +77,7 @@ class Block(Record):
     uses: Amounts = NOTHING
     common_cause: Probability = 0.0
     either: Names | None = None
+    negated: Flag = False
 
     @property
     def needed(self) -> int:
@@ -189,6 +191,19 @@ def check_arrangement(subsystems: Sequence[str], blocks: Sequence[Block], struct
     if structure:
         structure.check_against(subsystems, [block.name for block in blocks])
     _check_nesting(blocks, structure.placed if structure else set())
+    negating = with_negations(blocks)
+    for block in (block for block in blocks if block.name in negating and (block.copies or block.either)):
+        key = "copies" if block.copies else "either"
+        raise ValueError(f"block {block.name!r}: {key} can't go with negated, on it or on a block inside it")
+
+
+def with_negations(blocks: Sequence[Block]) -> set[str]:
+    """The blocks that are negated, or that hold one that is, however deep."""
+    names = {block.name for block in blocks if block.negated}
+    for block in reversed(outermost_first(blocks)) if names else ():
+        if not names.isdisjoint(block.members):
+            names.add(block.name)
+    return names
 
 
 def left_out(subsystems: Sequence[str], blocks: Sequence[Block], structure: Structure) -> list[str]:

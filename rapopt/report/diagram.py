@@ -30,6 +30,7 @@ _KEY = {
     "shared": "A box marked “shared” is one thing, however often it appears.",
     "network": "In a network, the line follows the arrows; a wire with two heads goes both ways.",
     "heap": "The members of a network that is too interwoven to draw are shown without their wires.",
+    "negated": "A group marked “negated” is passed only while no line leads through what is drawn in it.",
     "closed": "A grey box stands for several subsystems; those that matter most are drawn.",
     "idle": "Subsystems that have no effect on the system are left out.",
 }
@@ -147,6 +148,7 @@ class _Draughtsman:
         if not part.members:
             return self._subsystem(part)
         count, remarks = self.copies.get(part.name, 1), ["shared"] * (part.holders > 1)
+        remarks += ["negated"] * bool(block and block.negated)
         self.used.update(remarks)
         needed = block.copies.required if block and block.copies else 1
         if count > 1:

@@ -1,4 +1,4 @@
-"""Builds reduced ordered binary decision diagrams (Bryant, 1986) of monotone functions, with OxiDD."""
+"""Builds reduced ordered binary decision diagrams (Bryant, 1986), with OxiDD."""
 
 import contextlib
 import itertools
@@ -60,6 +60,9 @@ class Builder:
 
     def both(self, first: "BDDFunction", second: "BDDFunction") -> "BDDFunction":
         return self._apply(operator.and_, first, second)
+
+    def negation(self, function: "BDDFunction") -> "BDDFunction":
+        return self._apply(operator.invert, function)
 
     def choice(self, asked: "BDDFunction", if_up: "BDDFunction", if_down: "BDDFunction") -> "BDDFunction":
         return self._apply(asked.ite, if_up, if_down)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats
-from rapopt.errors import TooLargeError
+from rapopt.errors import InputError, TooLargeError
 from rapopt.reliability.probability import failure_of, loss_of
 from rapopt.structure.bdd import Builder, TooManyNodes, with_stack_for
 from rapopt.structure.diagram import FAILED, WORKS, Diagram
@@ -35,18 +35,21 @@ Built = tuple[Order, Diagram, list[int]]  # with the node of the whole, and then
 
 
 class Gate(NamedTuple):
-    """Works if `needed` of its members do."""
+    """Works if `needed` of its members do; or, `negated`, if fewer do."""
 
     needed: int
     members: Sequence[str]
+    negated: bool = False
 
     @property
     def kind(self) -> Kind | None:
+        if self.negated:
+            return None
         return Series if self.needed == len(self.members) else Parallel if self.needed == 1 else None
 
     def with_members(self, members: Sequence[str]) -> "Gate":
         """Of the same kind."""
-        return Gate(len(members) if self.kind is Series else self.needed, members)
+        return Gate(len(members) if self.kind is Series else self.needed, members, self.negated)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class GateDiagrams:
     variables: Sequence[Child]
     nodes: Mapping[str, int]
     lifted: Mapping[str, Series | Parallel]  # what was taken out of a gate, and acts beside its node
+    helping: Sequence[Child]  # the variables whose failure can make the whole work
 
     @property
     def modules(self) -> list[Child]:
@@ -87,7 +91,8 @@ class _Attempt:
         try:
             for name, gate in self._gates.items():
                 if name not in known:
-                    known[name] = builder.at_least(gate.needed, [known[member] for member in gate.members])
+                    vote = builder.at_least(gate.needed, [known[member] for member in gate.members])
+                    known[name] = builder.negation(vote) if gate.negated else vote
             self.root = build(builder, {name: known[name] for name in self._outputs})
         except TooManyNodes:
             return False
@@ -174,6 +179,9 @@ class Circuit:
             raise TooLargeError(
                 f"{where}: too interwoven to compile in {MOST_NODES:,} nodes; merge blocks, or drop cross-ties"
             )
+        if (root := found[0][2][0]) in (FAILED, WORKS):
+            how_often = "always" if root == FAILED else "never"
+            raise InputError(f"{where}: through its negations it {how_often} fails, whatever the design")
         return min(map(self._split, found), key=lambda pair: _effort(pair[0]))
 
     def _race(self, orders: Mapping[Order, Sequence[str]], build: Build) -> list[Built]:
@@ -196,8 +204,19 @@ class Circuit:
     def _split(self, built: Built) -> tuple[Child, GateDiagrams]:
         order, diagram, (root, *nodes) = built
         variables, (asked, whole) = [self.modules[name] for name in order], diagram.under(root)
-        shared = GateDiagrams(diagram, variables, dict(zip(self.gates, nodes, strict=True)), self.lifted)
-        return split(whole, [variables[level] for level in asked]), shared
+        negated, kept = self._under_a_negation(), [variables[level] for level in asked]
+        suspects = [member for member, level in enumerate(asked) if order[level] in negated]
+        helping = [kept[member] for member in whole.helping(suspects)] if suspects else []
+        shared = GateDiagrams(diagram, variables, dict(zip(self.gates, nodes, strict=True)), self.lifted, helping)
+        return split(whole, kept), shared
+
+    def _under_a_negation(self) -> set[str]:
+        """What some way down from an output reaches through an odd number of negations."""
+        reached = {(name, False) for name, holders in self._holders.items() if None in holders}
+        for name, gate in reversed(self.gates.items()):
+            for odd in (odd for odd in (False, True) if (name, odd) in reached):
+                reached.update((member, odd != gate.negated) for member in gate.members)
+        return {name for name, odd in reached if odd}
 
 
 def _effort(module: Child) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from rapopt.arrays import Floats
-from rapopt.problem.structure import Block, Structure, outermost_first
+from rapopt.problem.structure import Block, Structure, outermost_first, with_negations
 from rapopt.structure.bdd import Builder
 from rapopt.structure.circuit import Build, Circuit, Gate, GateDiagrams
 from rapopt.structure.modules import Child, Copied, Idle, Parallel, Series, joined
@@ -36,7 +36,8 @@ class Compiled:
         placed = structure.placed if structure else set()
         loose = [name for name in (*subsystems, *self._blocks) if name not in held and name not in placed]
         named = [name for name in (*subsystems, *self._blocks) if name in placed]
-        independent = self._independent([*loose, *named])
+        # Engines take a module's least loss as its best, which under a negation it is not. So none holds a negation.
+        independent = self._independent([*loose, *named]) - with_negations(blocks)
         for block in reversed(outermost_first(blocks)):
             if block.name in independent:
                 self._modules[block.name] = self._block(block)
@@ -46,7 +47,8 @@ class Compiled:
             body = self._structure(structure, named, loose)
         root = self._with_the_unseen(body, [*loose, *named])
         leaves = len(subsystems) + len(self._counts)
-        self.tree = Tree(root if not isinstance(root, int) else Series((root,)), leaves)
+        helping = [leaf for shared in self._shared for variable in shared.helping for leaf in leaves_under(variable)]
+        self.tree = Tree(root if not isinstance(root, int) else Series((root,)), leaves, helping)
 
     def _independent(self, tops: Sequence[str]) -> set[str]:
         """The blocks that share nothing with anything outside them, by Dutuit and Rauzy's times of visit."""
@@ -148,9 +150,12 @@ class Compiled:
         return self._through_a_diagram("structure", self._gates_under(sequences[0]), sequences, build)
 
     def _gates_under(self, names: Iterable[str]) -> dict[str, Gate]:
-        """The blocks that share members, each after those that it holds."""
+        """The blocks that share members or hold a negation, each after those that it holds."""
         shared = sorted((name for name in self._under(names) if name not in self._modules), key=self._rank.__getitem__)
-        return {name: Gate(self._blocks[name].needed, self._blocks[name].members) for name in shared}
+        return {
+            block.name: Gate(block.needed, block.members, block.negated)
+            for block in map(self._blocks.__getitem__, shared)
+        }
 
     def _through_a_diagram(
         self, where: str, gates: Mapping[str, Gate], sequences: Sequence[Sequence[str]], build: Build

@@ -9,7 +9,7 @@ What can't fail is in none.
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -102,14 +102,6 @@ def network_cuts(diagram: Diagram, rarities: Floats, clock: Clock) -> Iterator[t
     raise TooLargeError(f"the structure is too interwoven to find its likeliest cut sets in {MOST_STEPS:,} steps")
 
 
-def _fatal_members(diagram: Diagram) -> Iterator[int]:
-    slot = UNDECIDED
-    for layer, (ups, downs) in enumerate(zip(diagram.if_up, diagram.if_down, strict=True)):
-        if downs[slot] == FAILED:
-            yield layer
-        slot = ups[slot]
-
-
 class CutSets:
     """Of the design whose leaves have these losses."""
 
@@ -129,7 +121,7 @@ class CutSets:
         return sorted(_alone(Event(leaf, "copies"), own) + _alone(Event(leaf, "common cause"), beta and beta * loss))
 
     def likeliest(self, most: int, clock: Clock | None = None) -> list[CutSet]:
-        """Raises OutOfTime."""
+        """Of a tree in which no failure helps. Raises OutOfTime."""
         clock = clock or Clock()
         found: dict[Module, list[CutSet]] = {}
         for module in self._tree.modules:
@@ -152,11 +144,11 @@ class CutSets:
     def single(self) -> list[CutSet]:
         """All those of one subsystem or one common cause, likeliest first."""
         found: dict[Module, list[CutSet]] = {}
-        for module in self._tree.modules:
-            fatal: Iterable[Child] = module.children if isinstance(module, Series) else ()
-            if isinstance(module, Network):
-                fatal = [module.children[member] for member in _fatal_members(module.diagram)]
-            found[module] = [cut for child in fatal for cut in self._own(child, found)]
+        intact = self._tree.all_losses(np.zeros((1, self._tree.leaves)))[:, 0]
+        for _, module, children in self._tree.upwards():
             if isinstance(module, Copied):
                 found[module] = [cut for cut in self._of_copies(module, found) if cut.events[0].kind != "copies"]
+            else:  # with nothing failed, an importance is 1 where one failure is enough
+                fatal = compress(module.children, module.importances(intact[children]) > 0.5)
+                found[module] = [cut for child in fatal for cut in self._own(child, found)]
         return sorted(found[self._tree.root])

@@ -1,5 +1,6 @@
 """A structure as an ordered binary decision diagram, which gives probabilities as sums of positive terms."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from rapopt.reliability.probability import failure_of, loss_of
 FAILED, WORKS, UNDECIDED = 0, 1, 2
 CACHED_ENTRIES = 200_000  # a level's nodes times designs: few enough to stay in the processor's cache
 MOST_ENTRIES = 4_000_000  # all the nodes times designs: 32 MB
+MOST_PAIRS = 3_000_000  # of nodes, that are compared to show that failures never help: a few seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,29 @@ class Diagram:
         asked, firsts = np.unique(self.members[kept[UNDECIDED:]], return_index=True)
         starts = np.append(firsts + UNDECIDED, places[-1] + 1)
         return asked.tolist(), Diagram(starts, places[self.up[kept]], places[self.down[kept]])
+
+    def helping(self, members: Iterable[int]) -> Iterator[int]:
+        """Those of these members whose failure, in some state of the others, turns FAILED into WORKS.
+
+        Two walks go on in step from the two branches of the member's nodes. The diagram must be reduced, so that any
+        node but an ending leads to both. A member that would take too long to clear is counted in.
+        """
+        up, down, starts = self.up.tolist(), self.down.tolist(), self.starts.tolist()
+        level, cleared, left = [len(starts)] * UNDECIDED + self.members.tolist(), set[tuple[int, int]](), MOST_PAIRS
+        for member in members:
+            waiting, seen = [(up[node], down[node]) for node in range(*starts[member : member + 2])], set()
+            while waiting:
+                if_up, if_down = pair = waiting.pop()
+                if if_up in (if_down, WORKS) or if_down == FAILED or pair in cleared or pair in seen:
+                    continue
+                if if_up == FAILED or if_down == WORKS or (left := left - 1) < 0:
+                    yield member
+                    break
+                seen.add(pair)
+                asked = min(level[if_up], level[if_down])
+                waiting += zip(*((up[n], down[n]) if level[n] == asked else (n, n) for n in pair), strict=True)
+            else:
+                cleared |= seen
 
     # The layered form, in which no edge skips a level. A layer's slots are the two endings, and then the nodes at
     # which a path can stand before that member is asked: its own, and the later ones that paths are on the way to.

@@ -56,7 +56,8 @@ def _joined(outer: Diagram | int, parts: Sequence[Piece]) -> Piece:
     """`outer` is a diagram over the parts, or how many of them must work."""
     outer = vote(len(parts), outer) if isinstance(outer, int) else outer
     leaves = [leaf for own, _ in parts for leaf in own]
-    return leaves, outer if len(leaves) == len(parts) else _substituted(outer, [inner for _, inner in parts])
+    plain = all(len(own) == 1 and inner.up[UNDECIDED] == WORKS for own, inner in parts)  # leaves, and none negated
+    return leaves, outer if plain else _substituted(outer, [inner for _, inner in parts])
 
 
 @lru_cache(maxsize=8)

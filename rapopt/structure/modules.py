@@ -105,7 +105,10 @@ class Idle(Module):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Module):
-    """What won't split, such as a vote or a bridge. The diagram has a layer for each child."""
+    """What won't split, such as a vote or a bridge. The diagram has a layer for each child.
+
+    It alone may work better for a child's failure. Every leaf under such a child has one option; see `Tree.helping`.
+    """
 
     diagram: Diagram
 
@@ -116,7 +119,7 @@ class Network(Module):
         failure, if_up, if_down = self.diagram.flows(losses)
         if failure > 0.5:  # the difference keeps its digits only between small chances
             _, if_down, if_up = self.diagram.flows(losses, WORKS)
-        return np.maximum(if_down - if_up, 0)
+        return if_down - if_up
 
     def elasticities(self, losses: Floats, ending: int) -> Elasticities:
         chance, if_up, if_down = self.diagram.flows(losses, ending)

@@ -140,7 +140,8 @@ def _step(table: NodeTable, part: Subdiagram, variables: list[Child]) -> Child |
             variables[group[0]] = joined(kind, [variables[variable] for variable in group])
             neutral |= dict.fromkeys(group[1:], WORKS if kind is Series else FAILED)
         part = table.restricted(part, neutral)
-    return variables[table.level[part.root]]
+    variable = variables[table.level[part.root]]
+    return variable if table.up[part.root] == part.works else Network((variable,), table.diagram(part, nodes)[1])
 
 
 def split(diagram: Diagram, variables: Sequence[Child]) -> Child:

@@ -1,7 +1,7 @@
 """The tree of modules that every structure becomes, and the figures that go up and down it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -32,9 +32,13 @@ def leaves_under(root: Child) -> list[int]:
 
 
 class Tree:
-    """Each leaf and module has a *place*: the leaves first, by their numbers, then the modules, the root last."""
+    """Each leaf and module has a *place*: the leaves first, by their numbers, then the modules, the root last.
 
-    def __init__(self, root: Module, leaves: int) -> None:
+    `helping` has the leaves whose failure can prevent the root's. The root's loss rises with that of every other leaf,
+    so an engine may count on that, as long as each of these has one option and no bound flatters its loss.
+    """
+
+    def __init__(self, root: Module, leaves: int, helping: Iterable[int] = ()) -> None:
         self.root, self.leaves, self.modules = root, leaves, inside_out([root])
         self.size = leaves + len(self.modules)
         self._places = {module: leaves + number for number, module in enumerate(self.modules)}
@@ -42,6 +46,7 @@ class Tree:
         self.copied = [module for module in self.modules if isinstance(module, Copied)]
         self.counts = [self.place(module.children[1]) for module in self.copied]  # the leaves that say how many
         self.networks = [module for module in self.modules if isinstance(module, Network)]
+        self.helping = frozenset(helping) - self.idle_leaves() if helping else frozenset[int]()
 
     def place(self, child: Child) -> int:
         return self._places[child] if isinstance(child, Module) else child
@@ -81,7 +86,13 @@ class Tree:
         values, slopes = self.all_losses(losses[None])[:, 0], np.ones(self.size)
         for place, module, children in self.downwards():
             slopes[children] = slopes[place] * module.importances(values[children])
-        return slopes[: self.leaves]
+        return self._signed(slopes)
+
+    def _signed(self, slopes: Floats) -> Floats:
+        """The leaves' own. Unless a leaf's failure can help, only rounding takes its slope under 0."""
+        least = np.zeros(self.leaves)
+        least[list(self.helping)] = -np.inf
+        return np.maximum(slopes[: self.leaves], least)
 
     def gains(self, losses: Floats) -> Floats:
         """By leaf, how much the root's reliability would rise if the leaf never failed, in any copy."""
@@ -93,7 +104,7 @@ class Tree:
                 slopes[children], homes[children] = (1, 0), place
             else:
                 slopes[children], homes[children] = slopes[place] * module.importances(values[children]), homes[place]
-        gains, waiting = slopes[: self.leaves] * failure_of(losses), defaultdict(list)
+        gains, waiting = self._signed(slopes) * failure_of(losses), defaultdict(list)
         for leaf, home in enumerate(homes[: self.leaves].tolist()):
             waiting[home].append(leaf)
         for place, module, children in self.upwards():
