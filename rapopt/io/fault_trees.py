@@ -8,8 +8,8 @@ from rapopt.errors import Doubt, InputError, TooLargeError, listed, unknown
 from rapopt.io.open_psa import REFERENCES, Definition, OpenPsa, content
 from rapopt.io.options import Data
 from rapopt.io.psa_gates import Gates
-from rapopt.io.psa_groups import Group
-from rapopt.io.psa_values import PROBABILITY, Value, Values
+from rapopt.io.psa_groups import CommonCauseGroup
+from rapopt.io.psa_values import PROBABILITY, Calculator, Value
 from rapopt.problem import Block, Structure, Subsystem
 from rapopt.structure.compile import compile_structure
 
@@ -39,12 +39,12 @@ class _Events:
     """The subsystems of the basic events and shocks that the problem does not give itself."""
 
     def __init__(self, gates: Gates, data: Data, given: Collection[str], notes: list[str]) -> None:
-        self._values = Values(tree := gates.tree, data.get("mission_time"))
+        self._values = Calculator(tree := gates.tree, data.get("mission_time"))
         self._bare = "unavailability" if data.get("measure") == "availability" else "unreliability"
         self.timed: set[str] = set()  # those whose probability is for this mission time alone
         defaults = data.get("defaults")
         size = {} if isinstance(defaults, Mapping) and "max_units" in defaults else {"max_units": 1}
-        made, shocks, lives = [], [], dict[Group, dict[str, Data]]()
+        made, shocks, lives = [], [], dict[CommonCauseGroup, dict[str, Data]]()
         for name, event in gates.events.items():
             if (group := gates.group_of.get(name)) and group not in lives:
                 lives[group] = self._split(group)
@@ -73,7 +73,7 @@ class _Events:
         law = tree.only(event.element, "probability or law", event)
         return values.life(law, event) or self._probability(event.name, values.value(law, event, PROBABILITY))
 
-    def _split(self, group: Group) -> dict[str, Data]:
+    def _split(self, group: CommonCauseGroup) -> dict[str, Data]:
         """The life of each member and each shock. In this format the factors split the probability."""
         values, where = self._values, group.definition
         total, *factors = (values.value(own, where, PROBABILITY) for own in (group.distribution, *group.factors))

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from rapopt.io.open_psa import REFERENCES, Definition, OpenPsa, content
 from rapopt.io.options import Data
-from rapopt.io.psa_groups import Group
+from rapopt.io.psa_groups import CommonCauseGroup
 from rapopt.problem.structure import MAX_DEPTH
 
 CONNECTIVES = ("and", "or", "atleast", "not", "nand", "nor", "xor", "iff", "imply", "cardinality")
@@ -21,7 +21,7 @@ class Gates:
         self.tree = tree
         self.blocks: list[Data] = []
         self.events: dict[str, Definition] = {}
-        self.groups = [Group(tree, definition) for definition in tree.groups]
+        self.groups = [CommonCauseGroup(tree, definition) for definition in tree.groups]
         self.group_of = {member: group for group in self.groups for member in tree.groups[group.definition]}
         self._states: dict[Definition, State] = {}
         self._open: list[Definition] = []

@@ -13,7 +13,7 @@ MOST_SHOCKS = 5000  # of one group; 12 members have 4,083
 SUM_TOLERANCE = 1e-4  # for factors that should add up to 1, and were rounded
 
 
-class Group:
+class CommonCauseGroup:
     """A shock's *level* is the number of members that it fails. A member's own failure is of level 1."""
 
     def __init__(self, tree: OpenPsa, definition: Definition) -> None:

@@ -15,11 +15,11 @@ from rapopt.io.options import Data
 from rapopt.problem.structure import MAX_DEPTH
 
 _MISSION_TIME = ("system-mission-time", "mission-time")  # the second is XFTA's spelling
-_DIMENSIONS = ("hours", "hours-1")
-_PLAIN_UNITS = (None, *_DIMENSIONS, "bool", "float", "int", "demands")
+_OF_TIME = ("hours", "hours-1")
+_PLAIN_UNITS = (None, *_OF_TIME, "bool", "float", "int", "demands")
 
 
-class Kind(NamedTuple):
+class Dimension(NamedTuple):
     """What a number stands for, and so its range and its unit."""
 
     name: str
@@ -32,13 +32,17 @@ class Kind(NamedTuple):
         return "over 0" if self.positive else "0 or more" if math.isinf(self.most) else f"from 0 to {self.most:g}"
 
 
-PROBABILITY, FLAG, SHAPE = Kind("probability", most=1), Kind("flag", most=1), Kind("shape", positive=True)
-RATE, TIME, PERIOD = Kind("rate", "hours-1"), Kind("time", "hours"), Kind("time", "hours", positive=True)
+PROBABILITY, FLAG, SHAPE = (
+    Dimension("probability", most=1),
+    Dimension("flag", most=1),
+    Dimension("shape", positive=True),
+)
+RATE, TIME, PERIOD = Dimension("rate", "hours-1"), Dimension("time", "hours"), Dimension("time", "hours", positive=True)
 _IMPERFECT_TEST = (RATE, RATE, RATE, PERIOD, TIME, PROBABILITY, TIME, FLAG, PROBABILITY, PROBABILITY, TIME)
 
 Function = Callable[..., float]
 # Each law's forms, by their arguments.
-_LAWS: dict[str, dict[tuple[Kind, ...], Function]] = {
+_LAWS: dict[str, dict[tuple[Dimension, ...], Function]] = {
     "exponential": {(RATE, TIME): psa_laws.exponential},
     "Weibull": {(PERIOD, SHAPE, TIME, TIME): psa_laws.weibull},
     "GLM": {(PROBABILITY, RATE, RATE, TIME): psa_laws.glm},
@@ -100,7 +104,7 @@ class Value(NamedTuple):
     timed: bool = False
 
 
-class Values:
+class Calculator:
     """A model's expressions at one mission time, which may be missing until one of them needs it."""
 
     def __init__(self, tree: OpenPsa, mission_time: object) -> None:
@@ -142,10 +146,10 @@ class Values:
             return {"failure_rate": numbers[0]}
         return {"life": {"law": "weibull", "scale": numbers[0], "shape": numbers[1]}}
 
-    def value(self, expression: Element, user: Definition, kind: Kind, depth: int = 0) -> Value:
+    def value(self, expression: Element, user: Definition, kind: Dimension, depth: int = 0) -> Value:
         """Refused unless its unit and its size suit that kind."""
         final, owner = self._resolved(expression, user)
-        if (unit := final.get("unit") or owner.element.get("unit")) in _DIMENSIONS and unit != kind.unit:
+        if (unit := final.get("unit") or owner.element.get("unit")) in _OF_TIME and unit != kind.unit:
             raise self.tree.error(
                 owner, f"its unit is {unit!r}, but it is used as a {kind.name}; check the order of the law's arguments"
             )
@@ -166,7 +170,7 @@ class Values:
             expression = self.tree.only(user.element, "value", user)
         raise self.tree.error(user, "its value refers to itself")
 
-    def _form(self, law: Element, user: Definition) -> tuple[Kind, ...]:
+    def _form(self, law: Element, user: Definition) -> tuple[Dimension, ...]:
         forms = {len(kinds): kinds for kinds in _LAWS[law.tag]}
         if (count := len(content(law))) not in forms:
             wanted = "; or ".join(", ".join(kind.name for kind in kinds) for kinds in forms.values())
