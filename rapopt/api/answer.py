@@ -14,7 +14,7 @@ from rapopt.clock import Clock
 from rapopt.compiled import noting_compilation
 from rapopt.errors import Doubt, InputError, RapoptError, internal_error_text
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap, unwatched
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import HEURISTICS
@@ -22,21 +22,23 @@ from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.problems import warn_of
 from rapopt.menus.naming import describe, read_design
 from rapopt.menus.table import MenuCache
+from rapopt.methods.next_best import next_best
 from rapopt.methods.plan import Plan
 from rapopt.methods.recovery import recovered
-from rapopt.methods.run import run_plan
+from rapopt.methods.run import run_plan, with_ties_broken
 from rapopt.methods.shortfall import Shortfall, explain
 from rapopt.problem import Problem
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.allocation import Allocation
-from rapopt.results.solved import STOPPED_BY_A_FAULT, Result, Status
+from rapopt.results.changes import changes
+from rapopt.results.solved import STOPPED_BY_A_FAULT, Alternative, Result, Status
 from rapopt.results.standing import Watcher
 from rapopt.tolerances import SMALLEST_GAP, tidy
 
 REPORTING_SECONDS = 8e-5  # for each subsystem, kept back from a time limit to make the result
 MOST_REPORTING_SHARE = 0.3  # of the time limit
 START_SHARE = 0.3  # of the time, for the method that makes a warm start
-TIE_BREAK_SECONDS = 1.0  # or as long as the solve took, if that is more
+BEST_SHARE = 0.5  # of the time, for the best design where alternatives are wanted too
 HURRY_SECONDS, HURRIED_LIFETIMES = 0.3, 10_000  # with less time left, a final estimate gets no more lifetimes
 FRESH_SEED = 2**62 + 1  # past every seed that a user can give, so these lifetimes played no part in the choice
 START_METHODS = (*HEURISTICS, "exact", "auto")
@@ -54,15 +56,20 @@ def answer(
         cache = cache or MenuCache(System(problem))
         cache.keep_to(clock)
         plan.check(also=("race",) * cache.system.simulated)
-        faults, start, outcome = _Faults(plan), None, None
+        faults, start, outcome, own = _Faults(plan), None, None, clock
         with faults.noted():
             start, notes = _start(plan, cache, goal, clock)
             problem = problem.with_notes(notes) if notes else problem
         with faults.noted():
-            outcome = run_plan(plan, cache, goal, clock, start)
-            outcome = _most_reliable_at_that_price(outcome, plan, cache, goal, clock)
-        outcome = outcome or recovered(plan, cache, goal, clock, start)
-        result = _result(problem, cache, goal, plan, outcome, clock, faults)
+            own = clock.share(BEST_SHARE) if plan.alternatives else clock
+            outcome = run_plan(plan, cache, goal, own, start)
+            outcome = with_ties_broken(outcome, plan, cache, goal, own)
+        ranked = [outcome or recovered(plan, cache, goal, clock, start)]
+        if plan.alternatives and cache.system.score(ranked[0].design, goal) is not None:
+            with faults.noted():
+                ranked = next_best(ranked[0], plan.alternatives, plan, cache, goal, clock)
+        result = _result(problem, cache, goal, plan, ranked[0], own, faults)
+        result = _with_alternatives(result, cache.system, goal, plan, ranked[1:], clock)
     stopped = STOPPED_BY_A_FAULT if faults.notes else result.stopped
     return dataclasses.replace(
         result, notes=list(dict.fromkeys([*result.notes, *misses, *compiling, *faults.notes])), stopped=stopped
@@ -105,24 +112,6 @@ def _start(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> tuple[Desi
         return read_design(system, entries), notes
     except InputError as error:
         raise InputError(f"warm start (a design, or one of {', '.join(HEURISTICS)}): {error}") from None
-
-
-def _most_reliable_at_that_price(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
-    """Several designs may share the least use of the resource."""
-    system = cache.system
-    if goal.minimize is None or goal.failure_cost or outcome.method != "exact" or system.continuous or clock.expired:
-        return outcome
-    if (value := system.score(outcome.design, goal)) is None:
-        return outcome
-    tighter = Goal(goal.limits).with_limit(goal.minimize, min(value, goal.limits[goal.minimize]))
-    better = run_plan(
-        dataclasses.replace(plan, watch=unwatched),
-        cache,
-        tighter,
-        Clock(max(clock.elapsed, TIE_BREAK_SECONDS), clock),
-        outcome.design,
-    ).design
-    return dataclasses.replace(outcome, design=better) if system.score(better, goal) is not None else outcome
 
 
 def _measured(system: System, goal: Goal, plan: Plan, outcome: Outcome, clock: Clock) -> tuple[Figures, float | None]:
@@ -203,6 +192,30 @@ def _result(
         evaluations=outcome.evaluations,
         history=[_step(goal, *step) for step in outcome.history],
         indistinguishable=[[Allocation(describe(system.models[0], rival))] for rival in rivals],
+    )
+
+
+def _with_alternatives(
+    result: Result, system: System, goal: Goal, plan: Plan, outcomes: list[Outcome], clock: Clock
+) -> Result:
+    if not outcomes:
+        return result
+    entries, notes = [], [note for outcome in outcomes for note in outcome.notes if note not in result.notes]
+    for outcome in (own for own in outcomes if own.design is not None):
+        figures, value = _measured(system, goal, plan, outcome, clock)
+        status, bound, gap = _verdict(outcome, value, plan.tolerance(system.continuous))
+        entry = Alternative(figures, status=status, bound=goal.shown(bound or 0.0)[0], gap=gap)
+        entry["total_cost"] = None if goal.failure_cost is None or value is None else tidy(value)
+        entry["changes"] = changes(system.problem, result, entry)
+        entries.append(entry)
+    notes = [f"in the search for alternatives: {note}" for note in dict.fromkeys(notes)]
+    if outcomes[-1].design is None:
+        had = f"{len(entries)} of the {plan.alternatives} alternatives" if entries else "no alternative"
+        cause = "no other design will do" if outcomes[-1].infeasible else "the search found no other"
+        notes.append(f"{had} can be given, since {cause}" + f" ({clock.reason})" * bool(clock.reason))
+    stopped = "interrupted" if clock.interrupted else result.stopped
+    return dataclasses.replace(
+        result, alternatives=entries, notes=[*result.notes, *notes], seconds=clock.elapsed, stopped=stopped
     )
 
 

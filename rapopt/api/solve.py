@@ -30,6 +30,7 @@ def solve(
     params: Mapping[str, object] | None = None,
     warm_start: DesignSource | None = None,
     jobs: int = 1,
+    alternatives: int = 0,
     progress: Callable[[Standing], object] | None = None,
 ) -> Result:
     """Find the most reliable design within the limits; or, with `minimize` and `target`, the leanest that will do.
@@ -39,7 +40,8 @@ def solve(
     `method` is a name, or a function that takes a `Search`. `model` is one from `formulate`, with any rules
     added. `params` are a heuristic's settings. `warm_start` is a method's name or a design. On the time limit
     or Ctrl-C, the best design so far is returned with its bound. `progress` is called with the `seconds`, `best`,
-    `bound` and `gap` so far, whenever they move.
+    `bound` and `gap` so far, whenever they move. `alternatives` is a number of next-best designs to find too: each is
+    the best whose units or copies differ from all before it.
 
     >>> result = solve("coit-liu")
     >>> result.status, round(result.reliability, 6)
@@ -57,6 +59,7 @@ def solve(
         params=params,
         warm_start=warm_start,
         jobs=jobs,
+        alternatives=alternatives,
     )
     goal = goal_of(problem, minimize, target, failure_cost, downtime_cost)
     return answer(problem, goal, plan if progress is None else dataclasses.replace(plan, watch=Watcher(goal, progress)))

@@ -41,8 +41,10 @@ def check(problem: o.Source, given: o.ProblemFlags, as_json: o.Json = False) -> 
 
 def solve(
     problem: o.Source,
+    *,
     given: o.ProblemFlags,
     goal: o.GoalFlags,
+    alternatives: Annotated[int, flag(o.GOAL, "N", "Also find the N next-best designs.")] = 0,
     search: o.SearchFlags,
     run: o.RunFlags,
     out: o.OutputFlags,
@@ -57,7 +59,9 @@ def solve(
         loaded, options = search.keywords(loaded, given)
         asked = goal.keywords(loaded)
     with solving(loaded, asked) as progress:
-        result = rapopt.solve(loaded, **asked, **options, seed=run.seed, jobs=run.jobs, progress=progress)
+        result = rapopt.solve(
+            loaded, **asked, **options, seed=run.seed, jobs=run.jobs, alternatives=alternatives, progress=progress
+        )
     if result.stopped != STOPPED_BY_A_FAULT:  # which is no fault of the input's
         given.refuse_doubts_in(result.notes)
     deliver(result, terminal.show_result, out)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rapopt.cli.layout import say, table
 from rapopt.report import wording
+from rapopt.report.alternatives import alternatives_section
 from rapopt.report.wording import amount
 from rapopt.results.allocation import entry_text
 from rapopt.results.checked import Check
@@ -105,6 +106,11 @@ def show_result(result: Result) -> None:
     if result.indistinguishable:
         say("These can't be told apart from it, and cost no less:")
         table([""], ([entry_text(rival[0])] for rival in result.indistinguishable[:10]))
+    if result.alternatives:
+        section = alternatives_section(result)
+        say(f"{section.title}. {section.text} {section.after}".strip())
+        table(section.header, section.rows[:MOST_ROWS])
+        _some(len(section.rows), "designs")
     if result.message:
         say(result.message)
 

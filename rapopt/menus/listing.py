@@ -35,6 +35,7 @@ __all__ = [
     "every_mix",
     "least_uses",
     "list_options",
+    "may_be_pruned",
     "most_repairers",
     "most_units",
     "options_of",
@@ -209,14 +210,19 @@ def list_options(model: SubsystemModel, room: Floats, pruning: Clock | None = No
     return with_none(model, options)
 
 
-def each_menu(system: System, limits: Floats, unmixed: Collection[int], clock: Clock) -> Iterator[Choices]:
-    """Each model's pruned menu in turn. Neighbours with short lists of mixes are listed together."""
+def may_be_pruned(model: SubsystemModel) -> bool:
+    """Whether its menu could be long enough to lose the mixes that others beat."""
+    return model.mixes and _shared_options(model) is None
+
+
+def each_menu(system: System, limits: Floats, unmixed: Collection[int], pruning: Clock | None) -> Iterator[Choices]:
+    """Each model's menu in turn. Neighbours with short lists of mixes are listed together."""
     models, all_rooms = system.models, cache(partial(rooms, system, limits))
 
     def plain_kinds(owner: int) -> int:
         """0 unless it is plain and has mixes of its own."""
         model = models[owner]
-        wanted = model.mixes and model.is_plain and owner not in unmixed and _shared_options(model) is None
+        wanted = model.is_plain and owner not in unmixed and may_be_pruned(model)
         return len(model.components) * wanted
 
     for kinds, group in itertools.groupby(range(len(models)), plain_kinds):
@@ -226,4 +232,4 @@ def each_menu(system: System, limits: Floats, unmixed: Collection[int], clock: C
                 continue
             for owner in owners:
                 model, mixes = models[owner], owner not in unmixed
-                yield _shared_options(model, mixes) or list_options(model, all_rooms()[owner], clock, mixes)
+                yield _shared_options(model, mixes) or list_options(model, all_rooms()[owner], pruning, mixes)

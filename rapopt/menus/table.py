@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.constraints import Constraints, Statement
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel, losses_of, uses_of
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import ADVICE, each_menu, least_uses, list_options, smallest_options
+from rapopt.menus.listing import ADVICE, each_menu, least_uses, list_options, may_be_pruned, smallest_options
 from rapopt.problem.memory import no_collection
 
 MAX_OPTIONS = 5_000_000
@@ -149,6 +150,7 @@ class MenuCache:
 
     def __init__(self, system: System, unmixed: frozenset[int] = frozenset()) -> None:
         self.system, self._unmixed, self._clock = system, unmixed, Clock()
+        self._prunes = True
         self._shorter: MenuCache | None = None
         self._limits: Floats | None = None
         self._menus: list[Choices] | TooLargeError = []
@@ -168,6 +170,21 @@ class MenuCache:
         """For the system less those constraints, with the menus that are listed so far."""
         other = copy.copy(self)
         other.system, other._shorter = self.system.without(labels), None
+        return other
+
+    def with_constraints(self, statements: Iterable[Statement]) -> "MenuCache":
+        """Likewise with further constraints, for which the menus should be `unpruned`."""
+        other, system = copy.copy(self), copy.copy(self.system)
+        system.constraints = Constraints(system.models, [*system.constraints.statements, *statements])
+        other.system, other._shorter = system, None
+        return other
+
+    def unpruned(self) -> "MenuCache":
+        """One that also has the options that others beat."""
+        if not any(map(may_be_pruned, self.system.models)):
+            return self
+        other = MenuCache(self.system)
+        other._prunes = False
         return other
 
     def without_mixes(self, subsystems: frozenset[int]) -> "MenuCache":
@@ -220,7 +237,8 @@ class MenuCache:
 
     def _list(self, limits: Floats) -> list[Choices]:
         menus: list[Choices] = []
-        total, count, listing = 0, len(self.system.models), each_menu(self.system, limits, self._unmixed, self._clock)
+        total, count = 0, len(self.system.models)
+        listing = each_menu(self.system, limits, self._unmixed, self._clock if self._prunes else None)
         for done in range(count):
             repeats = done > 1 and menus[-1] is menus[-2] and done % SHARED_AT_ONCE
             if not repeats and self._clock.expired:

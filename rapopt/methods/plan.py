@@ -13,6 +13,8 @@ from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP
 MODEL_METHODS = ("milp", "minlp")
 METHODS = ("auto", "exact", *MODEL_METHODS, *HEURISTICS, "enumerate")
 
+MAX_ALTERNATIVES = 1000
+
 Model = Pyomo
 
 
@@ -27,6 +29,7 @@ class Plan:
     time_limit: float | None = None
     warm_start: object = None
     jobs: int = 1
+    alternatives: int = 0
     watch: Watch = unwatched
     bounded: bool = True  # a campaign has its own reference, so its heuristics spend no time on a bound
 
@@ -43,6 +46,7 @@ class Plan:
         params: Mapping[str, object] | None = None,
         warm_start: object = None,
         jobs: int = 1,
+        alternatives: int = 0,
     ) -> "Plan":
         """From a user's arguments, which are checked."""
         return cls(
@@ -55,6 +59,7 @@ class Plan:
             time_limit=number("time_limit", time_limit, 0),
             warm_start=warm_start,
             jobs=whole("jobs", jobs, 1),
+            alternatives=whole("alternatives", alternatives, 0, MAX_ALTERNATIVES),
         )
 
     @property
@@ -67,6 +72,8 @@ class Plan:
             raise InputError(unknown("method", self.method, METHODS) + hint)
         if self.uses_solver and self.method not in ("auto", *MODEL_METHODS):
             raise InputError(f"the method {name_of(self.method)!r} takes no solver or model; use 'milp' or 'minlp'")
+        if self.alternatives and self.model is not None:
+            raise InputError("alternatives can't go with a model of your own; state its constraints as rules")
 
     def tolerance(self, continuous: bool) -> float:
         return (CONTINUOUS_GAP if continuous else DISCRETE_GAP) if self.gap is None else self.gap

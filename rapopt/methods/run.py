@@ -1,9 +1,11 @@
 """The choice of method. Every one turns a goal into an outcome."""
 
+import dataclasses
+
 from rapopt.clock import Clock
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome
+from rapopt.evaluator.goal import Goal, Outcome, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.longest_life import longest_life
 from rapopt.heuristics.run import HEURISTICS, name_of
@@ -16,6 +18,7 @@ from rapopt.simulation.search import choose_by_simulation
 
 SIMULATED_METHODS = ("auto", "race", "enumerate", "ga")
 MTTF_METHODS = ("auto", "exact", "enumerate")
+TIE_BREAK_SECONDS = 1.0  # or as long as the solve took, if that is more
 CHOOSING_SHARE = 0.85  # of the time, for a single subsystem; the rest is for its final figures
 
 
@@ -32,6 +35,24 @@ def run_plan(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Desi
     if method == "enumerate":
         return with_enumeration(plan, cache, goal, clock)
     return with_exact(plan, cache, goal, clock, start)
+
+
+def with_ties_broken(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal, clock: Clock) -> Outcome:
+    """Of the designs that share the least use of the resource, the most reliable."""
+    system = cache.system
+    if goal.minimize is None or goal.failure_cost or outcome.method != "exact" or system.continuous or clock.expired:
+        return outcome
+    if (value := system.score(outcome.design, goal)) is None:
+        return outcome
+    tighter = Goal(goal.limits).with_limit(goal.minimize, min(value, goal.limits[goal.minimize]))
+    better = run_plan(
+        dataclasses.replace(plan, watch=unwatched),
+        cache,
+        tighter,
+        Clock(max(clock.elapsed, TIE_BREAK_SECONDS), clock),
+        outcome.design,
+    ).design
+    return dataclasses.replace(outcome, design=better) if system.score(better, goal) is not None else outcome
 
 
 def _one_subsystem(plan: Plan, system: System, goal: Goal, clock: Clock) -> Outcome:

@@ -8,6 +8,7 @@ from itertools import takewhile
 from rapopt.clock import Clock
 from rapopt.evaluator.system import System
 from rapopt.report import bill, inputs, summary, wording
+from rapopt.report.alternatives import alternatives_section
 from rapopt.report.as_built import as_built
 from rapopt.report.diagram import block_diagram
 from rapopt.report.numbers import aligned, counted, quantity, rounded, share, units_text
@@ -170,6 +171,8 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
         yield from _structure_sections(scored, system if built is scored.problem else System(built))
     if scored.blocks:
         yield _blocks(scored)
+    if isinstance(scored, Result) and scored.alternatives:
+        yield alternatives_section(scored)
     yield from rules_section(scored, system, clock)
     if isinstance(scored, Result):
         yield from what_if(scored, system, clock)

@@ -8,8 +8,8 @@ from rapopt.errors import RapoptError
 from rapopt.evaluator.system import System
 from rapopt.menus.table import MenuCache
 from rapopt.report.pages import Section
-from rapopt.report.summary import objective_of
-from rapopt.report.what_if import compared, solved_again
+from rapopt.report.summary import compared, objective_of
+from rapopt.report.what_if import solved_again
 from rapopt.results.solved import Evaluation, Result
 
 TITLE = "Rules"

@@ -14,6 +14,7 @@ from rapopt.lab.tuning import Tuning
 from rapopt.problem import Problem
 from rapopt.problem.problem import FORMAT
 from rapopt.report import tables, wording
+from rapopt.report.alternatives import alternatives_section
 from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
@@ -106,6 +107,9 @@ def _sheets(item: Outcome) -> dict[str, "pd.DataFrame"]:
         sheets["limits"] = pd.DataFrame(limits, columns=["resource", "used", "limit", "unit"])
         if item.blocks:
             sheets["bill of materials"] = bill.to_frame(item)
+    if isinstance(item, Result) and item.alternatives:
+        section = alternatives_section(item)
+        sheets["alternatives"] = pd.DataFrame(section.rows, columns=section.header)
     if problem and problem.resource_units and isinstance(item, Front | Sweep):
         sheets["units"] = pd.DataFrame(problem.resource_units.items(), columns=["resource", "unit"])
     return sheets

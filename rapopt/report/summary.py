@@ -15,6 +15,7 @@ from rapopt.results.terms import HOURS_A_YEAR, band_remark, terms_of
 
 MOST_LIMITS_NAMED = 4
 MOST_RULES_NAMED = 20
+NO_CHANGE = 1e-4  # a smaller relative change in an objective is shown as none
 RARE = 0.2  # from here down, a chance is also said as "1 in so many"
 
 
@@ -36,6 +37,14 @@ def objective_of(result: Result) -> Objective:
     if terms.tested:
         return Objective(terms.complement, rounded(failure), failure, terms.complement)
     return Objective(terms.figure, near_one(result.reliability or 0.0, failure), failure, terms.complement)
+
+
+def compared(other: Result, result: Result) -> list[str]:
+    """The other's objective, how far that has moved, and whether it is proved."""
+    own, new = objective_of(result), objective_of(other)
+    change = new.size / own.size - 1 if own.size else 0.0
+    moved = f"{100 * change:+.3g}%".replace("-", "−", change < 0) if abs(change) > NO_CHANGE else "none"
+    return [new.shown, moved, "proved" if other.status == "optimal" else "best found"]
 
 
 def mission(problem: Problem) -> str:

@@ -10,22 +10,13 @@ from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.report.numbers import quantity
 from rapopt.report.pages import Section
-from rapopt.report.summary import objective_of
+from rapopt.report.summary import NO_CHANGE, compared, objective_of
 from rapopt.results.solved import Result
 
 TITLE = "What a little more would buy"
 RAISES = (0.05, 0.10)
 SECONDS = 12.0  # for all the solves together
 MOST_LIMITS = 4  # the most nearly used up
-NO_CHANGE = 1e-4
-
-
-def compared(other: Result, result: Result) -> list[str]:
-    """The other's objective, how far that has moved, and whether it is proved."""
-    own, new = objective_of(result), objective_of(other)
-    change = new.size / own.size - 1 if own.size else 0.0
-    moved = f"{100 * change:+.3g}%".replace("-", "−", change < 0) if abs(change) > NO_CHANGE else "none"
-    return [new.shown, moved, "proved" if other.status == "optimal" else "best found"]
 
 
 def solved_again(result: Result, problem: Problem, seconds: float, cache: MenuCache, clock: Clock) -> Result:

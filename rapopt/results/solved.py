@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from rapopt.problem import Problem
 from rapopt.problem.measures import Measured
-from rapopt.results.allocation import Allocation, design_rows
+from rapopt.results.allocation import Allocation, Entry, design_rows
 from rapopt.results.blocks import BlockEntry, block_rows
+from rapopt.results.changes import Change
 from rapopt.results.plain import html_table, jsonable, with_resources
 from rapopt.results.terms import (
     HOURS_A_YEAR,
@@ -133,6 +134,24 @@ class Evaluation(_Scored):
         return self._view(verdict)
 
 
+class Alternative(Entry):
+    """A next-best design. Its status, bound and gap are among the designs that differ from all before it."""
+
+    status: Status
+    reliability: float
+    unreliability: float
+    uses: dict[str, float]
+    design: list[Allocation]
+    blocks: list[BlockEntry]
+    total_cost: float | None
+    bound: float
+    gap: float
+    changes: list[Change]  # from the best design
+    mttf: float  # this and the standard errors are there only where the result has them
+    standard_error: float
+    standard_errors: dict[str, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result(_Asked, _Scored):
     """The outcome of a solve. `bound` is in the objective's terms: the measure, MTTF, a resource or the total cost."""
@@ -156,6 +175,7 @@ class Result(_Asked, _Scored):
     evaluations: int | None = field(default=None, repr=False)
     history: list[dict[str, float]] = field(default_factory=list, repr=False)
     indistinguishable: list[list[Allocation]] = field(default_factory=list, repr=False)
+    alternatives: list[Alternative] = field(default_factory=list, repr=False)
 
     def setting(self, name: str) -> float:
         """A limit, or another of the things that a sweep varies."""

@@ -20,6 +20,7 @@ from rapopt.evaluator.constraints import Constraint
 from rapopt.evaluator.decisions import Scored
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.intervals import Interval
+from rapopt.evaluator.ranking import NEXT_BEST
 from rapopt.evaluator.system import System
 from rapopt.menus.table import OptionFigures
 from rapopt.rules.branching import split
@@ -91,6 +92,8 @@ class RuledTable:
         for _, group in groupby(sorted(either, key=outermost, reverse=True), outermost):
             self._tried.update(constraints := list(group))
             self._merge(constraints, open_, clock)
+        # A relaxation without them would find the better designs again, one by one.
+        self.tighten((own for own in self.domains.constraints if own.label == NEXT_BEST), open_, clock)
         return open_
 
     def _depth(self, block: str) -> int:

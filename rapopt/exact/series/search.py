@@ -33,13 +33,15 @@ class Core:
     """The core problem: the groups that still have a choice among the rows whose reduced cost is within reach.
 
     Groups whose alternatives cost most come first, so that the labels multiply as late as possible. Huge ones come
-    last, where a label looks its best option up.
+    last, where a label looks its best option up. With `beaten`, it keeps the rows that another of their group beats.
     """
 
-    def __init__(self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort) -> None:
+    def __init__(
+        self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort, beaten: bool = False
+    ) -> None:
         rows = np.flatnonzero((reduced < reach) | (reduced == 0))
         owners = knapsack.owners[rows]
-        many = np.flatnonzero(np.bincount(owners)[owners] >= FEWEST_FILTERED)
+        many = np.flatnonzero((np.bincount(owners)[owners] >= FEWEST_FILTERED) & (not beaten))
         if len(prices) <= FILTERED_RESOURCES and 0 < len(many) <= FILTERED_AT_ONCE[min(len(prices), 3) + 1] // 2:
             points = np.vstack([knapsack.weights[:, rows[many]], knapsack.values[rows[many]]]).T
             rows = np.delete(rows, many[~undominated_in_groups(owners[many], points)])
