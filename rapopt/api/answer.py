@@ -24,6 +24,7 @@ from rapopt.menus.naming import describe, read_design
 from rapopt.menus.table import MenuCache
 from rapopt.methods.next_best import next_best
 from rapopt.methods.plan import Plan
+from rapopt.methods.reach import within_reach
 from rapopt.methods.recovery import recovered
 from rapopt.methods.run import run_plan, with_ties_broken
 from rapopt.methods.shortfall import Shortfall, explain
@@ -38,6 +39,7 @@ from rapopt.tolerances import SMALLEST_GAP, tidy
 REPORTING_SECONDS = 8e-5  # for each subsystem, kept back from a time limit to make the result
 MOST_REPORTING_SHARE = 0.3  # of the time limit
 START_SHARE = 0.3  # of the time, for the method that makes a warm start
+ALTERNATIVES_REACH = 2.0  # where nothing bounds the units, they may use this many times what a first design does
 BEST_SHARE = 0.5  # of the time, for the best design where alternatives are wanted too
 HURRY_SECONDS, HURRIED_LIFETIMES = 0.3, 10_000  # with less time left, a final estimate gets no more lifetimes
 FRESH_SEED = 2**62 + 1  # past every seed that a user can give, so these lifetimes played no part in the choice
@@ -56,6 +58,8 @@ def answer(
         cache = cache or MenuCache(System(problem))
         cache.keep_to(clock)
         plan.check(also=("race",) * cache.system.simulated)
+        if plan.model is None:
+            goal = within_reach(cache.system, goal, clock, ALTERNATIVES_REACH if plan.alternatives else 1.0)
         faults, start, outcome, own = _Faults(plan), None, None, clock
         with faults.noted():
             start, notes = _start(plan, cache, goal, clock)
@@ -212,6 +216,8 @@ def _with_alternatives(
     if outcomes[-1].design is None:
         had = f"{len(entries)} of the {plan.alternatives} alternatives" if entries else "no alternative"
         cause = "no other design will do" if outcomes[-1].infeasible else "the search found no other"
+        if goal.minimize is not None and result.minimize not in result.limits and goal.limits[goal.minimize] < math.inf:
+            cause += f" with {result.minimize} up to {goal.limits[goal.minimize]:.6g}"
         notes.append(f"{had} can be given, since {cause}" + f" ({clock.reason})" * bool(clock.reason))
     stopped = "interrupted" if clock.interrupted else result.stopped
     return dataclasses.replace(

@@ -16,6 +16,7 @@ from rapopt.cli.running import check_outputs, deliver, executor_at, solving, wor
 from rapopt.cli.statuses import NO_DESIGN, status_of
 from rapopt.cli.values import pairs, read_params
 from rapopt.errors import InputError
+from rapopt.io.fault_trees import is_open_psa
 from rapopt.io.points import read_points
 from rapopt.io.problems import refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
@@ -24,7 +25,7 @@ from rapopt.results.solved import STOPPED_BY_A_FAULT
 KEEPS = "Ctrl-C keeps what is found"
 
 
-def check(problem: o.Source, given: o.ProblemFlags, as_json: o.Json = False) -> None:
+def check(problem: o.Model, given: o.ProblemFlags, as_json: o.Json = False) -> None:
     """Show how the input was read, without solving it.
 
     Example: rapopt check parts.xlsx --mission-time 1y
@@ -40,7 +41,7 @@ def check(problem: o.Source, given: o.ProblemFlags, as_json: o.Json = False) -> 
 
 
 def solve(
-    problem: o.Source,
+    problem: o.Model,
     *,
     given: o.ProblemFlags,
     goal: o.GoalFlags,
@@ -69,8 +70,12 @@ def solve(
 
 
 def evaluate(
-    problem: o.Source,
-    design: Annotated[Path, Argument(metavar="DESIGN", help="A saved result, or a design as JSON, TOML or a table.")],
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="PROBLEM DESIGN", help="A problem; then a saved result, or a design as JSON, TOML or a table."
+        ),
+    ],
     *,
     simulate: Annotated[int | None, flag(None, "N", "Check it by N Monte Carlo lifetimes.")] = None,
     given: o.ProblemFlags,
@@ -82,15 +87,18 @@ def evaluate(
     Example: rapopt evaluate coit-liu result.json --simulate 100000
     """
     check_outputs(out, rapopt.Evaluation)
+    *problem, design = files
+    if not problem or is_open_psa(Path(design)):
+        raise InputError("DESIGN is missing; after the problem, name a saved result or a design's file")
     with working("evaluating"):
-        loaded, entries = given.load_with_design(problem, design)
+        loaded, entries = given.load_with_design(problem, Path(design))
         evaluation = rapopt.evaluate(loaded, entries, simulate=simulate, seed=run.seed, jobs=run.jobs)
     given.refuse_doubts_in(evaluation.notes)
     deliver(evaluation, terminal.show_evaluation, out)
 
 
 def bound(
-    problem: o.Source, *, given: o.ProblemFlags, goal: o.GoalFlags, time_limit: o.TimeLimit = None, out: o.OutputFlags
+    problem: o.Model, *, given: o.ProblemFlags, goal: o.GoalFlags, time_limit: o.TimeLimit = None, out: o.OutputFlags
 ) -> None:
     """Prove what no design can pass, with each limit's shadow price.
 
@@ -105,7 +113,7 @@ def bound(
 
 
 def sweep(
-    problem: o.Source,
+    problem: o.Model,
     *,
     given: o.ProblemFlags,
     vary: o.Vary = None,
@@ -131,7 +139,7 @@ def sweep(
 
 
 def front(
-    problem: o.Source,
+    problem: o.Model,
     *,
     given: o.ProblemFlags,
     no_limits: o.NoLimits = False,
@@ -184,8 +192,7 @@ def front(
 
 
 def export(
-    problem: o.Source,
-    file: Annotated[Path | None, Argument(metavar="[FILE]", help="The same as --output.")] = None,
+    problem: o.Model,
     *,
     formulation: Annotated[
         str | None, flag(None, "NAME", "milp, minlp or network.", "--formulation", "--method")
@@ -195,10 +202,11 @@ def export(
     output: Annotated[Path | None, flag(o.OUTPUT, "FILE", "An .lp, .mps or .nl file.", "--output", "-o")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Write the problem's Pyomo model for another solver.
+    """Write the problem's Pyomo model for another solver. Its file may follow the problem, in place of --output.
 
     Example: rapopt export activities --formulation minlp --output model.nl
     """
+    file = Path(problem.pop()) if len(problem) > 1 and not is_open_psa(Path(problem[-1])) else None
     path = output or file
     if path is None:
         raise InputError("--output is missing; name an .lp, .mps or .nl file")

@@ -33,6 +33,7 @@ def flag(panel: str | None, metavar: str | None, text: str, *names: str) -> Opti
 
 
 Source = Annotated[str, Argument(metavar="PROBLEM", help=_PROBLEM_HELP)]
+Model = Annotated[list[str], Argument(metavar="PROBLEM", help=f"{_PROBLEM_HELP} Several Open-PSA files are one model.")]
 Sources = Annotated[list[str] | None, Argument(metavar="PROBLEM...", help=_PROBLEM_HELP)]
 Json = Annotated[bool, flag(OUTPUT, None, "Print one JSON value, and nothing else, on standard output.", "--json")]
 Force = Annotated[bool, flag(OUTPUT, None, "Replace the file if it is there.", "--force")]
@@ -85,7 +86,9 @@ class ProblemFlags:
     ] = None
     decimal: Annotated[str | None, flag(READING, "point|comma", "A table's decimal mark, where it is in doubt.")] = None
     encoding: Annotated[str | None, flag(READING, "NAME", "The file's encoding, if the guess is wrong.")] = None
-    sheet: Annotated[str | None, flag(READING, "NAME", "The workbook's sheet.")] = None
+    sheet: Annotated[
+        list[str] | None, flag(READING, "NAME", "The workbook's sheet. Repeat it to read several as one table.")
+    ] = None
     strict: Annotated[bool, flag(READING, None, "Refuse an input that draws a warning.", "--strict")] = False
 
     def keywords(self, resources: Iterable[str | None] = ()) -> LoadKeywords:
@@ -104,7 +107,7 @@ class ProblemFlags:
             "resources": [name for name in named if name != "reliability"],
         }
 
-    def load(self, source: str, resources: Iterable[str | None] = ()) -> Problem:
+    def load(self, source: str | list[str], resources: Iterable[str | None] = ()) -> Problem:
         return self._from_now_on(load(source, **self.keywords(resources)))
 
     def _from_now_on(self, problem: Problem) -> Problem:
@@ -124,7 +127,7 @@ class ProblemFlags:
         return problem.with_notes(notes)
 
     def load_varied(
-        self, source: str, resources: Iterable[str | None], vary: list[str] | None, as_limits: bool = True
+        self, source: str | list[str], resources: Iterable[str | None], vary: list[str] | None, as_limits: bool = True
     ) -> tuple[Problem, dict[str, list[float]]]:
         """The problem, at the first of the values if they are its limits, and all the values in its units."""
         notes: list[str] = []
@@ -136,7 +139,7 @@ class ProblemFlags:
         problem = self._from_now_on(load(source, **keywords))
         return self.noted(problem, notes), read_vary(spans, problem, self.decimal)
 
-    def load_with_design(self, source: str, design: Path) -> tuple[Problem, DesignSource]:
+    def load_with_design(self, source: str | list[str], design: Path) -> tuple[Problem, DesignSource]:
         """A --column is for both tables, and --sheet is for the design's where the problem has no table."""
         options = LoadOptions(**self.keywords())
         meanings = options.columns or {}
@@ -165,9 +168,9 @@ class GoalFlags:
     minimize: Annotated[str | None, flag(GOAL, "RESOURCE", "Use least of this resource, while reaching --target.")] = (
         None
     )
-    target: Annotated[str | None, flag(GOAL, "R", "The figure to reach with --minimize, such as 0.999 or 99.9%.")] = (
-        None
-    )
+    target: Annotated[
+        str | None, flag(GOAL, "R", "The figure to reach with --minimize, such as 0.999, 99.9% or SIL3.")
+    ] = None
 
     failure_cost: Annotated[str | None, flag(GOAL, "AMOUNT", "Least cost plus this times the chance of failure.")] = (
         None

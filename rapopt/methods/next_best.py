@@ -78,7 +78,11 @@ def _in_series(best: Design, count: int, gap: float, cache: MenuCache, goal: Goa
     elif goal.minimize is None and math.isinf(least):
         return []
     classes = count_classes(table.menus)[knapsack.rows]
-    found, first, outcomes = rank_knapsack(knapsack, classes, count + 1, least, clock), counts_of(system, best), []
+    found, first, outcomes = (
+        rank_knapsack(knapsack, classes, count + 1, least, clock),
+        counts_of(system, best),
+        list[Outcome](),
+    )
     for picks, value in zip(found.picks, found.values, strict=True):
         design = table.design(knapsack.rows[picks])
         if counts_of(system, design) == first:
@@ -92,7 +96,7 @@ def _in_series(best: Design, count: int, gap: float, cache: MenuCache, goal: Goa
 
 
 def _in_order(ranked: list[Outcome], cache: MenuCache, goal: Goal) -> list[Outcome]:
-    """Without a proof, a later search may find a better design. A bound moves to where all that it left out are past."""
+    """Without a proof, a later search may find a better design. A bound serves once all that it left out are past."""
     system, found = cache.system, [own for own in ranked if own.design is not None]
     values = [0.0 if own.sampling else system.score(own.design, goal) or 0.0 for own in found]
     order = sorted(range(len(found)), key=lambda place: float(f"{values[place]:.11e}"))  # rounding reorders no tie

@@ -72,6 +72,7 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
         "figure": terms.figure,
         "complement": terms.complement,
         "banded": has_band(front.problem),
+        "doubt": " (doubtful)" * bool(problem.ignored_columns),
         "longRun": problem.measured == "availability",
         "axis": {"title": nines_title(terms), "low": low, "high": high, "ticks": ticks_in_nines(low, high, terms)},
         "knee": points.index(knee),

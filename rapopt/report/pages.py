@@ -13,6 +13,7 @@ from rapopt.report.diagram import BlockDiagram
 from rapopt.report.plots import Drawing, image
 from rapopt.report.tables import printable
 from rapopt.report.wording import Fact
+from rapopt.results.terms import ignored_facts
 from rapopt.version import VERSION
 
 MOST_ROWS = 2000
@@ -107,7 +108,7 @@ def page(
         .render(
             title=title,
             lead=lead,
-            facts=facts,
+            facts=[*facts, *((name.capitalize(), text) for name, text in (ignored_facts(problem) if problem else ()))],
             notes=[(note, isinstance(note, Doubt) or note in doubts) for note in wording.notes_beside(item, lead)],
             sections=sections,
             stamp=f"{kind} · {today.day} {today:%B %Y} · rapopt {VERSION}",

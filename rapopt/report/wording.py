@@ -16,6 +16,7 @@ from rapopt.results.terms import (
     band,
     bound_text,
     chance,
+    ignored_facts,
     terms_of,
     with_unit,
 )
@@ -147,7 +148,7 @@ def figures(scored: Result | Evaluation) -> list[Fact]:
         facts.append(
             ("simulated", f"{estimate(run['reliability'], run['standard_error'])}, {run['lifetimes']:,} {draws}")
         )
-    return facts
+    return facts + ignored_facts(scored.problem)
 
 
 def cost_of_failing(result: Result) -> float:
@@ -183,7 +184,11 @@ def bound_facts(bound: Bound) -> list[Fact]:
     if bound.unreliability_bound is not None and bound.measure == "availability":
         facts.append(("downtime", f"at least {HOURS_A_YEAR * bound.unreliability_bound:.4g} hours a year"))
     of = f"{terms_of(bound.problem).figure} " if bound.measure != "reliability" and not bound.minimize else ""
-    return [*facts, *((name, f"{of}{value:.12g}") for name, value in bound.bounds.items())]
+    return [
+        *facts,
+        *((name, f"{of}{value:.12g}") for name, value in bound.bounds.items()),
+        *ignored_facts(bound.problem),
+    ]
 
 
 def price_header(bound: Bound) -> str:
@@ -320,4 +325,5 @@ def beside_the_figure(
 def caveats(problem: Problem) -> list[str]:
     """What goes under such a table."""
     tested = terms_of(problem).tested
-    return [f"A SIL band is that of IEC 61508 for the PFDavg in low-demand mode; {NO_CERTIFICATION}."] * tested
+    bands = [f"A SIL band is that of IEC 61508 for the PFDavg in low-demand mode; {NO_CERTIFICATION}."] * tested
+    return bands + [f"{name.capitalize()}: {text}." for name, text in ignored_facts(problem)]

@@ -290,6 +290,7 @@ class Front:
             "problem": self.problem.name,
             "version": VERSION,
             "limits": self.problem.limits,
+            "ignored_columns": self.problem.ignored_columns,
         }
         return jsonable(head | {key: getattr(self, key) for key in keys}) | ({"points": list(self)} if points else {})
 

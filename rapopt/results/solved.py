@@ -32,7 +32,7 @@ _OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
 @dataclass(frozen=True, kw_only=True)
 class _Reported:
-    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules")
+    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules", "ignored_columns")
 
     problem: Problem = field(repr=False)
     version: str = field(default=VERSION, repr=False)
@@ -55,6 +55,11 @@ class _Reported:
     def rules(self) -> list[str]:
         return list(self.problem.rules)
 
+    @property
+    def ignored_columns(self) -> list[str]:
+        """The table's columns of numbers that were not read."""
+        return list(self.problem.ignored_columns)
+
     def to_dict(self) -> dict[str, object]:
         """What `--json` prints."""
         keys = [*(f.name for f in fields(self) if f.name != "problem"), *self._DERIVED]
@@ -76,7 +81,7 @@ class _Asked:
 
 @dataclass(frozen=True, kw_only=True)
 class _Scored(_Reported):
-    _DERIVED: ClassVar[tuple[str, ...]] = (*_Reported._DERIVED, "downtime_hours_per_year", "sil")
+    _DERIVED: ClassVar[tuple[str, ...]] = (*_Reported._DERIVED, "downtime_hours_per_year", "sil", "sil_doubtful")
 
     reliability: float | None = None
     unreliability: float | None = None
@@ -103,6 +108,11 @@ class _Scored(_Reported):
         if self.unreliability is None or not has_band(self.problem, self.design):
             return None
         return sil_of(self.unreliability)
+
+    @property
+    def sil_doubtful(self) -> bool:
+        """Whether a column that was ignored could change the band."""
+        return self.sil is not None and bool(self.problem.ignored_columns)
 
     def to_frame(self) -> "pd.DataFrame":
         """The design as a table, which `evaluate` can read back."""

@@ -40,7 +40,7 @@ def test_the_warm_start_is_kept_when_nothing_else_works(broken, monkeypatch):
 
 
 def test_a_proof_outlasts_a_crash_after_it(monkeypatch):
-    monkeypatch.setattr(answer, "_most_reliable_at_that_price", crash)
+    monkeypatch.setattr(answer, "with_ties_broken", crash)
     monkeypatch.setattr(shortfall, "_least_amounts", crash)
     with pytest.warns(RuntimeWarning):
         solved, refuted = rapopt.solve("fyffe"), rapopt.solve(rapopt.load("fyffe", limits={"cost": 1}))

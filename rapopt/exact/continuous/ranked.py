@@ -73,7 +73,7 @@ class RankedBoxSearch(BoxSearch):
         return [] if self._only == self._first else super()._before_relaxing(node)
 
     def _after_relaxing(self, node: BoxNode, relaxed: NodeRelaxation) -> list[BoxNode] | None:
-        """Lawler's partition around ranked counts: each child differs first at another subsystem, and the last at none."""
+        """Lawler's partition around ranked counts: each child first differs at another subsystem, or at none."""
         if self._only is not None or not len(relaxed.picks):
             return None
         boxes, classes, picks = node.boxes, self._classes_of(node.boxes), relaxed.picks[relaxed.shares.argmax()]

@@ -54,7 +54,7 @@ def _under(core: Core, classes: Ints, count: int, cutoff: float, width: int, clo
     paths, places = [], ends[:count]
     for parents, options in reversed(trail):
         paths.append(options[places])
-        places = parents[places]
+        places = parents[places].astype(np.intp)
     by_design = np.array(paths[::-1], int).reshape(len(trail), len(places)).T.tolist()
     return Ranked([core.picks(path) for path in by_design], values[ends[:count]].tolist(), bound)
 

@@ -65,7 +65,7 @@
     });
     const percent = () => fails[before] ? signed(100 * (fails[picked] / fails[before] - 1), v => `${rounded(v, 3)}%`) : "";
     const rows = [row(front.figure, nearOne), row(front.complement, point => rounded(fails[point]), percent)];
-    if (front.banded) rows.push(row("band (no certification)", point => band(fails[point])));
+    if (front.banded) rows.push(row("band (no certification)", point => band(fails[point]) + front.doubt));
     const hours = point => 8760 * fails[point];
     if (front.longRun) {
       rows.push(row("hours down a year", p => rounded(hours(p)), () => signed(hours(picked) - hours(before), rounded)));
