@@ -1,18 +1,26 @@
 """`evaluate`: the figures of a given design."""
 
+import dataclasses
+import math
+
+from rapopt.api.distance import with_optimum
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
+from rapopt.api.goals import goal_of
 from rapopt.api.notes import independence_notes
 from rapopt.arguments import seed_of, whole
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
+from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.problems import ProblemSource, load, warn_of
 from rapopt.menus.naming import read_design
+from rapopt.methods.plan import Plan
+from rapopt.problem import Problem
 from rapopt.problem.measures import named
 from rapopt.reliability.accuracy import accuracy_misses
-from rapopt.results.solved import Evaluation
+from rapopt.results.solved import Evaluation, Result
 from rapopt.simulation.montecarlo import simulate_design
 from rapopt.tolerances import tidy, with_tolerance
 
@@ -37,17 +45,35 @@ def _undrawn(system: System, design: Design) -> list[str]:
 
 
 def evaluate(
-    problem: ProblemSource, design: DesignSource, *, simulate: int | None = None, seed: int = 0, jobs: int = 1
+    problem: ProblemSource,
+    design: DesignSource,
+    *,
+    simulate: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    optimum: bool = False,
+    minimize: str | None = None,
+    target: float | None = None,
+    failure_cost: float | None = None,
+    downtime_cost: float | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
 ) -> Evaluation:
     """Score a design: a result, a saved one, a table, or `{subsystem: {component: count}}`.
 
     `simulate` checks the reliability by that many Monte Carlo lifetimes, which share no formula with it.
+    With `optimum`, the problem is solved too, and the result's `optimum` says how far the design is from that.
+    The arguments after it are those of `solve`, and any of them implies it.
 
     >>> evaluate("fyffe", {str(name): {"A": 1} for name in range(1, 15)}).uses
     {'cost': 37.0, 'weight': 77.0}
     """
     problem, seed, jobs = load(problem), seed_of(seed), whole("jobs", jobs, 1)
     simulate = None if simulate is None else whole("simulate", simulate, 2, MAX_LIFETIMES)
+    question = minimize, target, failure_cost, downtime_cost
+    wanted = optimum or any(own is not None for own in (*question, gap, time_limit))
+    goal = goal_of(problem, *question) if wanted else None
+    plan = Plan.of(gap=gap, time_limit=time_limit, seed=seed, jobs=jobs)
     design, notes = read_design_source(design, problem)
     warn_of(notes)
     system = System(problem)
@@ -72,7 +98,7 @@ def evaluate(
         name: tidy(uses[name] - limit) for name, limit in problem.limits.items() if uses[name] > with_tolerance(limit)
     }
     violations |= {label: tidy(by) for label, by in system.constraints.broken_by(choices).items()}
-    return Evaluation(
+    evaluation = Evaluation(
         problem=problem,
         feasible=not violations,
         violations=violations,
@@ -80,3 +106,20 @@ def evaluate(
         notes=list(dict.fromkeys([*problem.notes, *system.notes, *independence_notes(problem, choices), *notes])),
         **figures,
     )
+    return evaluation if goal is None else with_optimum(evaluation, goal, plan)
+
+
+def scored_again(scored: Result | Evaluation, problem: Problem) -> tuple[Result | Evaluation, bool]:
+    """With its design's figures in a problem that has other numbers; and whether it meets its goal there."""
+    system, goal = System(problem), Goal.of(problem)
+    if isinstance(scored, Result):
+        goal = goal_of(problem, scored.minimize, scored.target, scored.failure_cost, scored.downtime_cost)
+    design = read_design(system, scored)
+    if system.simulated:
+        figures = estimated_figures(system, design, problem.limits["cost"], 0, LIFETIMES, 1)
+    else:
+        figures = exact_figures(system, design) | Figures(mttf=_mttf(system, design, []) if goal.mttf else None)
+    again, value = dataclasses.replace(scored, problem=problem, **figures), system.score(design, goal)
+    if isinstance(again, Result) and again.priced:
+        again = dataclasses.replace(again, total_cost=value or math.inf)
+    return again, value is not None

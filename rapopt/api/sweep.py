@@ -1,4 +1,4 @@
-"""`sweep`: one solve for each value of a limit or a setting."""
+"""`sweep`: one solve for each value of a limit, a setting or a part's number."""
 
 import dataclasses
 import inspect
@@ -9,10 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from importlib import import_module
+from operator import attrgetter
+from typing import NamedTuple
 
 from rapopt.api.answer import answer
 from rapopt.api.goals import asked, goal_of
-from rapopt.arguments import check_progress, whole
+from rapopt.arguments import check_progress, number, whole
 from rapopt.clock import Clock
 from rapopt.errors import Doubt, InputError, InputWarning, SolverError, listed, unknown
 from rapopt.evaluator.goal import Goal
@@ -23,6 +25,8 @@ from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
 from rapopt.problem import Problem
+from rapopt.problem.idle import idle_doubts
+from rapopt.problem.varying import find_number, with_value
 from rapopt.results.solved import SETTINGS, Result, Sweep
 
 MAX_POINTS = 100_000
@@ -63,23 +67,48 @@ def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
     return {time: own.with_notes([doubt]) for time, own in timed.items()}
 
 
-def _points(problem: Problem, vary: Variations, given: Mapping[str, object]) -> list[tuple[Problem, Goal]]:
-    """A resource keeps its name even if a setting has the same one."""
+class _Point(NamedTuple):
+    problem: Problem
+    goal: Goal
+    numbers: dict[str, float]  # of its components and subsystems, by path
+
+    @property
+    def system(self) -> tuple[float, ...]:
+        """Points that share this can share their menus."""
+        return self.problem.mission_time or 0, *self.numbers.values()
+
+
+def _with_numbers(problem: Problem, numbers: Mapping[str, float]) -> Problem:
+    for path, value in numbers.items():
+        steps = find_number(problem, path).steps
+        try:
+            problem = with_value(problem, steps, value)
+        except InputError as error:
+            raise InputError(f"vary {path}={value:g}: {error}") from None
+    return problem.with_notes(idle_doubts(problem)) if numbers else problem
+
+
+def _points(problem: Problem, vary: Variations, given: Mapping[str, object]) -> list[_Point]:
+    """A resource keeps its name even if a setting, or a part's number, has the same one."""
     combinations = _combinations(vary)
     settings = [name for name in vary if name in SETTINGS and name not in problem.resources]
+    paths = [name for name in vary if "." in str(name) and name not in problem.resources]
     for name in vary:
-        if name not in settings and name not in problem.resources:
-            raise InputError(
-                f"vary: nothing uses {name!r} ({unknown('resource or setting', name, [*problem.resources, *SETTINGS])})"
-            )
+        if name not in (*settings, *paths, *problem.resources):
+            known = unknown("resource or setting", name, [*problem.resources, *SETTINGS])
+            raise InputError(f"vary: nothing uses {name!r} ({known}); a part's number is named as in pump.P-100.mtbf")
         if name in settings and given.get(name) is not None:
             raise InputError(f"{name} is both given and varied; keep one")
     timed = over_time(problem, (own["mission_time"] for own in combinations if "mission_time" in settings))
-    points = []
+    points, changed = [], dict[tuple[float | None, ...], Problem]()
     for limits in combinations:
         varied = {name: limits.pop(name) for name in settings}
-        own = (timed[varied.pop("mission_time")] if timed else problem).with_limits(limits)
-        points.append((own, goal_of(own, **{**given, **varied})))  # type: ignore[arg-type]  # it checks them
+        numbers = {path: number(f"vary {path}", limits.pop(path), -math.inf) or 0.0 for path in paths}
+        own = timed[varied.pop("mission_time")] if timed else problem
+        if (key := (own.mission_time, *numbers.values())) not in changed:
+            changed[key] = _with_numbers(own, numbers)
+        own = changed[key].with_limits(limits)
+        points.append(_Point(own, goal_of(own, **{**given, **varied}), numbers))  # type: ignore[arg-type]  # it checks them
     return points
 
 
@@ -97,25 +126,23 @@ def _unsolved(problem: Problem, goal: Goal, plan: Plan, stopped: str, message: s
     )
 
 
-def _solve_each(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> Iterator[Result]:
+def _solve_each(plan: Plan, points: list[_Point], clock: Clock) -> Iterator[Result]:
     if plan.uses_solver:
         import_module("rapopt.solvers.route")  # in a new worker, Pyomo's import would use up the first solve's time
-    cache = MenuCache(System(problems[0][0]))
-    for problem, goal in problems:
-        if problem.mission_time != cache.system.problem.mission_time:
-            cache = MenuCache(System(problem))
-        try:
-            yield (
-                _unsolved(problem, goal, plan, "interrupted")
-                if clock.interrupted
-                else answer(problem, goal, plan, cache, clock)
-            )
-        except SolverError as error:
-            yield _unsolved(problem, goal, plan, SOLVER_FAILED, str(error))
+    for _, group in itertools.groupby(points, attrgetter("system")):
+        cache = None
+        for problem, goal, _ in group:
+            try:
+                if clock.interrupted:
+                    yield _unsolved(problem, goal, plan, "interrupted")
+                else:
+                    yield answer(problem, goal, plan, cache := cache or MenuCache(System(problem)), clock)
+            except SolverError as error:
+                yield _unsolved(problem, goal, plan, SOLVER_FAILED, str(error))
 
 
-def _solve_batch(plan: Plan, problems: list[tuple[Problem, Goal]], clock: Clock) -> list[Result]:
-    return list(_solve_each(plan, problems, clock))
+def _solve_batch(plan: Plan, points: list[_Point], clock: Clock) -> list[Result]:
+    return list(_solve_each(plan, points, clock))
 
 
 def sweep(
@@ -129,6 +156,7 @@ def sweep(
 ) -> Sweep:
     """Solve at each value of limits, `mission_time`, `target`, `failure_cost` or `downtime_cost`.
 
+    A name such as "pump.P-100.mtbf" or "pump.common_cause" varies that number of a component, subsystem or block.
     `options` are those of `solve`; a time limit is for each solve.
 
     >>> [round(r.reliability, 4) for r in sweep("fyffe-mixing", {"weight": [159, 191]})]
@@ -141,11 +169,9 @@ def sweep(
     given = {name: options.pop(name) for name in asking if name in options}
     plan = Plan.of(**options)  # type: ignore[arg-type]  # it checks them, as does `goal_of`
     points, jobs = _points(load(problem), vary, given), whole("jobs", jobs, 1)
-    problems = [problem for problem, _ in points]
+    problems = [point.problem for point in points]
     # The loosest goes first, so that its menus serve the others.
-    order = sorted(
-        range(len(problems)), key=lambda p: [problems[p].mission_time or 0, *(-x for x in problems[p].limits.values())]
-    )
+    order = sorted(range(len(problems)), key=lambda p: [*points[p].system, *(-x for x in problems[p].limits.values())])
     results: dict[int, Result] = {}
     clock, ending = Clock(), ("interrupted", "")  # what is said of the solves that are left
 
@@ -161,10 +187,10 @@ def sweep(
         else:
             count = min(len(order), CLUSTER_BATCHES if executor else 4 * jobs)
             batches = [order[first::count] for first in range(count)]
-            tasks = [[points[place] for place in batch] for batch in batches]
+            tasks = [[points[place] for place in own] for own in batches]
             try:
-                for number, found in run_all(partial(_solve_batch, plan), tasks, jobs, executor, clock):
-                    for place, result in zip(batches[number], found, strict=True):
+                for batch, found in run_all(partial(_solve_batch, plan), tasks, jobs, executor, clock):
+                    for place, result in zip(batches[batch], found, strict=True):
                         keep(place, result)
             except WorkLost as error:
                 if not results:
@@ -174,5 +200,6 @@ def sweep(
     if results and all(result.stopped == SOLVER_FAILED for result in results.values()):
         raise SolverError(results[min(results)].message)
     return Sweep(
-        results.get(place) or _unsolved(problem, goal, plan, *ending) for place, (problem, goal) in enumerate(points)
+        dataclasses.replace(results.get(place) or _unsolved(problem, goal, plan, *ending), varied=numbers)
+        for place, (problem, goal, numbers) in enumerate(points)
     )

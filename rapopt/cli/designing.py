@@ -79,6 +79,12 @@ def evaluate(
     *,
     simulate: Annotated[int | None, flag(None, "N", "Check it by N Monte Carlo lifetimes.")] = None,
     given: o.ProblemFlags,
+    optimum: Annotated[
+        bool, flag(o.GOAL, None, "Solve too, and say how far the design is from the optimum.", "--optimum")
+    ] = False,
+    goal: o.GoalFlags,
+    gap: o.Gap = None,
+    time_limit: o.TimeLimit = None,
     run: o.RunFlags,
     out: o.OutputFlags,
 ) -> None:
@@ -91,8 +97,18 @@ def evaluate(
     if not problem or is_open_psa(Path(design)):
         raise InputError("DESIGN is missing; after the problem, name a saved result or a design's file")
     with working("evaluating"):
-        loaded, entries = given.load_with_design(problem, Path(design))
-        evaluation = rapopt.evaluate(loaded, entries, simulate=simulate, seed=run.seed, jobs=run.jobs)
+        loaded, entries = given.load_with_design(problem, Path(design), goal.resources)
+        evaluation = rapopt.evaluate(
+            loaded,
+            entries,
+            simulate=simulate,
+            seed=run.seed,
+            jobs=run.jobs,
+            optimum=optimum,
+            **goal.keywords(loaded),
+            gap=gap,
+            time_limit=time_limit,
+        )
     given.refuse_doubts_in(evaluation.notes)
     deliver(evaluation, terminal.show_evaluation, out)
 
@@ -122,7 +138,7 @@ def sweep(
     run: o.ClusterFlags,
     out: o.OutputFlags,
 ) -> None:
-    """Solve at each value of a limit, or of another setting. A time limit is for each solve.
+    """Solve at each value of a limit, a setting or a part's number. A time limit is for each solve.
 
     Example: rapopt sweep fyffe-mixing --vary weight=159:191 --output sweep.png
     """

@@ -53,7 +53,7 @@ Vary = Annotated[
         GOAL,
         "NAME=START:STOP[:STEP]",
         "A limit's values, ends included; or NAME=A,B,C. In sweep and bench, also mission_time. In sweep, also "
-        "target, failure_cost or downtime_cost. Repeatable.",
+        "target, failure_cost, downtime_cost, or a number such as pump.P-100.mtbf. Repeatable.",
     ),
 ]
 Over = Annotated[str | None, flag(GOAL, "A,B", "The resources to trade against reliability. Default: all.")]
@@ -136,12 +136,21 @@ class ProblemFlags:
             first = {name: span.texts[0] for name, span in spans.items()}
             keywords["limits"] = {**(keywords["limits"] or {}), **{n: first[n] for n in first if n not in NOT_LIMITS}}
             keywords["mission_time"] = first.get("mission_time", self.mission_time)
-        problem = self._from_now_on(load(source, **keywords))
+        try:
+            problem = load(source, **keywords)
+        except InputError:  # a name with a dot is a part's number, unless a resource has it
+            if not (paths := {name for name in spans if "." in name}):
+                raise
+            keywords["limits"] = {name: own for name, own in (keywords["limits"] or {}).items() if name not in paths}
+            problem = load(source, **keywords)
+        self._from_now_on(problem)
         return self.noted(problem, notes), read_vary(spans, problem, self.decimal)
 
-    def load_with_design(self, source: str | list[str], design: Path) -> tuple[Problem, DesignSource]:
+    def load_with_design(
+        self, source: str | list[str], design: Path, resources: Iterable[str | None] = ()
+    ) -> tuple[Problem, DesignSource]:
         """A --column is for both tables, and --sheet is for the design's where the problem has no table."""
-        options = LoadOptions(**self.keywords())
+        options = LoadOptions(**self.keywords(resources))
         meanings = options.columns or {}
         reading = read_problem(source, replace(options, columns=None, shared_columns=meanings))
         tell_notes(reading.notes)

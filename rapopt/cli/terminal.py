@@ -156,6 +156,12 @@ def show_sweep(sweep: Sweep) -> None:
     varied = sweep.varied or list(sweep[0].limits)
     rows = [_sweep_row(result, varied) for result in sweep]
     table([name for name, _ in rows[0]], ([value for _, value in row] for row in rows), max(len(varied), 1))
+    if sweep[0].varied and sum(bool(result.design) for result in sweep) > 1:
+        header, moves = wording.switchover_rows(sweep)
+        say("The best design changes here:" if moves else "The best design is the same throughout.")
+        if moves:
+            table(header, moves[:MOST_ROWS], len(header) - 1)
+        _some(len(moves), "changes")
     reasons: dict[str, Result] = {}
     for result in sweep:
         if not result.design and result.message:

@@ -21,6 +21,7 @@ from rapopt.problem.quantities import (
     read_typed,
 )
 from rapopt.problem.units import currency_of
+from rapopt.problem.varying import find_number
 
 LARGEST = 1e300
 _COSTS = ("failure_cost", "downtime_cost")  # in the unit of the resource `cost`
@@ -120,7 +121,7 @@ def read_spans(texts: list[str] | None, notes: list[str]) -> dict[str, Span]:
     for name, text in pairs("--vary", texts).items():
         parts = text.split(":") if ":" in text else _listed(f"--vary {name}", text, notes)
         typed = [read_typed(part.strip()) for part in parts]
-        if _mixes_units(name, [own for own in typed if own and any(own.readings.values())]):
+        if _mixes_units(name.rpartition(".")[2], [own for own in typed if own and any(own.readings.values())]):
             notes.append(
                 Doubt(f"--vary {name}: only some of {text!r} have a unit; the others were taken as they stand")
             )
@@ -132,6 +133,8 @@ def read_spans(texts: list[str] | None, notes: list[str]) -> dict[str, Span]:
 
 def _values(name: str, span: Span, problem: Problem, decimal: str | None) -> list[float]:
     flag = f"--vary {name}"
+    if "." in name and spelt_as(name, problem.resources) not in problem.resources:
+        name = find_number(problem, name).key
     numbers = [number_of(flag, name, text, problem, decimal) for text in span.texts]
     units = [number_and_unit(text, decimal, 100)[1] for text in span.texts]
     if not span.is_range:

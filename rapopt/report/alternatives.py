@@ -20,9 +20,9 @@ def alternatives_section(result: Result) -> Section:
         other = dataclasses.replace(result, **{k: v for k, v in entry.items() if k != "changes"})  # type: ignore[arg-type]
         shown, moved, proof = compared(other, result)
         amounts = [number(other.uses[name]) for name in resources]
-        rows.append([str(rank), changes_text(entry.changes, MOST_CHANGES), shown, moved, *amounts, proof])
-    header = ["rank", "how it differs from the best", own.name, f"change in {own.size_name}"]
-    header += [*(with_unit(name, problem) for name in resources), "status"]
+        rows.append([str(rank), shown, moved, *amounts, proof, changes_text(entry.changes, MOST_CHANGES)])
+    header = ["rank", own.name, f"change in {own.size_name}"]
+    header += [*(with_unit(name, problem) for name in resources), "status", "how it differs from the best"]
     text = "Each is the best design whose units or copies differ from those of all above it."
     after = "Continuous parameters are tuned again for each." * any(entry.parameters for entry in result.design)
     after += " The figures are estimates, so neighbours may be out of order." * bool(result.standard_errors)

@@ -11,12 +11,14 @@ from rapopt.report import bill, inputs, summary, wording
 from rapopt.report.alternatives import alternatives_section
 from rapopt.report.as_built import as_built
 from rapopt.report.diagram import block_diagram
+from rapopt.report.distance import distance_facts
 from rapopt.report.numbers import aligned, counted, quantity, rounded, share, units_text
 from rapopt.report.pages import MOST_ROWS, Section, page
 from rapopt.report.plots import over_time
 from rapopt.report.rule_costs import rules_section
 from rapopt.report.weak_points import WeakPoints
 from rapopt.report.what_if import what_if
+from rapopt.report.worse_rates import worse_rates
 from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import terms_of, with_unit
 from rapopt.structure.compile import counted_blocks
@@ -176,6 +178,7 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
     yield from rules_section(scored, system, clock)
     if isinstance(scored, Result):
         yield from what_if(scored, system, clock)
+    yield from worse_rates(scored, clock)
     if not clock.interrupted and len(scored.design) <= MOST_OVER_TIME and (curve := over_time(scored, system)):
         yield Section(f"{terms.figure.capitalize()} over time", drawing=curve, redrawn=True)
     yield from _further_figures(scored)
@@ -191,6 +194,8 @@ def design_page(scored: Result | Evaluation) -> bytes:
         if scored.design:
             opening = [_costs(scored)] if isinstance(scored, Result) and scored.priced else []
             opening += [_limits(scored)] if scored.limits or len(scored.uses) > 1 else []
+            if isinstance(scored, Evaluation) and scored.optimum:
+                opening.append(Section("Against the optimum", facts=distance_facts(scored)))
             sections = list(_design_sections(scored, clock))
         elif scored.rules:
             sections = rules_section(scored, None, clock)

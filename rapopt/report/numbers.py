@@ -15,6 +15,7 @@ SMALLEST_SPELT = 1e-3  # a smaller chance is written with a power of ten
 NEAREST_ONE_SPELT = 1e-7
 LONGEST_EXACT = 7  # significant digits of an amount that are taken to have been typed
 WORKED_OUT = 4  # significant digits of any other
+NO_CHANGE = 1e-9  # relative; a smaller one is rounding
 CENTS = 2  # decimals that are kept in a column of amounts, however large
 
 
@@ -77,6 +78,15 @@ def near_one_at_most(reliability: float, unreliability: float) -> str:
 
 def share(part: float) -> str:
     return "under 0.1%" if 0 < part < 0.001 else f"{100 * part:,.1f}%"
+
+
+def percent(part: float) -> str:
+    """To three digits, and never with a power of ten."""
+    return f"{Decimal(f'{100 * part:.3g}'):,f}%" if math.isfinite(part) else "∞"
+
+
+def signed_percent(change: float) -> str:
+    return "−+"[change > 0] + percent(abs(change)) if abs(change) > NO_CHANGE else "none"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rapopt.errors import Doubt
 from rapopt.report import wording
 from rapopt.report.diagram import BlockDiagram
+from rapopt.report.for_readers import for_readers
 from rapopt.report.plots import Drawing, image
 from rapopt.report.tables import printable
 from rapopt.report.wording import Fact
@@ -102,6 +103,7 @@ def page(
     environment.tests["long"] = lambda value: isinstance(value, str) and _LONG_WORD.search(value)
     problem = wording.problem_of(item)
     doubts = problem.doubts if problem else ()
+    notes = {for_readers(note): isinstance(note, Doubt) or note in doubts for note in wording.notes_of(item)}
     today = datetime.date.today()
     return (
         environment.get_template("page.html")
@@ -109,7 +111,7 @@ def page(
             title=title,
             lead=lead,
             facts=[*facts, *((name.capitalize(), text) for name, text in (ignored_facts(problem) if problem else ()))],
-            notes=[(note, isinstance(note, Doubt) or note in doubts) for note in wording.notes_beside(item, lead)],
+            notes=[(text, is_warning) for text, is_warning in notes.items() if text not in lead],
             sections=sections,
             stamp=f"{kind} · {today.day} {today:%B %Y} · rapopt {VERSION}",
             question=question,

@@ -115,6 +115,11 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
     for label, points in lines.items():
         (line,) = ax.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, linewidth=1)
         line.set(label=literal(label), color=BLUE if len(lines) == 1 else line.get_color())
+    for own in sweep.switchovers if first.varied and not others else ():
+        ends = own.before.setting(own.name), own.after.setting(own.name)
+        ax.axvspan(*ends, color=ORANGE, alpha=0.15, linewidth=0, label="the design changes" * (not ax.patches))
+    if ax.patches:
+        ax.legend(frameon=False)
     if 1 < len(lines) <= MOST_IN_LEGEND:
         legend_above(ax, literal("; ".join(setting_name(name, problem) for name in others)))
     ax.set_xlabel(literal(setting_name(across, problem)) if across else "")

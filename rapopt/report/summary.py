@@ -7,15 +7,25 @@ from rapopt.problem import Problem, Subsystem
 from rapopt.problem.component import Range
 from rapopt.problem.idle import common_cause_of, lost_common_causes, unjoined_branches
 from rapopt.problem.rules import quoted
-from rapopt.report import bill, wording
-from rapopt.report.numbers import counted, joined, near_one, near_one_at_most, number, quantity, rounded, towards
+from rapopt.report import bill, distance, wording
+from rapopt.report.for_readers import for_readers
+from rapopt.report.numbers import (
+    counted,
+    joined,
+    near_one,
+    near_one_at_most,
+    number,
+    quantity,
+    rounded,
+    signed_percent,
+    towards,
+)
 from rapopt.report.pages import Card
 from rapopt.results.solved import Evaluation, Result
 from rapopt.results.terms import HOURS_A_YEAR, band_remark, terms_of
 
 MOST_LIMITS_NAMED = 4
 MOST_RULES_NAMED = 20
-NO_CHANGE = 1e-4  # a smaller relative change in an objective is shown as none
 RARE = 0.2  # from here down, a chance is also said as "1 in so many"
 
 
@@ -43,7 +53,10 @@ def compared(other: Result, result: Result) -> list[str]:
     """The other's objective, how far that has moved, and whether it is proved."""
     own, new = objective_of(result), objective_of(other)
     change = new.size / own.size - 1 if own.size else 0.0
-    moved = f"{100 * change:+.3g}%".replace("-", "−", change < 0) if abs(change) > NO_CHANGE else "none"
+    blur = (
+        max(own.gap or 0.0 for own in (other, result) if own.status == "optimal") if result.status == "optimal" else 0
+    )
+    moved = signed_percent(change * (abs(change) > blur))
     return [new.shown, moved, "proved" if other.status == "optimal" else "best found"]
 
 
@@ -169,7 +182,7 @@ def _figure(scored: Result | Evaluation) -> str:
 
 def shortfall(result: Result) -> str:
     """Its message, with the figures as a page writes them. A limit raised as it says is enough."""
-    text = result.message
+    text = for_readers(result.message)
     if (best := result.best_reachable) is not None and best < 1:
         reachable = near_one(towards(best, up=False, digits=3), towards(1 - best, up=True, digits=3))
         text = text.replace(f" is {best:.10g}.", f" is {reachable}.")
@@ -199,6 +212,10 @@ def answer(scored: Result | Evaluation) -> str:
         text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
         if broken := len(scored.violations) - len(passed):
             text += f", {'and' if over else 'but'} it breaks {counted(broken, 'rule')}"
+        if scored.optimum is not None:
+            said = distance.verdict(scored.optimum, scored.problem, distance.meets_the_terms(scored))
+            text += "; it misses the target" * bool(scored.optimum.target_missed_by)
+            return f"{text}. {said[0].upper()}{said[1:]}."
         return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
     if _is_only_a_figure(scored):
         return f"{text}{' within the limits' * bool(scored.limits)}. The inputs allow no other design."
@@ -240,7 +257,11 @@ def cards(scored: Result | Evaluation) -> list[Card]:
         return found
     if scored.design and scored.minimize:
         found.append(Card(objective_of(scored).name, objective_of(scored).shown))
-    gap = f"gap {wording.percent(scored.gap)}" if scored.gap and scored.gap >= wording.NO_GAP else ""
+    gap = (
+        f"{'to within' if scored.status == 'optimal' else 'gap'} {wording.gap_text(scored.gap)}"
+        if scored.gap and scored.gap >= wording.NO_GAP
+        else ""
+    )
     remark = ", ".join(filter(None, [gap, scored.stopped]))
     status = {
         "optimal": Card("status", "Proved optimal", remark or "no design does better", "good"),

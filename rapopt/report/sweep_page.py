@@ -3,6 +3,7 @@
 from functools import partial, reduce
 
 from rapopt.report import summary, wording
+from rapopt.report.for_readers import for_readers
 from rapopt.report.numbers import counted, figure_columns, joined, number, rounded, units_text
 from rapopt.report.pages import Section, page
 from rapopt.report.plots import plot_sweep
@@ -12,6 +13,7 @@ from rapopt.results.solved import Result, Sweep
 from rapopt.results.terms import terms_of, with_unit
 
 MOST_CHOICES, MOST_CHANGES = 60, 12  # named in one row
+MOST_SWITCHOVERS = 3  # named in the answer
 _STATUS = {"optimal": "proved", "feasible": "best found", "infeasible": "impossible", "unknown": "none found"}
 
 
@@ -37,7 +39,7 @@ def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
     cells += [
         (with_unit(name, problem), number(result.uses[name]) if result.uses else "") for name in problem.resources
     ]
-    status = [_STATUS[result.status], f"gap {wording.percent(gap)}" if gap else "", result.stopped]
+    status = [_STATUS[result.status], f"gap {wording.gap_text(gap)}" if gap else "", result.stopped]
     return [*cells, ("status", ", ".join(filter(None, status)))]
 
 
@@ -56,12 +58,23 @@ def _designs(sweep: Sweep, varied: list[str]) -> Section:
         if len(changed) > most:
             changed[most:] = [f"and {len(changed) - most:,} more"]
         # Without its notes, which the page lists once.
-        message = reduce(lambda text, note: text.replace(note, ""), result.notes, summary.shortfall(result)).strip()
+        message = reduce(
+            lambda text, note: text.replace(for_readers(note), ""), result.notes, summary.shortfall(result)
+        ).strip()
         said = ("; ".join(changed) or "the same") if choices else message or result.stopped or ""
         rows.append([*(_setting(result, name) for name in varied), said])
         before = set(choices) or before
     header = [*(wording.setting_name(name, sweep[0].problem) for name in varied), "design"]
     return Section("Designs", "The first design, and then what changes. JSON output has each in full.", header, rows)
+
+
+def _stability(sweep: Sweep) -> str:
+    if not (switchovers := sweep.switchovers):
+        return "The design is the same throughout."
+    if len(sweep.varied) > 1 or len(switchovers) > MOST_SWITCHOVERS:
+        return f"The design changes in {counted(len(switchovers), 'place')}."
+    spans = [f"between {_setting(own.before, own.name)} and {_setting(own.after, own.name)}" for own in switchovers]
+    return f"The design changes {joined(spans, 'and again')}."
 
 
 def _answer(sweep: Sweep) -> str:
@@ -75,6 +88,8 @@ def _answer(sweep: Sweep) -> str:
         span = f"is {first.shown}" if first.shown == last.shown else f"runs from {first.shown} to {last.shown}"
         best = "best design" if proved == len(sweep) else "best design found"
         text = f"The {first.name} of the {best} {span}."
+    if sweep[0].varied and len(found) > 1:
+        text += f" {_stability(sweep)}"
     if 0 < len(found) < len(sweep):
         text += f" Of the {len(sweep):,} cases, {len(sweep) - len(found):,} gave no design."
     if proved == len(sweep):
@@ -91,6 +106,9 @@ def sweep_page(sweep: Sweep) -> bytes:
         Section("Results", "", [name for name, _ in rows[0]], table, after=" ".join(wording.caveats(problem))),
         _designs(sweep, varied),
     ]
+    if first.varied and (switchovers := wording.switchover_rows(sweep))[1]:
+        sections[-1].folded = True  # the next table says the most of it
+        sections.insert(1, Section("Where the best design changes", "", *switchovers))
     if any(result.design for result in sweep):
         sections.insert(0, Section("The best design at each value", drawing=partial(plot_sweep, sweep), redrawn=True))
     each = (

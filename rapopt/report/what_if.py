@@ -10,19 +10,22 @@ from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.report.numbers import quantity
 from rapopt.report.pages import Section
-from rapopt.report.summary import NO_CHANGE, compared, objective_of
+from rapopt.report.summary import compared, objective_of
+from rapopt.results.changes import changes, changes_text
 from rapopt.results.solved import Result
+from rapopt.tolerances import CONTINUOUS_GAP
 
 TITLE = "What a little more would buy"
 RAISES = (0.05, 0.10)
 SECONDS = 12.0  # for all the solves together
+MOST_CHANGES = 6  # of a design, named in one row
 MOST_LIMITS = 4  # the most nearly used up
 
 
 def solved_again(result: Result, problem: Problem, seconds: float, cache: MenuCache, clock: Clock) -> Result:
-    """With the same goal, on a looser problem."""
+    """With the same goal, on a changed problem."""
     goal = goal_of(problem, result.minimize, result.target, result.failure_cost, result.downtime_cost)
-    start = None if cache.system.simulated or goal.mttf else result  # it still fits, so the answer is never worse
+    start = None if cache.system.simulated or goal.mttf else result  # where it still fits, the answer is never worse
     return answer(problem, goal, Plan.of(time_limit=seconds, seed=result.seed, warm_start=start), cache, clock)
 
 
@@ -47,10 +50,14 @@ def what_if(result: Result, system: System, clock: Clock) -> list[Section]:
         except RapoptError:
             continue
         if other.design and not clock.interrupted:
-            rows.append([f"{name} +{share:.0%}", quantity(limit, name, result.problem), *compared(other, result)])
+            moved = changes_text(changes(result.problem, result, other), MOST_CHANGES)
+            figures = compared(other, result)
+            moved = moved or ("nothing" if figures[1] == "none" else "only continuous parameters")
+            rows.append([f"{name} +{share:.0%}", quantity(limit, name, result.problem), *figures, moved])
     text = "The best design with one limit raised." if rows else "Not worked out."
     if clock.interrupted:
         text += " The work was interrupted."
-    elif rows and (result.gap or 0.0) > NO_CHANGE:
+    elif rows and (result.gap or 0.0) > CONTINUOUS_GAP:
         text += " Part of a gain may be within reach without it, since this design has a gap to its bound."
-    return [Section(TITLE, text, ["limit", "raised to", own.name, f"change in {own.size_name}", "status"], rows)]
+    header = ["limit", "raised to", own.name, f"change in {own.size_name}", "status", "what changes"]
+    return [Section(TITLE, text, header, rows, style="stacked")]

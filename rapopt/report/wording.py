@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 
 from rapopt.problem import Block, Component, Problem
-from rapopt.report.numbers import rounded, towards
+from rapopt.problem.quantities import KINDS
+from rapopt.report.distance import distance_facts
+from rapopt.report.numbers import percent, rounded, towards
 from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import BlockEntry
+from rapopt.results.changes import changes_text
 from rapopt.results.front import Front, Point
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import (
@@ -20,10 +23,12 @@ from rapopt.results.terms import (
     terms_of,
     with_unit,
 )
+from rapopt.tolerances import CONTINUOUS_GAP, DISCRETE_GAP
 
 Fact = tuple[str, str]
 SMALL_CHANCE = 0.01  # up to here, -ln R is the chance of failure to two digits
 NO_GAP = 1e-9  # a smaller one is rounding
+MOST_CHANGES = 12  # of a design, named in one row
 STANDARD_ERROR = " (standard error)"
 _SHOWN_APART = ("name", "components", "required", "demand", "min_units", "max_units", "strategy")
 
@@ -41,7 +46,18 @@ def setting_name(name: str, problem: Problem) -> str:
         "target": f"target {terms_of(problem).figure}",
         "failure_cost": "cost of a failure",
         "downtime_cost": "cost of an hour down",
-    }[name]
+    }.get(name, name + " (hours)" * (KINDS.get(name.rpartition(".")[2]) == "time"))
+
+
+def switchover_rows(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a table of where the best design changes."""
+    varied, rows = sweep.varied, []
+    for name, before, after, moved in sweep.switchovers:
+        values = {own: f"{after.setting(own):,.10g}" for own in varied}
+        values[name] = f"{before.setting(name):,.10g} → {values[name]}"
+        proved = before.status == after.status == "optimal"
+        rows.append([*values.values(), changes_text(moved, MOST_CHANGES) + " (not proved)" * (not proved)])
+    return [*(setting_name(name, sweep[0].problem) for name in varied), "what changes"], rows
 
 
 def problem_of(item: object) -> Problem | None:
@@ -61,8 +77,9 @@ def notes_beside(item: object, said: str) -> list[str]:
     return [note for note in notes_of(item) if note not in said]
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+def gap_text(gap: float) -> str:
+    """Rounded up, so that it stays true."""
+    return percent(towards(gap, up=True, digits=2)) if gap > DISCRETE_GAP else "1 part in a million"
 
 
 def cell(value: object) -> str:
@@ -214,7 +231,12 @@ def evaluation_facts(evaluation: Evaluation) -> list[Fact]:
     over = ", ".join(f"{with_unit(name, evaluation.problem)} by {amount(excess)}" for name, excess in passed.items())
     rules = [("broken", label) for label in evaluation.violations if label not in passed]
     rules = rules or [("rules", "obeyed")] * bool(evaluation.rules)
-    return [("limits", f"exceeded: {over}" if over else "met"), *rules, *figures(evaluation)]
+    return [
+        ("limits", f"exceeded: {over}" if over else "met"),
+        *rules,
+        *figures(evaluation),
+        *distance_facts(evaluation),
+    ]
 
 
 def limit_rows(scored: Result | Evaluation) -> list[list[str]]:
@@ -263,12 +285,12 @@ def verdict(result: Result, bound: str | None = None) -> str:
     )
     assert result.gap is not None
     if result.status == "optimal":
-        margin = "" if result.gap < NO_GAP else f", by more than {percent(result.gap)} in {objective_name(result)}"
+        margin = f", by more than {gap_text(result.gap)} in {objective_name(result)}" * (result.gap > CONTINUOUS_GAP)
         text = f"This design is proved optimal: no design{scope} {_aim(result)}{margin}."
     else:
         text = (
             f"This design is not proved to be the best. What is proved, for any design{scope}, is "
-            f"{bound or said_bound(result)}. That is a gap of {percent(result.gap)} in {objective_name(result)}."
+            f"{bound or said_bound(result)}. That is a gap of {gap_text(result.gap)} in {objective_name(result)}."
         )
     if result.standard_errors:
         text += " Its figures are estimates, from lifetimes that played no part in choosing it."

@@ -1,13 +1,14 @@
 """What rapopt's functions return. Each has the same attributes as its JSON has keys."""
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, ClassVar, Literal
+from itertools import chain, pairwise
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from rapopt.problem import Problem
 from rapopt.problem.measures import Measured
 from rapopt.results.allocation import Allocation, Entry, design_rows
 from rapopt.results.blocks import BlockEntry, block_rows
-from rapopt.results.changes import Change
+from rapopt.results.changes import Change, changes
 from rapopt.results.plain import html_table, jsonable, with_resources
 from rapopt.results.terms import (
     HOURS_A_YEAR,
@@ -131,6 +132,33 @@ class _Scored(_Reported):
         return html_table(caption, in_own_words(self.to_frame(), self.problem), self.notes)
 
 
+class Optimum(Entry):
+    """The best design, set against a given one.
+
+    `distance` is the share of the `objective` by which the best is better; for the unreliability, that is the maximum
+    possible improvement. It is negative where the given design wins by breaking a limit.
+    """
+
+    status: Status
+    reliability: float
+    unreliability: float
+    uses: dict[str, float]
+    design: list[Allocation]
+    blocks: list[BlockEntry]
+    limits: dict[str, float]
+    minimize: str | None
+    target: float | None
+    message: str
+    objective: str  # the key or the resource that the next three are values of
+    given: float
+    best: float | None
+    bound: float | None
+    distance: float | None
+    most_distance: float | None  # likewise to the bound
+    changes: list[Change]  # from the given design
+    target_missed_by: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(_Scored):
     """A given design's figures. `violations` has the amount by which each limit is passed, or rule broken."""
@@ -138,6 +166,8 @@ class Evaluation(_Scored):
     feasible: bool
     violations: dict[str, float]
     simulation: dict[str, float] | None = None
+    optimum: Optimum | None = field(default=None, repr=False)
+    optimum_on_its_terms: Optimum | None = field(default=None, repr=False)  # with the limits that it passes raised
 
     def _repr_html_(self) -> str:
         verdict = "within the limits" if self.feasible else f"it breaks {', '.join(self.violations)}"
@@ -186,9 +216,12 @@ class Result(_Asked, _Scored):
     history: list[dict[str, float]] = field(default_factory=list, repr=False)
     indistinguishable: list[list[Allocation]] = field(default_factory=list, repr=False)
     alternatives: list[Alternative] = field(default_factory=list, repr=False)
+    varied: dict[str, float] = field(default_factory=dict, repr=False)  # by a sweep, of its parts' numbers
 
     def setting(self, name: str) -> float:
         """A limit, or another of the things that a sweep varies."""
+        if name in self.varied:
+            return self.varied[name]
         return float(self.problem.limits[name] if name in self.problem.limits else getattr(self, name) or 0)
 
     def _repr_html_(self) -> str:
@@ -224,15 +257,41 @@ class Bound(_Asked, _Reported):
         return html_table(caption, in_own_words(self.to_frame(), self.problem), self.notes)
 
 
+class Switchover(NamedTuple):
+    """Two neighbours in a sweep, which differ in the setting `name` and have different best designs."""
+
+    name: str
+    before: Result
+    after: Result
+    changes: list[Change]
+
+
 class Sweep(list[Result]):
     """The results of a sweep, in the order of its values."""
 
     def to_dict(self) -> list[dict[str, object]]:
-        return [result.to_dict() for result in self]
+        """Each result gains `changes`: for each setting, how its design differs from that at the value before."""
+        moved: dict[int, dict[str, list[Change]]] = {id(result): {} for result in self}
+        for own in self.switchovers:
+            moved[id(own.after)][own.name] = own.changes
+        return [result.to_dict() | {"changes": jsonable(moved[id(result)])} for result in self]
+
+    @property
+    def switchovers(self) -> list[Switchover]:
+        """Where the best design changes, along each setting in turn with the others held."""
+        found, varied = [], self.varied
+        for name in varied:
+            lines: dict[tuple[float, ...], list[Result]] = {}
+            for result in (own for own in self if own.design):
+                lines.setdefault(tuple(result.setting(other) for other in varied if other != name), []).append(result)
+            for before, after in chain.from_iterable(map(pairwise, lines.values())):
+                if moved := changes(after.problem, before, after):
+                    found.append(Switchover(name, before, after, moved))
+        return found
 
     @property
     def varied(self) -> list[str]:
-        names = dict.fromkeys([*self[0].limits, *SETTINGS] if self else [])
+        names = dict.fromkeys([*self[0].limits, *SETTINGS, *self[0].varied] if self else [])
         return [name for name in names if len({result.setting(name) for result in self}) > 1]
 
     def rows(self) -> list[dict[str, object]]:
@@ -247,10 +306,16 @@ class Sweep(list[Result]):
             "gap",
             "seconds",
         )
-        every = (*(name for name in self.varied if name not in self[0].limits), *every, *_OF_THE_MEASURE)
+        every = (
+            *(name for name in self.varied if name in SETTINGS and name not in self[0].limits),
+            *every,
+            *_OF_THE_MEASURE,
+        )
         keys = tuple(key for key in every if any(getattr(result, key) is not None for result in self))
         return [
-            with_resources(with_resources({}, r.limits, "_limit") | {key: getattr(r, key) for key in keys}, r.uses)
+            with_resources(
+                with_resources({}, r.limits, "_limit") | r.varied | {key: getattr(r, key) for key in keys}, r.uses
+            )
             for r in self
         ]
 
