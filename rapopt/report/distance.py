@@ -33,7 +33,9 @@ def verdict(optimum: Optimum, problem: Problem, allowed: bool = True) -> str:
     if optimum.distance < -UNSEEN:
         way = "by simulation" if allowed else "but it does not keep to the same terms"
         return f"it is better than {best} by {percent(-optimum.distance)} in {name}, {way}"
-    text = f"{best} is better by {percent(optimum.distance)} in {name}"
+    text = f"{best} has {percent(optimum.distance)} less {name}"
+    if not optimum.minimize and optimum.objective != "unreliability":
+        text = f"its {name} is {percent(optimum.distance)} short of {best}"
     if optimum.distance <= UNSEEN:
         text = f"it equals {best} in {name}"
     if optimum.most_distance > max(1.01 * optimum.distance, UNSEEN):

@@ -75,7 +75,8 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
         "doubt": " (doubtful)" * bool(problem.ignored_columns),
         "longRun": problem.measured == "availability",
         "axis": {"title": nines_title(terms), "low": low, "high": high, "ticks": ticks_in_nines(low, high, terms)},
-        "knee": points.index(knee),
+        "start": points.index(knee),
+        "knee": points.index(knee) if wording.bends(front) else None,
         "budgets": len(front.over),
         "works": [float(f"{point.reliability:.6g}") for point in points],
         "fails": [point.unreliability for point in points],
@@ -97,6 +98,8 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
 
 def _plot(front: Front, knee: Point, compare: object, ax: "Axes") -> None:
     front.plot(ax, compare)
+    if not wording.bends(front):
+        return
     place = knee.uses[front.over[0]], float(nines(knee.unreliability))
     ax.plot(*place, marker="o", markersize=10, markerfacecolor="none", markeredgewidth=2, color=ORANGE)
     ax.annotate("knee", place, xytext=(-7, 7), textcoords="offset points", horizontalalignment="right")
@@ -139,6 +142,8 @@ def _lead(front: Front, knee: Point | None) -> str:
     text = f"This is the whole front: {designs}, and every other is matched or beaten by one of them."
     if not front.complete:
         text = f"This is not the whole front: {front.reason}. It has {designs}. {wording.front_doubt(front)}".strip()
+    if not wording.bends(front):
+        return text + " It has no clear knee, so let a budget or a target decide." * (len(front) > 2)
     name, figure = next(iter(figure_columns(front.problem, knee.reliability, knee.unreliability).items()))
     uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
     return f"{text} The knee has {name} {figure} for {uses}."
@@ -149,17 +154,19 @@ def front_page(front: Front, compare: object = None) -> bytes:
     if knee:
         built = as_built(problem, knee.design, knee.blocks)
         diagrams = [block_diagram(built, knee.design, knee.blocks)] if built else []
+        uses = joined([f"{name} {quantity(knee.uses[name], name, problem)}" for name in front.over])
+        where = "at the knee" if wording.bends(front) else f"for {uses}"
         sections = [
             Section("The front", drawing=partial(_plot, front, knee, compare), redrawn=True, style="still"),
             _landmarks(front),
-            *(Section("The design at the knee", diagram=diagram) for diagram in diagrams),
+            *(Section(f"The design {where}", diagram=diagram) for diagram in diagrams),
             _indicators(front, compare),
         ]
     amounts = summary.running_amounts(problem)
     balance = joined([terms_of(problem).figure, *front.over])
     facts = [
         ("Measure", summary.meaning(problem)),
-        *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * bool(knee),
+        *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * wording.bends(front),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
         *summary.rule_facts(problem),
         *[("Amounts", amounts)] * bool(amounts),

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from rapopt.problem import Block, Component, Problem
 from rapopt.problem.quantities import KINDS
 from rapopt.report.distance import distance_facts
@@ -11,6 +13,7 @@ from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import BlockEntry
 from rapopt.results.changes import changes_text
 from rapopt.results.front import Front, Point
+from rapopt.results.plot import nines
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import (
     BAND_WITHHELD,
@@ -29,6 +32,7 @@ Fact = tuple[str, str]
 SMALL_CHANCE = 0.01  # up to here, -ln R is the chance of failure to two digits
 NO_GAP = 1e-9  # a smaller one is rounding
 MOST_CHANGES = 12  # of a design, named in one row
+LEAST_BEND = 0.1  # of a plot's height; the steps of a straight front reach nearly that
 STANDARD_ERROR = " (standard error)"
 _SHOWN_APART = ("name", "components", "required", "demand", "min_units", "max_units", "strategy")
 
@@ -321,14 +325,25 @@ def front_facts(front: Front) -> list[Fact]:
     ]
 
 
+def bends(front: Front) -> bool:
+    """Whether its knee stands out from the line between its ends, as the front is drawn: in nines."""
+    if (knee := front.knee()) is None or len(front) < 3:
+        return False
+    points = np.vstack([front.objectives, [knee.unreliability, *(knee.uses[name] for name in front.over)]])
+    points[:, 0] = nines(points[:, 0])
+    spans = np.ptp(points, axis=0)
+    height, *amounts = ((points[-1] - points.min(axis=0)) / np.where(spans > 0, spans, 1)).tolist()
+    return bool(height - np.mean(amounts) >= LEAST_BEND)
+
+
 def landmark_points(front: Front, count: int) -> list[tuple[Point, bool]]:
-    """Both ends, the knee, and points evenly between; each with whether it is the knee."""
+    """Both ends, the knee, and points evenly between; each with whether it is a knee to be marked."""
     knee, order = front.knee(), front.objectives[:, 0].argsort(kind="stable")[::-1]
     if knee is None:
         return []
     places = sorted({round(step * (len(order) - 1) / (count - 1)) for step in range(count)})
     points = [point for place in places if (point := front.points[int(order[place])]) != knee]
-    return [(point, point is knee) for point in sorted([*points, knee], key=lambda point: -point.unreliability)]
+    return [(point, point is knee and bends(front)) for point in sorted([*points, knee], key=lambda point: -point.unreliability)]
 
 
 def beside_the_figure(

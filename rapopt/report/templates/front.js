@@ -55,7 +55,7 @@
   }
 
   // `picked` is null while no design fits the budgets. `before` is the design that it is compared with.
-  let picked = front.knee, before = null, settled = front.knee;
+  let picked = front.start, before = null, settled = front.start;
   const within = point => budgeted.every(({ used, budget }) => used[point] <= budget * TOLERANCE);
   const best = (allowed, key) => allowed.reduce((a, b) => (a === null || key(b) < key(a) ? b : a), null);
 
@@ -233,9 +233,11 @@
         stroke(own, thickness + extra, () => pen.arc(xs[point], ys[point], size, 0, 2 * Math.PI));
       }
     }
-    ring(front.knee, 5.5, INK, 1.5);
-    const side = xs[front.knee] - left > 50 ? -1 : 1;
-    write("knee", xs[front.knee] + 11 * side, ys[front.knee] - 11, side < 0 ? "right" : "left", INK);
+    if (front.knee !== null) {
+      ring(front.knee, 5.5, INK, 1.5);
+      const side = xs[front.knee] - left > 50 ? -1 : 1;
+      write("knee", xs[front.knee] + 11 * side, ys[front.knee] - 11, side < 0 ? "right" : "left", INK);
+    }
     if (before !== null) ring(before, 8.5, "#8a95a5", 1.5);
     if (picked !== null) ring(picked, 8.5, ORANGE, 2.5);
   }
