@@ -35,7 +35,10 @@ def _limits(scored: Result | Evaluation) -> Section:
         limit = scored.limits.get(name)
         most = "none" if limit is None else quantity(limit, name, scored.problem)
         part: list[str | float] = [share(used / limit), used / limit] if limit else ["", ""]
-        rows.append([name, quantity(used, name, scored.problem), most, *part])
+        shown = quantity(used, name, scored.problem)
+        if shown == most and isinstance(scored, Evaluation) and name in scored.violations:
+            shown += f" + {quantity(scored.violations[name], name, scored.problem)}"
+        rows.append([name, shown, most, *part])
     return Section("Use of the limits", "", ["resource", "used", "limit", "share", ""], rows, style="amounts")
 
 

@@ -31,7 +31,7 @@ def verdict(optimum: Optimum, problem: Problem, allowed: bool = True) -> str:
         return "there is no optimum to set it against"
     best, name = "the optimum" if optimum.status == "optimal" else "the best found", _name(optimum, problem)
     if optimum.distance < -UNSEEN:
-        way = "by simulation" if allowed else "but it does not keep to the same terms"
+        way = "by simulation" if allowed else "but only outside what is allowed"
         return f"it is better than {best} by {percent(-optimum.distance)} in {name}, {way}"
     text = f"{best} has {percent(optimum.distance)} less {name}"
     if not optimum.minimize and optimum.objective != "unreliability":

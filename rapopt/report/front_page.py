@@ -166,7 +166,8 @@ def front_page(front: Front, compare: object = None) -> bytes:
     balance = joined([terms_of(problem).figure, *front.over])
     facts = [
         ("Measure", summary.meaning(problem)),
-        *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")] * wording.bends(front),
+        *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")]
+        * wording.bends(front),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
         *summary.rule_facts(problem),
         *[("Amounts", amounts)] * bool(amounts),

@@ -343,7 +343,10 @@ def landmark_points(front: Front, count: int) -> list[tuple[Point, bool]]:
         return []
     places = sorted({round(step * (len(order) - 1) / (count - 1)) for step in range(count)})
     points = [point for place in places if (point := front.points[int(order[place])]) != knee]
-    return [(point, point is knee and bends(front)) for point in sorted([*points, knee], key=lambda point: -point.unreliability)]
+    return [
+        (point, point is knee and bends(front))
+        for point in sorted([*points, knee], key=lambda point: -point.unreliability)
+    ]
 
 
 def beside_the_figure(

@@ -1,11 +1,14 @@
 """How one design differs from another."""
 
+import re
 from collections.abc import Sequence
 from typing import Protocol
 
 from rapopt.problem import Problem
 from rapopt.results.allocation import LEFT_OUT, Allocation, Entry, entry_text
 from rapopt.results.blocks import BlockEntry, built_alternatives, with_copies
+
+_TIMES = re.compile(r"(?<=\d) x ")
 
 
 class Designed(Protocol):
@@ -41,6 +44,6 @@ def changes(problem: Problem, before: Designed, after: Designed) -> list[Change]
 
 
 def changes_text(found: Sequence[Change], most: int) -> str:
-    """Such as `pump: 2 x P-100 → 3 x P-100; seal: …`."""
+    """Such as `pump: 2 × P-100 → 3 × P-100; seal: …`."""
     texts = [f"{change.name}: {change.before} → {change.after}" for change in found[:most]]
-    return "; ".join(texts + [f"and {len(found) - most:,} more"] * (len(found) > most))
+    return _TIMES.sub(" × ", "; ".join(texts + [f"and {len(found) - most:,} more"] * (len(found) > most)))

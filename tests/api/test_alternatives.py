@@ -143,4 +143,4 @@ def test_the_json_and_the_page_say_how_each_differs(tmp_path):
     assert last["changes"] == [{"name": name, "before": "1 x A", "after": "1 x B"} for name in "xy"]
     assert rapopt.evaluate(problem, last).unreliability == last["unreliability"] == pytest.approx(1 - 0.899**2)
     rapopt.save(result, tmp_path / "page.html")
-    assert "x: 1 x A → 1 x B; y: 1 x A → 1 x B" in (tmp_path / "page.html").read_text("utf-8")
+    assert "x: 1 × A → 1 × B; y: 1 × A → 1 × B" in (tmp_path / "page.html").read_text("utf-8")
