@@ -18,7 +18,7 @@ from rapopt.heuristics.run import Algorithm
 from rapopt.io.designs import DesignSource, read_design_source
 from rapopt.io.options import LoadKeywords, LoadOptions
 from rapopt.io.plugins import strategies_in
-from rapopt.io.problems import load, read_problem, refuse_doubts, spelt_as
+from rapopt.io.problems import ProblemSource, load, read_problem, refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
 from rapopt.problem import Problem
 
@@ -127,7 +127,7 @@ class ProblemFlags:
         return problem.with_notes(notes)
 
     def load_varied(
-        self, source: str | list[str], resources: Iterable[str | None], vary: list[str] | None, as_limits: bool = True
+        self, source: ProblemSource, resources: Iterable[str | None], vary: list[str] | None, as_limits: bool = True
     ) -> tuple[Problem, dict[str, list[float]]]:
         """The problem, at the first of the values if they are its limits, and all the values in its units."""
         notes: list[str] = []
