@@ -44,6 +44,6 @@ def changes(problem: Problem, before: Designed, after: Designed) -> list[Change]
 
 
 def changes_text(found: Sequence[Change], most: int) -> str:
-    """Such as `pump: 2 × P-100 → 3 × P-100; seal: …`."""
+    """One line, with an arrow from each old choice to the new."""
     texts = [f"{change.name}: {change.before} → {change.after}" for change in found[:most]]
     return _TIMES.sub(" × ", "; ".join(texts + [f"and {len(found) - most:,} more"] * (len(found) > most)))
