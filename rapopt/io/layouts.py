@@ -60,14 +60,14 @@ def stacked(source: str, pieces: Sequence[Sheet], meanings: Mapping[str, str]) -
 
 
 def joined_sheets(source: str, sheets: Sequence[Sheet], meanings: Mapping[str, str], notes: list[str]) -> Sheet:
-    """Each has its own units, so a row of them goes into its header first."""
-    if len(distinct := list({sheet.title: sheet for sheet in sheets}.values())) == 1:
-        return side_by_side(distinct[0], meanings, notes)
-    for sheet in distinct:
+    """Each sheet and vendor has its own units, so a row of them goes into its header first."""
+    distinct = list({sheet.title: sheet for sheet in sheets}.values())
+    for sheet in distinct if distinct[1:] or any(distinct[0].titles) else ():
         plain = headings_of(sheet.header, meanings)
         for column, heading in enumerate(with_units_row(sheet, plain, notes)):
             sheet.header[column] += f" ({heading.unit})" * (heading.unit != plain[column].unit)
-    return stacked(source, [side_by_side(sheet, meanings, notes) for sheet in distinct], meanings)
+    pieces = [side_by_side(sheet, meanings, notes) for sheet in distinct]
+    return stacked(source, pieces, meanings) if pieces[1:] else pieces[0]
 
 
 def offer_in(text: str) -> tuple[str, str]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Bools, Floats
 from rapopt.problem import Component, Subsystem
+from rapopt.problem.fields import MAX_UNITS
 from rapopt.reliability.laws import Stages, law_of
 from rapopt.reliability.phases import unlike_spares_loss
 from rapopt.reliability.standby import standby_loss
-from rapopt.strategies.base import Batch
+from rapopt.strategies.base import Batch, Draws
 from rapopt.strategies.standby import UNIT_RATE, Standby, law_and_ages
 
 
@@ -69,6 +70,17 @@ class Cold(Standby):
     def least_loss(self, best: Batch, worst: Batch) -> Floats | None:
         """Before a better spare, a unit had better fail while a switch that ages is still alive."""
         return self.loss(best) if best.alone.all() or best.model.spec.switch.model != "continuous" else None
+
+    def works(self, draws: Draws, count: int) -> Bools:
+        """A fleet is too large to follow unit by unit. Its lives have no memory, so k of them fail k times as often."""
+        if (units := sum(draws.choice.counts)) <= MAX_UNITS or draws.model.mixes:
+            return super().works(draws, count)
+        failures = draws.lives(count)[: units - draws.positions + 1].cumsum(axis=0) / draws.positions
+        end, switches = draws.model.mission_time, draws.switch(count)
+        works = switches(np.zeros(count)) if draws.model.spec.switch.at_start else np.ones(count, bool)
+        for when in failures[:-1] if draws.model.spec.switch.reliability < 1 else ():
+            works &= (when > end) | switches(when)
+        return works & (failures[-1] > end) & draws.unshocked(count)
 
     def own_loss(self, batch: Batch, kind: int) -> Floats:
         return cold_loss(batch, kind)

@@ -195,6 +195,7 @@ def test_a_header_of_two_rows_is_read_from_a_workbook_and_from_its_csv(book, rea
     "header",
     [
         ["Subsystem,Vendor A,,Vendor B,,Required", ",MTBF (h),Cost,MTBF (kh),Cost,"],
+        ["Subsystem,Vendor A,,Vendor B,,Required", ",MTBF,Cost,MTBF,Cost,", ",h,,kh,,"],
         ["Subsystem,Vendor A MTBF (h),Vendor A cost,MTBF (kh) Vendor B,Cost (Vendor B),Required"],
     ],
 )

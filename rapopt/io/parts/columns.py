@@ -29,7 +29,7 @@ from rapopt.io.settings import read_scheme, read_vote
 from rapopt.io.sheets import HeaderSearch, Sheet
 from rapopt.io.tidying import IGNORE, headings_of, is_blank, meant_heading, number_in, with_units_row
 from rapopt.io.totals import is_only_total
-from rapopt.problem.quantities import read_typed, unit_error
+from rapopt.problem.quantities import KINDS, read_typed, unit_error
 from rapopt.problem.units import measure_of
 
 SAMPLE = 200  # cells that are looked at to tell what kind of column it is
@@ -306,6 +306,8 @@ class Columns:
         if key in (*TEXT_KEYS, "required", "test_interval"):
             return not self.sample(column)
         cells = self.sheet.filled(column)
+        if heading.optional and key in KINDS and key not in LIFE_KEYS:  # such as "about 3", or a coverage of "high"
+            return not any(self.is_tested or re.search(r"[\d#]", text_of(cell)) for cell in self.sample(column))
         if key in _AVAILABILITIES:  # in a parts list, it is often the time to deliver
             cells = [cell for cell in cells if not re.search("[a-df-z]", text_of(cell).lower())]
         return all(number_in(cell) is None for cell in cells)
