@@ -32,6 +32,8 @@ def _has_a_free_range(part: Component, counted: Collection[str]) -> bool:
 
 
 def _has_a_free_interval(subsystem: Subsystem, counted: Collection[str]) -> bool:
+    if any(subsystem.coverage_of(part) < 1 for part in subsystem.components):
+        return False  # a longer interval may have its last test nearer the mission's end
     tables = [subsystem.per_test, *(part.per_repair for part in subsystem.components)]
     return len(subsystem.test_interval) > 1 and not any(table.get(name) for table in tables for name in counted)
 

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import rapopt
+from rapopt.cli.terminal import show_result
 
 YEAR, LIFE = 8760, {"mission_time": "15y"}
 LONG_RUN, ONE = {"measure": "availability"}, {"mission_time": YEAR, "max_units": 1}
@@ -245,3 +246,13 @@ def test_keep_and_same_as_are_columns(read):
     lines = "Subsystem,Part,R,Cost,Keep,Same as", "a,old,0.8,1,2,", "a,new,0.9,1,,", "b,,,,,a"
     result = rapopt.solve(read(*lines, max_units=2, strict=True))
     assert [entry.units for entry in result.design] == [{"old": 2}] * 2
+
+
+def test_unread_numbers_stand_beside_the_answer_in_the_terminal_the_json_and_the_report(read, tmp_path, capsys):
+    result = rapopt.solve(read(f"{SIL},λDU (FIT),Wear allowance", f"{VALVE},1200,0.3"))
+    assert (result.to_dict()["ignored_columns"], result.to_dict()["sil_doubtful"]) == (["Wear allowance"], True)
+    show_result(result)
+    rapopt.save(result, tmp_path / "r.html")
+    for text in (capsys.readouterr().out, (tmp_path / "r.html").read_text("utf-8").partition("</header>")[0]):
+        assert "Wear allowance" in text
+        assert "SIL 3 (doubtful)" in text
