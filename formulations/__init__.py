@@ -3,6 +3,7 @@
 from .data import (
     NO_LIMIT,
     Aim,
+    CaseColumns,
     CopiesNode,
     Cut,
     DiagramNode,
@@ -24,6 +25,7 @@ __all__ = [
     "IMPLIED_WHOLE",
     "NO_LIMIT",
     "Aim",
+    "CaseColumns",
     "CopiesNode",
     "Cut",
     "DiagramNode",

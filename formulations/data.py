@@ -9,6 +9,7 @@ Amounts = Mapping[str, float]
 Child = str | int  # a subsystem's name, or the number of an earlier node
 
 NO_LIMIT = 1e19  # stands for an infinite limit, and is still finite to a solver
+TARGET_SIZE = 1000  # a target's row is scaled to this, so that a solver's tolerance is small beside it
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,16 @@ class CopiesNode(ModuleNode):
 
 
 @dataclass(frozen=True)
+class CaseColumns:
+    """A scenario. It owns the next columns of every option, one for each of its `shares`."""
+
+    name: str
+    weight: float
+    shares: Sequence[float]
+    most_loss: float
+
+
+@dataclass(frozen=True)
 class Aim:
     """The system, its limits and its objective. Without nodes it is in series."""
 
@@ -62,6 +73,8 @@ class Aim:
     blocks: Sequence[str] = ()
     minimize: str | None = None
     most_loss: float | None = None
+    cases: Sequence[CaseColumns] = ()
+    worst: bool = False  # whether the figure is the worst case's, and not their mean
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,7 @@ class Option:
     repairers: int = 0
     warm: bool = False
     test_interval: float = 0.0
+    columns: Sequence[float] = ()  # its loss in each, under scenarios
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,8 @@ def _needs(node: ModuleNode, ending: int) -> list[tuple[Child, int]]:
 
 
 class _Chances:
-    def __init__(self, model: Pyomo, menus: Mapping[str, Menu], nodes: Sequence[ModuleNode], scale: float) -> None:
-        self.model, self.menus, self.logs, self.floor = model, menus, Logs(model), log_floor(scale)
+    def __init__(self, logs: Logs, menus: Mapping[str, Menu], nodes: Sequence[ModuleNode], scale: float) -> None:
+        self.model, self.menus, self.logs, self.floor = logs.model, menus, logs, log_floor(scale)
         wanted: dict[tuple[Child, int], None] = {(len(nodes) - 1, FAILS): None}
         for number, node in reversed(list(enumerate(nodes))):
             for ending in (FAILS, WORKS):
@@ -112,15 +112,16 @@ class _Chances:
         return after[2]
 
 
-def add_structure(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
+def structure_failure(logs: Logs, menus: Sequence[Menu], aim: Aim) -> Pyomo:
     """Tables that are in series with all the rest enter as plain chances, which relax far more tightly than logs."""
-    by_name, root, scale = {menu.name: menu for menu in menus}, aim.nodes[-1], aim.scale
+    model, by_name, root, scale = logs.model, {menu.name: menu for menu in menus}, aim.nodes[-1], aim.scale
     chain: list[Child] = list(root.children) if isinstance(root, SeriesNode) else [len(aim.nodes) - 1]
     plain = [child for child in chain if child in by_name and scale * MOST_OVER_SCALE >= 1]
     rest = SeriesNode(sorted(set(chain) - set(plain), key=chain.index))
-    of_rest = _Chances(model, by_name, [*aim.nodes, rest], scale).known[len(aim.nodes), FAILS]
+    of_rest = _Chances(logs, by_name, [*aim.nodes, rest], scale).known[len(aim.nodes), FAILS]
 
-    model.fails_from = pyo.VarList(bounds=(0, (1 + ELBOW_ROOM) / scale if scale * MOST_OVER_SCALE >= 1 else None))
+    if not hasattr(model, "fails_from"):
+        model.fails_from = pyo.VarList(bounds=(0, (1 + ELBOW_ROOM) / scale if scale * MOST_OVER_SCALE >= 1 else None))
 
     def at_least(value: Pyomo) -> Pyomo:
         variable = model.fails_from.add()
@@ -130,5 +131,8 @@ def add_structure(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> None:
 
     scaled = at_least(0.0 if of_rest is None else pyo.exp(of_rest.value - math.log(scale)))
     for name in plain:
-        scaled = at_least(model.failure[name] / scale + (1 - model.failure[name]) * scaled)
-    model.system_failure = pyo.Expression(expr=scale * scaled)
+        own = model.failure[name]
+        if aim.cases:
+            own = sum(-math.expm1(-o.loss) * model.choose[name, o.label] for o in by_name[name].options)
+        scaled = at_least(own / scale + (1 - own) * scaled)
+    return scale * scaled

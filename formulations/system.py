@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import pyomo.core as pyo
 
 from .copies import add_copies
-from .data import NO_LIMIT, Aim, Menu, Pyomo
-from .structure import add_structure, total_use
-
-TARGET_SIZE = 1000  # the target's row is scaled to this, so that a solver's tolerance is small beside it
+from .data import NO_LIMIT, TARGET_SIZE, Aim, Menu, Pyomo
+from .logs import Logs
+from .scenarios import add_scenarios
+from .structure import structure_failure, total_use
 
 
 def new_model(aim: Aim, names: Sequence[str]) -> Pyomo:
@@ -38,8 +38,9 @@ def add_budgets_and_objective(model: Pyomo, menus: Sequence[Menu], aim: Aim) -> 
         if math.isinf(limit):
             model.budget[resource].deactivate()
 
-    if aim.nodes:
-        add_structure(model, menus, aim)
+    if aim.nodes or aim.cases:
+        failure = add_scenarios(model, menus, aim) if aim.cases else structure_failure(Logs(model), menus, aim)
+        model.system_failure = pyo.Expression(expr=failure)
         model.reliability = pyo.Expression(expr=1 - model.system_failure)
         badness, allowed = model.system_failure, -math.expm1(-(aim.most_loss or 0.0))
     else:

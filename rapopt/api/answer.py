@@ -14,8 +14,7 @@ from rapopt.clock import Clock
 from rapopt.compiled import noting_compilation
 from rapopt.errors import Doubt, InputError, RapoptError, internal_error_text
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap
-from rapopt.evaluator.lifetime import mean_time_to_failure
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap, unwatched
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import HEURISTICS
 from rapopt.io.designs import DesignSource, read_design_source
@@ -128,10 +127,11 @@ def _measured(system: System, goal: Goal, plan: Plan, outcome: Outcome, clock: C
         lifetimes = lifetimes if clock.remaining > HURRY_SECONDS else min(lifetimes, HURRIED_LIFETIMES)
         budget = float(goal.limits[system.resources.index("cost")])
         figures = estimated_figures(system, design, budget, plan.seed + FRESH_SEED, lifetimes, plan.jobs)
-    elif goal.mttf:
-        figures = exact_figures(system, design) | Figures(mttf=mean_time_to_failure(system, design))
     else:
-        return exact_figures(system, design), value
+        figures = exact_figures(system, design, plan.seed)
+        if goal.of_time:
+            figures["mttf" if goal.mttf else "life"] = system.hours(design, goal.life)
+        return figures, value
     return figures, goal.value_of((figures["mttf"] or 0.0) if goal.mttf else figures["reliability"])
 
 
@@ -227,7 +227,7 @@ def _with_alternatives(
 
 def _step(goal: Goal, evaluations: int, seconds: float, value: float) -> dict[str, float]:
     figure, unreliability = goal.shown(value)
-    key = "use" if goal.minimize is not None else "mttf" if goal.mttf else "reliability"
+    key = "use" if goal.minimize is not None else "mttf" if goal.mttf else "life" if goal.life else "reliability"
     key = key if goal.failure_cost is None else "total_cost"
     step = {"evaluations": evaluations, "seconds": seconds, key: figure}
     return step if unreliability is None else step | {"unreliability": unreliability}

@@ -7,14 +7,17 @@ from rapopt.compiled import noting_compilation
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import Bounding
-from rapopt.exact.longest_life import longest_life
 from rapopt.io.problems import ProblemSource, load
 from rapopt.menus.table import MenuCache
+from rapopt.methods.lifetimes import longest_hours, quick_search
+from rapopt.methods.plan import Plan
 from rapopt.methods.reach import within_reach
+from rapopt.methods.run import run_plan
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.results.solved import Bound
 from rapopt.rules.engine import native_bounds
 from rapopt.simulation.search import free_repair_bound
+from rapopt.tolerances import DISCRETE_GAP
 
 
 def bound(
@@ -53,9 +56,14 @@ def bound(
 
 
 def _bounding(system: System, goal: Goal, clock: Clock) -> Bounding:
-    if not (system.simulated or goal.mttf):
-        cache, goal = MenuCache(system), within_reach(system, goal, clock)
-        cache.keep_to(clock)
+    cache, goal = MenuCache(system), within_reach(system, goal, clock)
+    cache.keep_to(clock)
+    if system.simulated:
+        outcome = free_repair_bound(system, goal)
+    elif not goal.of_time:
         return native_bounds(cache, goal, clock)
-    outcome = free_repair_bound(system, goal) if system.simulated else longest_life(system, goal, clock)
+    elif len(system.models) == 1:
+        outcome = run_plan(Plan(), cache, goal, clock)
+    else:
+        outcome = longest_hours(quick_search, cache, goal, clock, DISCRETE_GAP)
     return Bounding({"relaxation": outcome.bound}, infeasible=outcome.infeasible)

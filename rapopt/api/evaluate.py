@@ -10,7 +10,7 @@ from rapopt.api.notes import independence_notes
 from rapopt.arguments import seed_of, whole
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.goal import Goal, most_loss_for
 from rapopt.evaluator.lifetime import mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.io.designs import DesignSource, read_design_source
@@ -20,6 +20,7 @@ from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.problem.measures import named
 from rapopt.reliability.accuracy import accuracy_misses
+from rapopt.reliability.probability import loss_of
 from rapopt.results.solved import Evaluation, Result
 from rapopt.simulation.montecarlo import simulate_design
 from rapopt.tolerances import tidy, with_tolerance
@@ -83,7 +84,9 @@ def evaluate(
         figures = estimated_figures(system, choices, problem.limits["cost"], seed, lifetimes, jobs)
     else:
         with accuracy_misses() as misses:
-            figures = exact_figures(system, choices) | Figures(mttf=_mttf(system, choices, misses))
+            figures = exact_figures(system, choices, seed) | Figures(mttf=_mttf(system, choices, misses))
+            if problem.objective == "life" and figures["mttf"] is not None and problem.goal and problem.goal.target:
+                figures["life"] = system.hours(choices, problem.goal.target)
         notes = [*notes, *misses]
         if simulate:
             estimate = simulate_design(system, choices, simulate, seed)
@@ -98,6 +101,9 @@ def evaluate(
         name: tidy(uses[name] - limit) for name, limit in problem.limits.items() if uses[name] > with_tolerance(limit)
     }
     violations |= {label: tidy(by) for label, by in system.constraints.broken_by(choices).items()}
+    for entry in figures.get("scenarios", ()):
+        if entry.target and float(loss_of(entry.unreliability, entry.reliability)) > most_loss_for(entry.target):
+            violations[f"the target of scenario {entry.name!r}"] = tidy(entry.target - entry.reliability)
     evaluation = Evaluation(
         problem=problem,
         feasible=not violations,

@@ -36,6 +36,8 @@ def formulate(
     from rapopt.solvers.total_cost import state_total_cost
 
     problem = load(problem)
+    if problem.of_time:
+        raise InputError(f"there is no one Pyomo model of the objective {problem.objective!r}; solve it with 'minlp'")
     goal, system = goal_of(problem, minimize, target, failure_cost, downtime_cost), System(problem)
     name = formulation or default_formulation(system)
     check_formulation(system, name)

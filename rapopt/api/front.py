@@ -44,8 +44,9 @@ def objectives_of(problem: Problem, over: str | Sequence[str] | None) -> list[st
             raise InputError(f"over: {unknown('resource', name, problem.resources)}")
     if not names:
         raise InputError("over: a front needs at least one resource to trade against reliability")
-    if problem.objective == "mttf" or problem.subsystems[0].paid_by_the_hour:
-        raise InputError("there is no front for the objective 'mttf' or crew.hourly_cost; use sweep over the limit")
+    if problem.of_time or problem.subsystems[0].paid_by_the_hour:
+        what = f"the objective {problem.objective!r}" if problem.of_time else "crew.hourly_cost"
+        raise InputError(f"there is no front for {what}; use sweep over the limit")
     return names
 
 
@@ -119,8 +120,8 @@ def front(
         cache.keep_to(clock)
         if heuristic:
             found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
-        elif method == "epsilon" or system.continuous or solver or model is not None or at:
-            by_default = not solver and (method == "auto" or system.continuous or system.nested)
+        elif method == "epsilon" or system.continuous or system.scenarios or solver or model is not None or at:
+            by_default = not solver and bool(method == "auto" or system.continuous or system.nested or system.scenarios)
             found = by_epsilon(solver == NATIVE or (by_default and model is None))
         else:
             try:

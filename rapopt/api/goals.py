@@ -9,6 +9,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.io.problems import warn_of
 from rapopt.problem import Problem
 from rapopt.problem.fields import MAX_AMOUNT
+from rapopt.problem.quantities import read_quantity
 from rapopt.results.terms import SIL_CEILINGS, terms_of
 
 COST = "cost"  # the resource in which failure is counted, unless `minimize` names another
@@ -34,11 +35,24 @@ def _cost_of_failure(problem: Problem, failure_cost: float | None, downtime_cost
 def goal_of(
     problem: Problem,
     minimize: str | None = None,
-    target: float | None = None,
+    target: float | str | None = None,
     failure_cost: float | None = None,
     downtime_cost: float | None = None,
 ) -> Goal:
+    """Where nothing is asked, it is the problem's own `goal`; a target alone replaces only the target of that."""
+    if (own := problem.goal) and (minimize, failure_cost, downtime_cost) == (None,) * 3:
+        minimize, failure_cost, downtime_cost = own.minimize, own.failure_cost, own.downtime_cost
+        target = own.target if target is None else target
+    if isinstance(target, str):
+        try:
+            target = read_quantity("target", target)
+        except ValueError as error:
+            raise InputError(f"target: {error}") from None
     price = _cost_of_failure(problem, failure_cost, downtime_cost)
+    if problem.objective == "life" and price is None and minimize is None:
+        if not 0 < (number("target", target, 0, 1) or 0) < 1:
+            raise InputError("the objective 'life' needs a target over 0 and under 1: the reliability that is to last")
+        return Goal.of(problem, target=target)
     if price is None and (minimize is None) != (target is None):
         raise InputError("minimize and target go together: the resource to save, and the reliability to reach")
     if price is None and minimize is None:
@@ -51,8 +65,9 @@ def goal_of(
         )
     if minimize is not None and minimize not in problem.resources:
         raise InputError(f"minimize: {unknown('resource', minimize, problem.resources)}")
-    if problem.objective == "mttf" or problem.subsystems[0].paid_by_the_hour:
-        raise InputError(f"{asked} can't go with the objective 'mttf' or crew.hourly_cost; sweep the limit instead")
+    if problem.of_time or problem.subsystems[0].paid_by_the_hour:
+        what = f"the objective {problem.objective!r}" if problem.of_time else "crew.hourly_cost"
+        raise InputError(f"{asked} can't go with {what}; sweep the limit instead")
     goal = Goal.of(problem, minimize or COST, target)
     goal = dataclasses.replace(goal, failure_cost=price, downtime_cost=number("downtime_cost", downtime_cost, 0))
     warn_of(goal_doubts(problem, goal))
@@ -84,7 +99,7 @@ def asked(problem: Problem, goal: Goal) -> Asked:
     """The goal as a result states it."""
     return Asked(
         minimize=None if goal.minimize is None else problem.resources[goal.minimize],
-        target=goal.target,
+        target=goal.life or goal.target,
         failure_cost=goal.failure_cost if goal.downtime_cost is None else None,
         downtime_cost=goal.downtime_cost,
     )

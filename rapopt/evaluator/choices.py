@@ -30,7 +30,10 @@ Design = Sequence[Choice]
 
 
 class Choices(NamedTuple):
-    """The fields of `Choice` as arrays with a row per option. The last two are None where no option has them."""
+    """The fields of `Choice` as arrays with a row per option. The last three are None where no option has them.
+
+    `pace` is no decision: it is what a scenario or a draw multiplies each component's failure rate by.
+    """
 
     counts: Ints
     strategy: Ints
@@ -39,6 +42,7 @@ class Choices(NamedTuple):
     parameters: Floats
     variant: Ints | None = None
     test_interval: Floats | None = None
+    pace: Floats | None = None
 
     @classmethod
     def of(cls, choices: Sequence[Choice]) -> "Choices":
@@ -88,6 +92,12 @@ class Choices(NamedTuple):
 
     def take(self, rows: Ints | Bools | np.bool_ | slice | list[int]) -> "Choices":
         return Choices._make(None if field is None else field[rows] for field in self)
+
+    def at_paces(self, paces: Floats) -> "Choices":
+        """All the options at each of these rows of factors, by component, in turn."""
+        tiled = self.take(np.tile(np.arange(self.size), len(paces)))
+        factors = np.broadcast_to(paces.repeat(self.size, axis=0), tiled.counts.shape)
+        return tiled._replace(pace=factors if tiled.pace is None else factors * tiled.pace)
 
     def find(self, choice: Choice) -> int | None:
         """The row with the same discrete decisions."""

@@ -20,7 +20,8 @@ class Goal:
     """What is asked, as a *value* to be made least within the limits.
 
     The value is the loss; or with `minimize`, that resource's use among the designs that reach `target`, plus any
-    `failure_cost` times the chance of failure; or with `mttf`, one over the mean life.
+    `failure_cost` times the chance of failure; or with `mttf`, one over the mean life; or with `life`, one over
+    the time at which the reliability is still that.
     """
 
     limits: Floats  # by resource; infinite where there is none
@@ -29,12 +30,19 @@ class Goal:
     mttf: bool = False
     failure_cost: float | None = None
     downtime_cost: float | None = None  # only to be shown: the failure cost already holds it
+    life: float | None = None
 
     @classmethod
     def of(cls, problem: Problem, minimize: str | None = None, target: float | None = None) -> "Goal":
         limits = np.array([problem.limits.get(resource, math.inf) for resource in problem.resources])
         resource = None if minimize is None else problem.resources.index(minimize)
-        return cls(limits, resource, target, problem.objective == "mttf")
+        if problem.objective == "life" and minimize is None:
+            return cls(limits, life=target)
+        return cls(limits, resource, target, problem.objective == "mttf" and minimize is None)
+
+    @property
+    def of_time(self) -> bool:
+        return self.mttf or self.life is not None
 
     def values(self, loss: Floats, uses: Floats) -> Floats:
         """Of designs with these losses, and uses along the last axis, whether or not they meet the goal."""
@@ -52,14 +60,16 @@ class Goal:
         return replace(self, limits=limits)
 
     def shown(self, value: float) -> tuple[float, float | None]:
-        """A value in the user's terms (reliability, use or MTTF); and its unreliability, if it has one."""
+        """A value in the user's terms (reliability, use or hours); and its unreliability, if it has one."""
         if self.minimize is not None:
             return tidy(value), None
-        return (1 / value if value else math.inf, None) if self.mttf else (math.exp(-value), float(failure_of(value)))
+        if self.of_time:
+            return 1 / value if value else math.inf, None
+        return math.exp(-value), float(failure_of(value))
 
     def value_of(self, figure: float) -> float:
-        """The value of a reliability or an MTTF."""
-        return math.inf if figure <= 0 else 1 / figure if self.mttf else -math.log(figure)
+        """The value of a reliability, or of hours."""
+        return math.inf if figure <= 0 else 1 / figure if self.of_time else -math.log(figure)
 
 
 @dataclass(frozen=True)

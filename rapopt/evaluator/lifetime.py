@@ -1,8 +1,9 @@
 """A design's reliability at other times than the mission's, and its mean time to failure."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,19 +11,27 @@ from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.subsystem import SubsystemModel
-from rapopt.evaluator.system import System
 from rapopt.reliability.accuracy import report_miss
 from rapopt.reliability.laws import Law, law_of
+from rapopt.tolerances import VALUE_TOLERANCE
 
-_NEGLIGIBLE_LOSS = 32.0
+if TYPE_CHECKING:
+    from rapopt.evaluator.system import System
+
+LossOverTime = Callable[[Floats], Floats]  # after any numbers of missions
+
+_NEGLIGIBLE_LOSS, _SURE_LOSS = 32.0, 700.0
+_FIRST_STEP = -3.5  # in the rule's variable, where the time is 1e-15 of a typical life
+_CUTS = 18  # of the first range in which a life is sought
+_AROUND = np.logspace(-9, -1, 5)  # shares of a range, either side of the likely root
 _AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is about the square of it
 _WIDEST_STEP = 0.5  # in ln t, of the first rule
 _MOST_STEPS = 4096
 _SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
 
 
-def has_lifetime(model: SubsystemModel, choice: Choice, repaired: bool = False) -> bool:
-    """Whether the figure is a reliability at every time; or with `repaired`, at least a function of time.
+def has_lifetime(model: SubsystemModel, kinds: Iterable[int], repaired: bool = False) -> bool:
+    """Whether the figure with these components is a reliability at every time; or with `repaired`, a function of time.
 
     A bare figure says nothing of other times, and a long-run one has no time in it.
     """
@@ -30,34 +39,80 @@ def has_lifetime(model: SubsystemModel, choice: Choice, repaired: bool = False) 
         return True
     if model.long_run or not model.in_hours:
         return False
-    used = [component for component, count in zip(model.components, choice.counts, strict=True) if count]
+    used = [model.components[kind] for kind in kinds]
     return all(c.bare_key is None and (repaired or model.first_failure or not c.repairable) for c in used)
 
 
-def _losses(model: SubsystemModel, choice: Choice, missions: Floats) -> Floats:
-    return model.loss(Choices.of([choice]).take(np.zeros(len(missions), int)), missions)
+def has_lifetimes(system: "System", design: Design, repaired: bool = False) -> bool:
+    if system.nested and system.tree.helping:  # it may work again after failing
+        return False
+    pairs = zip(system.models, design, strict=True)
+    return all(has_lifetime(model, np.flatnonzero(choice.counts), repaired) for model, choice in pairs)
 
 
-def loss_over_time(system: System, design: Design, missions: Floats) -> Floats:
+def _cases_over_time(system: "System", design: Design, missions: Floats) -> Floats:
+    timed = system.conditions.at_times(missions, np.ones(len(missions)) / len(missions))
+    return timed.by_time(timed.of_design(design))
+
+
+def loss_over_time(system: "System", design: Design, missions: Floats) -> Floats:
     """The system's loss at these multiples of the mission time."""
-    columns = [_losses(model, choice, missions) for model, choice in zip(system.models, design, strict=True)]
-    return system.loss(np.column_stack(columns))
+    return system.conditions.over_time(_cases_over_time(system, design, missions))
 
 
-def mean_time_to_failure(system: System, design: Design) -> float | None:
-    """The integral of the reliability, or None where there is none. A closed form is used where there is one."""
-    if not all(map(has_lifetime, system.models, design)):
+def mean_time_to_failure(system: "System", design: Design) -> float | None:
+    """The integral of the reliability, or None where there is none. A closed form is used where there is one.
+
+    Under the worst risk it is the least of the scenarios'.
+    """
+    if not has_lifetimes(system, design):
         return None
-    if system.nested and system.tree.helping:  # it may work again after failing, so the integral is no mean life
-        return None
-    first = system.models[0]
-    if len(design) == 1 and any(counts := design[0].counts):
+    first, problem = system.models[0], system.problem
+    if problem.risk == "worst" and problem.scenarios:
+        return min(case_mttfs(system, design))
+    steady = not (problem.scenarios or problem.demand_curve or first.uncertain)
+    if len(design) == 1 and steady and any(counts := design[0].counts):
         if not first.repairable @ counts:
             if (mean := _mean_of_lives_in_turn(first, design[0])) is not None:
                 return mean
         elif np.count_nonzero(counts) == 1:
             return first.workshop(design[0]).mttf()
     return _mean_life(partial(loss_over_time, system, design)) * first.mission_time
+
+
+def case_mttfs(system: "System", design: Design) -> list[float]:
+    """In each scenario that has a weight. One rule serves them all, unless some life is endless or none at all."""
+    curves, hours = partial(_cases_over_time, system, design), system.models[0].mission_time
+    first, last = (LifeRule.around(partial(_of_cases, curves, end)) for end in (np.max, np.min))
+    if first is not None and last is not None and first.typical > _SHORTEST:
+        return (LifeRule(first.typical, last.end).mean(curves) * hours).tolist()
+    cases = range(np.count_nonzero(system.conditions.weights))
+    return [_mean_life(partial(_of_cases, curves, partial(np.take, indices=case))) * hours for case in cases]
+
+
+def _of_cases(curves: LossOverTime, pick: Callable[..., Floats], missions: Floats) -> Floats:
+    return pick(curves(missions), axis=0)
+
+
+def life_at(system: "System", design: Design, reliability: float) -> float:
+    """The last hour at which the design's reliability is still that. Each step cuts the range in log time."""
+    low, high, most = _SHORTEST, _LONGEST, -math.log(reliability)
+    missions = np.concatenate([[low], np.logspace(-8, 8, _CUTS - 1), [high]])
+    while True:
+        losses = loss_over_time(system, design, missions)
+        if losses[0] > most and missions[0] == _SHORTEST:
+            return 0.0
+        if losses[-1] <= most and missions[-1] == _LONGEST:
+            return math.inf
+        after = min(max(int(np.append(losses > most, True).argmax()), 1), len(missions) - 1)
+        low, high = missions[after - 1 : after + 1].tolist()
+        if high <= low * (1 + VALUE_TOLERANCE):
+            return low * system.models[0].mission_time
+        # Points crowd round the secant's root, so that a smooth curve takes a few steps.
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(np.log(most / losses[after - 1]) / np.log(losses[after] / losses[after - 1]), nan=0.5)
+        shares = np.concatenate([[0, 0.5, 1], share + _AROUND, share - _AROUND])
+        missions = np.unique((low * (high / low) ** shares.clip(0, 1)).clip(low, high))
 
 
 def _mean_of_lives_in_turn(model: SubsystemModel, choice: Choice) -> float | None:
@@ -86,46 +141,63 @@ def _outlasting(law: Law, hours: float, decay: float) -> float:
     return max(1 - decay * _mean_life(lambda missions: law.hazard(missions * hours) + decay * missions), 0.0)
 
 
-def _mean_life(loss_after: Callable[[Floats], Floats]) -> float:
-    """In missions, from the loss after any numbers of them."""
+class LifeRule(NamedTuple):
+    """The trapezoid rule for a mean life, in missions: from 0, through a `typical` life, to an `end`.
 
-    def loss_at(missions: float) -> float:
-        return float(loss_after(np.array([missions]))[0])
+    Time falls away doubly exponentially to the left, so the rule converges geometrically.
+    """
 
-    at_start = loss_at(0.0)
-    if at_start > 700:
-        return 0.0
-    # Bracket the time by which the reliability has fallen by a factor e, and the time by which it is gone.
-    typical = 1.0
-    while loss_at(typical) < at_start + 1 and typical < _LONGEST:
-        typical *= max(2, typical**0.1)
-    if typical >= _LONGEST:
-        return math.inf
-    while loss_at(typical) > at_start + 1 and typical > _SHORTEST:
-        typical /= 2
-    end = 2 * typical
-    while (loss := loss_at(end) - at_start) < _NEGLIGIBLE_LOSS + math.log(end / typical):
-        # A light tail ends abruptly, and a heavy one takes many powers of ten.
-        end *= max(1.3 if loss > 4 else 2, (end / typical) ** 0.1)
-        if end > _LONGEST:
-            report_miss(f"an MTTF is given as infinite because its tail reaches past {_LONGEST:g} mission times")
-            return math.inf
+    typical: float
+    end: float
 
-    def area(steps: Floats) -> float:
-        # Time falls away doubly exponentially to the left, so the trapezoid rule converges geometrically.
-        missions = typical * np.exp(steps - np.exp(-steps) + 1)
-        return float((np.exp(-loss_after(missions)) * missions * (1 + np.exp(-steps))).sum())
+    @classmethod
+    def around(cls, loss_after: LossOverTime) -> "LifeRule | None":
+        """From the time by which the reliability has fallen by a factor e, to that by which it is gone, if ever."""
 
-    low, high, count = -3.5, math.log(end / typical), 16
-    while (high - low) / count > _WIDEST_STEP:
-        count *= 2
-    total = area(np.linspace(low, high, count + 1))
-    while count < _MOST_STEPS:
-        finer = area(low + (high - low) * (np.arange(count) + 0.5) / count)
-        settled = abs(finer - total) <= _AGREEMENT * total
-        total, count = total + finer, count * 2
-        if settled:
-            break
-    else:
+        def loss_at(missions: float) -> float:
+            return float(loss_after(np.array([missions]))[0])
+
+        at_start, typical = min(loss_at(0.0), _SURE_LOSS), 1.0
+        while loss_at(typical) < at_start + 1:
+            if (typical := typical * max(2, typical**0.1)) >= _LONGEST:
+                return None
+        while loss_at(typical) > at_start + 1 and typical > _SHORTEST:
+            typical /= 2
+        end = 2 * typical
+        while (loss := loss_at(end) - at_start) < _NEGLIGIBLE_LOSS + math.log(end / typical):
+            # A light tail ends abruptly, and a heavy one takes many powers of ten.
+            if (end := end * max(1.3 if loss > 4 else 2, (end / typical) ** 0.1)) > _LONGEST:
+                return None
+        return cls(typical, end)
+
+    def nodes(self, count: int) -> tuple[Floats, Floats]:
+        """The times and weights with that many steps."""
+        steps, width = np.linspace(_FIRST_STEP, math.log(self.end / self.typical), count + 1, retstep=True)
+        missions = self.typical * np.exp(steps - np.exp(-steps) + 1)
+        return missions, missions * (1 + np.exp(-steps)) * width
+
+    def mean(self, loss_after: LossOverTime) -> Floats:
+        """Of each curve, where the losses have a row for each."""
+        count = 16
+        while (math.log(self.end / self.typical) - _FIRST_STEP) / count > _WIDEST_STEP:
+            count *= 2
+        missions, weights = self.nodes(count)
+        mean = np.exp(-loss_after(missions)) @ weights
+        while (count := 2 * count) <= _MOST_STEPS:
+            missions, weights = (own[1::2] for own in self.nodes(count))
+            before, mean = mean, mean / 2 + np.exp(-loss_after(missions)) @ weights
+            if (abs(mean - before) <= _AGREEMENT / 2 * before).all():
+                return mean
         report_miss(f"the integral for an MTTF did not settle to {_AGREEMENT:g}, so it is less exact than its digits")
-    return total * (high - low) / count
+        return mean
+
+
+def _mean_life(loss_after: LossOverTime) -> float:
+    """In missions."""
+    if loss_after(np.zeros(1))[0] > _SURE_LOSS:
+        return 0.0
+    if (rule := LifeRule.around(loss_after)) is not None:
+        return float(rule.mean(loss_after))
+    if np.diff(loss_after(np.array([0.0, _LONGEST])))[0] >= 1:
+        report_miss(f"an MTTF is given as infinite because its tail reaches past {_LONGEST:g} mission times")
+    return math.inf

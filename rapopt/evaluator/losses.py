@@ -1,12 +1,14 @@
 """Gives each of a subsystem's options to its strategy, or to the repair chain that takes its place."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.evaluator.choices import Choices
+from rapopt.evaluator.delivery import Steps, delivery_losses
+from rapopt.evaluator.draws import mean_over_draws
 from rapopt.evaluator.units import Units, share_of
 from rapopt.problem import Switch
 from rapopt.reliability.crew import PERFECT_SWITCH, Queues
@@ -40,6 +42,13 @@ class RedundantUnits(Units):
             return False
         return self.only_active or all(one.independent for one in self.strategies if self.mixes_under(one))
 
+    @cached_property
+    def in_steps(self) -> tuple[Steps, Ints]:
+        """For `delivery_losses`: the measure of its capacities, and its own demand in that measure."""
+        demand = self.spec.demand or self.spec.required
+        steps = Steps([self.spec], demand, rated=self.spec.demand is not None)
+        return steps, steps.of_levels(np.array([demand]))
+
     def declared(self, fact: str, options: Choices) -> Bools:
         """By option, what its strategy declares."""
         return np.array([getattr(strategy, fact) for strategy in self.strategies], bool)[options.strategy]
@@ -48,6 +57,25 @@ class RedundantUnits(Units):
 def option_losses(model: RedundantUnits, options: Choices, missions: Floats | None) -> Floats:
     if not options.size:
         return np.zeros(0)
+    if model.derated or (model.uncertain and model.independent):
+        return _at_own_demand(model, options, missions)
+    if model.uncertain:
+        return mean_over_draws(partial(_at_fixed_rates, model), model, options, missions)
+    return _at_fixed_rates(model, options, missions)
+
+
+def _at_own_demand(model: RedundantUnits, options: Choices, missions: Floats | None) -> Floats:
+    losses, independent = np.empty(options.size), model.declared("independent", options)
+    for rows in filter(len, map(np.flatnonzero, (independent, ~independent))):
+        own = options.take(rows), None if missions is None else missions[rows]
+        if independent[rows[0]]:
+            losses[rows] = delivery_losses(model, *own, *model.in_steps)[:, 0]
+        else:
+            losses[rows] = mean_over_draws(partial(_at_fixed_rates, model), model, *own)
+    return losses
+
+
+def _at_fixed_rates(model: RedundantUnits, options: Choices, missions: Floats | None) -> Floats:
     batch = Batch(model, options, missions)
     if model.only_active and (model.independent or model.spec.test_interval):
         return _ACTIVE.loss(batch)
@@ -60,10 +88,10 @@ def least_losses(model: RedundantUnits, best: Choices, worst: Choices) -> Floats
     for place, strategy in enumerate(model.strategies):
         if len(rows := np.flatnonzero(best.strategy == place)):
             corners = best.take(rows), worst.take(rows)
-            if strategy.monotone and model.repaired:
+            if strategy.monotone and (model.repaired or model.uncertain):
                 losses[rows] = option_losses(model, corners[0], None)
             else:
-                least = strategy.least_loss(*(Batch(model, corner) for corner in corners))
+                least = None if model.uncertain else strategy.least_loss(*(Batch(model, own) for own in corners))
                 losses[rows] = np.nan if least is None else least
     return losses
 

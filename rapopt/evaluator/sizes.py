@@ -41,7 +41,8 @@ class Sizes:
         self.capacities: Ints = np.ones(kinds, np.int64)
         self.demand = spec.required
         if spec.demand is not None:
-            self.capacities, self.demand = _in_steps(np.array([c.capacity for c in spec.components]), spec.demand)
+            capacities = np.array([component.full_capacity for component in spec.components])
+            self.capacities, self.demand = _in_steps(capacities, spec.demand)
         stocks = [ceiling if component.stock is None else component.stock for component in spec.components]
         self.stock = np.minimum(stocks, min(self.most, ceiling))
         self.required = -(-self.demand // self.capacities)  # where it is the only component

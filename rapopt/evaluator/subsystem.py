@@ -30,6 +30,8 @@ class SubsystemModel(RedundantUnits):
     """An `optional` one may be left out: by its own keys, or because it lies in an alternative that is not built."""
 
     named_in_rules: frozenset[str] = frozenset()  # the names by which a rule may prefer an option that is beaten
+    in_scenarios = False  # whether it is scored under other conditions than its own, in which another option may win
+    under_other_measures = False
 
     def __init__(
         self,
@@ -95,11 +97,17 @@ class SubsystemModel(RedundantUnits):
             self.activities
             or self.parameters
             or self.optional
+            or self.uncertain
             or spec.demand is not None
             or not (self.only_active and self.independent)
         ):
             return None
         return len(self.components), spec.required, self.long_run, self.shares is None
+
+    @property
+    def ranked_by_units(self) -> bool:
+        """Whether an option's worth follows from its units' own figures, so that lists may be pruned by those."""
+        return not (self.in_scenarios or self.uncertain or self.derated)
 
     @property
     def costly(self) -> bool:
@@ -113,7 +121,7 @@ class SubsystemModel(RedundantUnits):
     def one_by_one(self) -> bool:
         """Whether its options gain nothing from being scored together, and each may take long."""
         unlike = any(one.one_by_one or (one.standby and self.mixes_under(one)) for one in self.strategies)
-        return unlike or self.solves_chains
+        return unlike or self.solves_chains or (self.uncertain and not (self.only_active and self.independent))
 
     @cached_property
     def left_out(self) -> Choice:
@@ -257,9 +265,9 @@ class SubsystemModel(RedundantUnits):
         except InputError as error:
             raise InputError(f"subsystem {self.spec.name!r}, {error}") from error.__cause__
 
-    def workshop(self, choice: Choice) -> Workshop:
+    def workshop(self, choice: Choice, pace: Floats | None = None) -> Workshop:
         """The repair queue of a choice of one repairable component."""
-        options, hour = Choices.of([choice]), np.array([1 / self.mission_time])
+        options, hour = Choices.of([choice])._replace(pace=pace), np.array([1 / self.mission_time])
         rows = Batch(self, options, hour)
         queue = Repairs(self, rows).queues(np.zeros(1, int))
         return Workshop(

@@ -8,19 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rapopt.arrays import Floats
+from rapopt.arrays import Floats, Ints
 from rapopt.errors import Doubt, listed
 from rapopt.evaluator.alternatives import Alternatives
 from rapopt.evaluator.choices import Choice, Design
 from rapopt.evaluator.constraints import Constraints
 from rapopt.evaluator.copies import BuiltModel, CopiesModel
+from rapopt.evaluator.curve import Curve
 from rapopt.evaluator.goal import Goal
+from rapopt.evaluator.lifetime import life_at, mean_time_to_failure
+from rapopt.evaluator.scenarios import Scenarios, cases_of
 from rapopt.evaluator.statements import Statements
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.problem import Problem
 from rapopt.problem.memory import no_collection
 from rapopt.structure.compile import Compiled, compile_structure, counted_blocks
-from rapopt.structure.modules import Series
+from rapopt.structure.modules import Child, Series
 from rapopt.structure.tree import Tree
 from rapopt.tolerances import with_tolerance
 
@@ -29,6 +32,7 @@ class Assessment(NamedTuple):
     losses: Floats  # by model
     uses: Floats  # by resource
     loss: float
+    missed: float = 0.0  # over 0 where a scenario's floor is not met
 
 
 class System:
@@ -56,6 +60,7 @@ class System:
         self.copied = any(block.copies for block in problem.blocks)
         self._compiled: Compiled | None = None
         self._last: tuple[list[Choice], Assessment] | None = None
+        self._last_hours: tuple[tuple[object, ...], float] | None = None
         if problem.structure or problem.blocks:
             names = tuple(part.name for parts in (problem.subsystems, either.each) for part in parts)
             self._compiled = compile_structure(names, either.blocks, problem.structure)
@@ -65,6 +70,22 @@ class System:
         self.constraints = Constraints(
             self.models, () if plain else Statements(problem, self.models, self.tree, either)
         )
+        self.scenarios = self.conditions if problem.scenarios or problem.demand_curve else None
+        measures = {scenario.measure for scenario in problem.scenarios} - {None, problem.measured}
+        for model in self.models if self.scenarios or problem.of_time else ():
+            model.in_scenarios, model.under_other_measures = True, bool(measures)
+
+    @cached_property
+    def conditions(self) -> Scenarios:
+        """The problem's scenarios and levels, or else its own conditions as the only scenario."""
+        curve = Curve(self.problem, self.tree) if self.problem.demand_curve else None
+        return Scenarios(self.models, self.tree, cases_of(self.problem), self.problem.risk == "worst", curve)
+
+    def under(self, scenarios: Scenarios) -> "System":
+        """The same, judged by other scenarios."""
+        other = copy.copy(self)
+        other.scenarios, other._last = scenarios, None
+        return other
 
     def over(self, tree: Tree) -> "System":
         """For the engines, which read only its structure: the same with another tree, and so other leaves."""
@@ -97,16 +118,37 @@ class System:
         return [Doubt(f"{cause}; check the paths and members that name it, or delete it")] if names else []
 
     def loss(self, losses: Floats) -> Floats:
-        """The system's loss from its models', which are along the last axis."""
+        """The system's loss under one set of conditions, from its models' along the last axis."""
         return self.tree.loss(losses) if self.nested else losses.sum(axis=-1)
 
     def totals(self, losses: Floats, uses: Floats) -> Floats:
         """Each resource's total over all copies. `losses` ends in an axis of models; `uses` in that and resources."""
         return (self.tree.multiples(losses)[..., None, :] @ uses)[..., 0, :]
 
+    def of_rows(self, loss: Floats, uses: Floats, columns: Floats | None, picks: Ints) -> tuple[Floats, Floats, Floats]:
+        """The loss, the totals and `missed` of designs whose picks from a table are along the last axis.
+
+        Under scenarios, `columns` has the losses of the table's rows.
+        """
+        totals = self.totals(loss[picks], uses[picks])
+        if self.scenarios is None or columns is None:
+            return (own := self.loss(loss[picks])), totals, np.zeros(own.shape)
+        own, missed = self.scenarios.judge_designs(columns[picks.T])
+        return own, totals, missed
+
+    def own_loss(self, owner: int, choice: Choice) -> float:
+        """One model's by itself; under scenarios, their mean or worst."""
+        if self.scenarios is None:
+            return self.models[owner].assess(choice)[0]
+        return float(self.scenarios.judge(self.scenarios.of_choice(owner, choice))[0])
+
     def birnbaum(self, losses: Floats) -> Floats:
         """For each subsystem, the slope of the system's reliability against its own, in every copy at once."""
         return self.tree.importances(losses) if self.nested else Series(()).importances(losses)
+
+    @property
+    def block_modules(self) -> Mapping[str, Child]:
+        return self._compiled.block_modules if self._compiled else {}
 
     def block_losses(self, losses: Floats) -> dict[str, float]:
         return self._compiled.block_losses(losses) if self._compiled else {}
@@ -125,22 +167,32 @@ class System:
         choices, last = list(design), self._last
         if last is None or last[0] != choices:
             losses, uses = self.assess(choices)
-            last = self._last = choices, Assessment(losses, uses, float(self.loss(losses)))
+            judged = self.scenarios and self.scenarios.judge_designs(self.scenarios.of_design(choices))
+            last = self._last = choices, Assessment(losses, uses, *map(float, judged or [self.loss(losses)]))
         return last[1]
 
     def goal(self, limits: Mapping[str, float], minimize: str | None = None, target: float | None = None) -> Goal:
         return Goal.of(self.problem.model_copy(update={"limits": limits}), minimize, target)
 
     def score(self, design: Design | None, goal: Goal) -> float | None:
-        """The value to be minimised, or None unless the design meets the limits, the target and the rules."""
+        """The value to be minimised, or None unless the design meets the limits, the targets and the rules."""
         if design is None:
             return None
-        _, uses, loss = self.assessment(design)
-        if loss > goal.most_loss or not (uses <= with_tolerance(goal.limits)).all() or np.isinf(uses).any():
+        _, uses, loss, missed = self.assessment(design)
+        if loss > goal.most_loss or missed or not (uses <= with_tolerance(goal.limits)).all() or np.isinf(uses).any():
             return None
         if self.constraints and self.constraints.broken_by(design):
             return None
+        if goal.of_time and not self.simulated:
+            return goal.value_of(self.hours(design, goal.life))
         return float(goal.values(np.array(loss), uses))
+
+    def hours(self, design: Design, reliability: float | None) -> float:
+        """The life at that reliability, or else the MTTF. The last is kept, as an assessment is."""
+        if self._last_hours is None or self._last_hours[0] != (*design, reliability):
+            hours = mean_time_to_failure(self, design) if reliability is None else life_at(self, design, reliability)
+            self._last_hours = (*design, reliability), hours or 0.0
+        return self._last_hours[1]
 
     def best_of(self, goal: Goal, *designs: Design | None) -> Design | None:
         scored = [(value, design) for design in designs if (value := self.score(design, goal)) is not None]

@@ -60,6 +60,7 @@ class Units:
         self.repaired = self.pays_for_repairs = False
         self.sized = subsystem.demand is not None  # whether it takes more than a range to say which counts are legal
         self.shares: Floats | None = None
+        self.uncertain = self.derated = False  # whether a component has an error factor; or states
         self.is_plain = subsystem.is_plain
         if not self.is_plain:
             self._take_in_features()
@@ -90,6 +91,8 @@ class Units:
         self.repaired = self.repaired or span is not None or component.mttr is not None
         self.pays_for_repairs = self.pays_for_repairs or bool(component.per_repair)
         self.sized = self.sized or component.stock is not None
+        self.uncertain = self.uncertain or component.error_factor > 1
+        self.derated = self.derated or component.states is not None
 
     def _each(self, key: str) -> list[float]:
         """A key that each component may set for itself, or else takes from the subsystem."""
@@ -165,16 +168,15 @@ class Units:
         return options._replace(parameters=values)
 
     def stretch(self, options: Choices) -> Floats:
-        """What the chosen activities multiply the rates by."""
-        factors = np.ones(options.counts.shape)
+        """What the pace and the chosen activities multiply the rates by."""
+        factors = np.ones(options.counts.shape) if options.pace is None else options.pace.copy()
         for column, (_, activity) in enumerate(self.activities):
             factors[options.activities[:, column, None] & self.activity_reach[column]] *= 1 - activity.reduction
         return factors
 
-    def units_of(self, choice: Choice) -> list[Component]:
-        """A component for each unit, after its activities and with its parameters as they are decided."""
+    def units_of(self, choice: Choice, stretch: Sequence[float]) -> list[Component]:
+        """A component for each unit, with its rates stretched and its parameters as they are decided."""
         units: list[Component] = []
-        stretch = self.stretch(Choices.of([choice]))[0].tolist()
         for kind in np.flatnonzero(choice.counts).tolist():
             decided = {p.name: v for p, v in zip(self.parameters, choice.parameters, strict=True) if p[0] == kind}
             units += [self.components[kind].slowed(stretch[kind], decided).over(self.mission_time)] * choice.counts[
@@ -209,7 +211,7 @@ class Units:
 
     def rates(self, options: Choices, missions: Floats | None = None) -> tuple[Floats, Floats]:
         """Exposures and recoveries, at the mission time or at each option's multiple of it. One row may serve all."""
-        if missions is None and not (self.activities or self.parameters):
+        if missions is None and options.pace is None and not (self.activities or self.parameters):
             exposures, recoveries = np.array(self.plain_rates)[:, None]
             return exposures, recoveries
         exposures = self.stretch(options)
@@ -224,6 +226,8 @@ class Units:
 
     def _exposure(self, index: int, options: Choices, stretch: Floats, time: float | Floats) -> Floats:
         component = self.components[index]
+        if component.states:  # `delivery` reads them
+            return 0 * stretch
         if key := component.bare_key:
             chance = np.asarray(self.setting(index, key, options))
             with np.errstate(divide="ignore"):

@@ -54,8 +54,9 @@ class Bounding:
 
 
 def find_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
-    """Bounds without a search, also where the menus are too large to list."""
-    system = cache.system
+    """Bounds without a search, also where the menus are too large to list. Scenarios need a search."""
+    if (system := cache.system).scenarios:
+        return Bounding()
     if mixes := mixes_to_price(cache, goal):
         with contextlib.suppress(TooLargeError):  # with no time or no prices, the stand-ins below take over
             return _priced_bounds(cache, mixes, goal, clock)

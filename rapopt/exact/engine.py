@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.compiled import noting_compilation
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
@@ -122,19 +122,26 @@ def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock, watch: Watch =
     try:
         table = cache.table(goal.limits)
     except NoTimeToList as cut_short:
+        if cache.system.scenarios:
+            return Outcome(method="enumerate", evaluations=0)
         return dataclasses.replace(_in_a_hurry(cut_short, cache.system, goal, clock, None), method="enumerate")
     sizes = np.diff(table.starts).tolist()
     total, best, best_picks = math.prod(sizes), math.inf, None
     if total > MAX_ENUMERATED:
         raise TooLargeError(f"there are over {MAX_ENUMERATED:,} designs to enumerate; use the method 'exact'")
     obeyed = cache.system.constraints.among(table.menus, table.starts, table.loss, table.uses)
-    at_once, seen = max(500_000 // len(sizes), 1), 0
+    scenarios = cache.system.scenarios
+    try:
+        columns = scenarios and scenarios.of_menus(table.menus, cache.clock)
+    except OutOfTime:
+        return Outcome(method="enumerate", evaluations=0)
+    at_once, seen = max(500_000 // (len(sizes) * (scenarios.size if scenarios else 1)), 1), 0
     while seen < total and not (seen and clock.expired):
         numbers = np.arange(seen, min(seen + at_once, total))
         picks = numbers[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes + table.starts[:-1]
-        loss, uses = cache.system.loss(table.loss[picks]), cache.system.totals(table.loss[picks], table.uses[picks])
+        loss, uses, missed = cache.system.of_rows(table.loss, table.uses, columns, picks)
         allowed = np.flatnonzero(
-            (uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss) & obeyed(picks)
+            (uses <= with_tolerance(goal.limits)).all(axis=1) & (loss <= goal.most_loss) & (missed == 0) & obeyed(picks)
         )
         values = goal.values(loss, uses)[allowed]
         if len(values) and (values.min() < best or best_picks is None):

@@ -5,7 +5,7 @@ import numpy as np
 from rapopt.clock import Clock
 from rapopt.errors import InputError
 from rapopt.evaluator.goal import Goal, Outcome
-from rapopt.evaluator.lifetime import has_lifetime, mean_time_to_failure
+from rapopt.evaluator.lifetime import has_lifetimes, mean_time_to_failure
 from rapopt.evaluator.system import System
 from rapopt.menus.single import affordable_options
 from rapopt.tolerances import VALUE_TOLERANCE
@@ -13,7 +13,7 @@ from rapopt.tolerances import VALUE_TOLERANCE
 
 def longest_life(system: System, goal: Goal, clock: Clock) -> Outcome:
     model, (options, uses) = system.models[0], affordable_options(system, goal.limits)
-    if not all(has_lifetime(model, option) for option in options):
+    if not all(has_lifetimes(system, [option]) for option in options):
         raise InputError(
             f"subsystem {model.spec.name!r}: the objective 'mttf' needs a life law for every component, "
             "and a crew for any that is repaired"

@@ -5,11 +5,12 @@ Where a menu can't be listed, or is continuous, a sample around the present choi
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from rapopt.arrays import Ints
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
@@ -120,7 +121,9 @@ class _Exchanger:
             return offered[owner] if owner in offered else Choices.of([self.design[owner]])
 
         rows = OptionFigures._make(part[order] for part in rows)
-        picks = solve_ruled_rows(self.system, rows, menu_of, self.goal, clock, 0.0, before, rounds).picks
+        picks = None
+        with suppress(OutOfTime):
+            picks = solve_ruled_rows(self.system, rows, menu_of, self.goal, clock, 0.0, before, rounds).picks
         self.progress.evaluations += 1
         if picks is not None:
             design, offsets = dict(enumerate(self.design)), order[picks[freed]] - owners.searchsorted(freed)
@@ -149,6 +152,6 @@ def local_search(
     while search.design and progress.allowance > 0 and (idle < settings.tries or progress.restarts):
         freed = np.sort(search.rng.choice(count, min(settings.subsystems, count), replace=False))
         idle = 0 if search.exchange(search.with_ties(freed), clock) else idle + 1
-        if system.continuous and idle == POLISH_AFTER:
+        if system.continuous and not system.scenarios and idle == POLISH_AFTER:
             search.adopt(polish(system, search.design, goal, clock))
     return search.design or None

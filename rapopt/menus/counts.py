@@ -58,10 +58,10 @@ def uses_by_size(model: SubsystemModel) -> Floats:
     return model.uses_before_repairs(options, best.parameters).reshape(len(model.components), -1, len(model.resources))
 
 
-def most_units(model: SubsystemModel, room: Floats, saturating: bool = True) -> Ints:
+def most_units(model: SubsystemModel, room: Floats) -> Ints:
     """For each component, how many units the subsystem could hold.
 
-    With `saturating`, a count that is too large is cut where more units gain nothing at the mission time.
+    A count that is too large is cut where more units gain nothing at the mission time.
     """
     spec, unit_uses = model.spec, model.least_unit_uses
     if model.formulas and spec.max_units is None:
@@ -85,7 +85,7 @@ def most_units(model: SubsystemModel, room: Floats, saturating: bool = True) -> 
             f"subsystem {spec.name!r}: max_units is missing, and no limit bounds the number of units of "
             f"component {model.components[int(most.argmax())].name!r}"
         )
-    if most.max() > MAX_UNITS and saturating:
+    if most.max() > MAX_UNITS:
         most = np.where(most > MAX_UNITS, np.minimum(_saturation(model), most), most)
     if most.max() > spec.unit_ceiling:
         raise InputError(
@@ -113,6 +113,7 @@ def _saturated(model: SubsystemModel, units: Ints) -> Bools:
     saturated = np.maximum(model.sizes.fewest_alone, [part.keep for part in model.components]) <= units
     saturated &= not (model.formulas or model.spec.crew)
     saturated &= all(strategy.monotone for strategy in model.strategies) and not model.named_in_rules
+    saturated &= not model.in_scenarios
     for strategy in range(len(model.strategies)) if saturated.any() else ():
         many, more = (options_of(model, np.diag(n), strategy) for n in (units, most))
         if chain_lengths(model, many).any():
@@ -260,6 +261,7 @@ def _of_unbeaten_components(model: SubsystemModel, room: Floats, most: Ints) -> 
 def _mixes(model: SubsystemModel, room: Floats, most: Ints, pruning: Clock | None) -> Ints:
     """Where one working unit is enough and components fail independently, the logs of their failures add up."""
     steady = model.independent and not (model.activities or model.formulas or model.parameters or model.named_in_rules)
+    steady = steady and model.ranked_by_units
     by_unit, additive = model.shares is None and not model.sized, (model.sizes.required == 1).all()
     if pruning is None or not (steady and (by_unit or (additive and not model.pays_for_repairs))):
         return _affordable_mixes(model, room, most, MAX_MENU)

@@ -95,7 +95,7 @@ def most_repairers(model: SubsystemModel, units: Ints) -> Ints:
         if crew.max is None:
             raise InputError(f"subsystem {model.spec.name!r}: a rule may call for repairers who idle, so set crew.max")
         return np.full(units.shape, crew.max)
-    busy = units - model.sizes.required.min() if model.first_failure else units
+    busy = units - model.sizes.required.min() if model.first_failure and not model.under_other_measures else units
     return np.clip(busy, crew.min, MAX_UNITS if crew.max is None else crew.max)
 
 

@@ -313,7 +313,7 @@ def _read_counts(model: SubsystemModel, units: object) -> tuple[int, ...]:
         if component.stock is not None and count > component.stock:
             raise ValueError(f"units.{component.name} is {count}, over its stock of {component.stock}")
     if model.sized and not model.sizes.allow(np.array([counts]))[0]:
-        capacity = sum((part.capacity or 0) * count for part, count in zip(model.components, counts, strict=True))
+        capacity = sum((part.full_capacity or 0) * count for part, count in zip(model.components, counts, strict=True))
         raise ValueError(f"its units' capacity ({capacity:g}) is under the demand ({model.spec.demand:g})")
     return counts
 

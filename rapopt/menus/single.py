@@ -6,7 +6,7 @@ from rapopt.arrays import Floats
 from rapopt.errors import InputError
 from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.system import System
-from rapopt.menus.listing import list_options, most_units, rooms
+from rapopt.menus.listing import list_options, rooms
 from rapopt.tolerances import with_tolerance
 
 
@@ -19,8 +19,6 @@ def affordable_options(system: System, limits: Floats) -> tuple[list[Choice], Fl
             "list a few values as separate components"
         )
     room = rooms(system, limits)[0]
-    if system.problem.objective == "mttf":
-        most_units(model, room, saturating=False)  # units that gain nothing at the mission time still lengthen a life
     menu = list_options(model, room)
     uses = model.uses(menu)
     rows = np.flatnonzero((uses <= with_tolerance(limits)).all(axis=1))

@@ -5,11 +5,12 @@ Every real option is matched by a stand-in that has no more loss and uses no mor
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from rapopt.arrays import Floats, undominated
+from rapopt.arrays import Floats, Ints, undominated
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choices
@@ -36,6 +37,7 @@ from rapopt.strategies.base import Batch
 
 ROWS_IN_ALL = 600_000
 ROWS_EACH = 30_000
+COLUMN_CELLS = 2_000_000  # stand-ins times columns, under scenarios
 LONGEST_CHAIN = 40  # states; a longer one stands in with no loss at all
 
 
@@ -113,7 +115,8 @@ def _stand_ins(model: SubsystemModel, room: Floats, longest: int, clock: Clock) 
     parts = [(np.full(1, np.inf), np.zeros((1, len(room))))] * model.optional
     for place in strategies_of(model):
         strategy = model.strategies[place]
-        if model.spec.crew or not strategy.monotone or (model.mixes_under(strategy) and not strategy.independent):
+        mergeable = strategy.independent and model.ranked_by_units
+        if model.spec.crew or not strategy.monotone or (model.mixes_under(strategy) and not mergeable):
             return [(np.zeros(1), least_uses(model)[None])]
         if model.mixes_under(strategy):
             intervals = _best_intervals(model)
@@ -148,3 +151,35 @@ def optimistic_rows(
             own = _unmixed(model, room) if owner in unmixed else _stand_ins(model, room, longest, clock or Clock())
         parts += [(np.full(len(loss), owner), loss, uses) for loss, uses in own]
     return OptionFigures(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _in_boxes(model: SubsystemModel, menu: Choices, longest: int) -> tuple[Choices, Choices]:
+    """The most and the least reliable corners of a grid of boxes over each option's parameters."""
+    if not (count := len(model.parameters)):
+        return menu, menu
+    cuts = max(int((longest / menu.size) ** (1 / count)), 1)
+    corners = np.indices((cuts,) * count).reshape(count, -1).T.repeat(menu.size, axis=0)
+    options = menu.take(np.tile(np.arange(menu.size), cuts**count))
+    return model.at_positions(options, (corners + 1) / cuts), model.at_positions(options, corners / cuts)
+
+
+def optimistic_columns(system: System, limits: Floats, clock: Clock) -> tuple[Ints, Floats, Floats]:
+    """The owners, the losses by column and the uses of stand-ins under the system's scenarios.
+
+    A menu that is too long, or in which a better unit may hurt, has one stand-in, which never fails.
+    """
+    scenarios, parts = system.scenarios, []
+    assert scenarios is not None
+    longest = max(min(share_of_rows(system), COLUMN_CELLS // (len(system.models) * scenarios.size)), 1)
+    for owner, (model, room) in enumerate(zip(system.models, rooms(system, limits), strict=True)):
+        losses, uses = np.zeros((1, scenarios.size)), least_uses(model)[None]
+        own_clock = Clock() if isinstance(model, CopiesModel) else clock
+        monotone = all(one.monotone and (one.independent or not model.mixes_under(one)) for one in model.strategies)
+        if (monotone or not model.parameters) and not own_clock.expired:
+            with suppress(OutOfTime):
+                if (menu := short_menu(model, room, max(longest, ROWS_EACH // 10), own_clock)) is not None:
+                    best, worst = _in_boxes(model, menu, longest)
+                    losses, uses = scenarios.losses(owner, best, own_clock), model.uses(worst, best.parameters)
+        parts.append((np.full(len(uses), owner), losses, uses))
+    owners, losses, uses = map(np.concatenate, zip(*parts, strict=True))
+    return owners, losses, uses

@@ -15,6 +15,7 @@ from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.constraints import Constraints, Statement
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.scenarios import Scenarios
 from rapopt.evaluator.subsystem import SubsystemModel, losses_of, uses_of
 from rapopt.evaluator.system import System
 from rapopt.menus.listing import ADVICE, each_menu, least_uses, list_options, may_be_pruned, smallest_options
@@ -81,8 +82,10 @@ class Menus:
 class NoTimeToList(TooLargeError):
     """The time ran out. The menus that were not reached are cut down to their smallest options."""
 
+    CAUSE = "there was no time to list every option"
+
     def __init__(self, system: System, menus: Sequence[Choices], losses: Sequence[Floats]) -> None:
-        super().__init__("there was no time to list every option")
+        super().__init__(self.CAUSE)
         self._system, self._menus, self._losses = system, menus, losses
 
     @cached_property
@@ -185,6 +188,12 @@ class MenuCache:
             return self
         other = MenuCache(self.system)
         other._prunes = False
+        return other
+
+    def under(self, scenarios: Scenarios) -> "MenuCache":
+        """For the system judged by other scenarios, with the menus that are listed so far."""
+        other = copy.copy(self)
+        other.system, other._shorter = self.system.under(scenarios), None
         return other
 
     def without_mixes(self, subsystems: frozenset[int]) -> "MenuCache":

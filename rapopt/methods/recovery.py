@@ -19,7 +19,7 @@ FALLBACKS = ("local", "ga")  # the first is far better, but calls the exact engi
 def recovered(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
     """Any step may meet the same fault, and is then left out."""
     system, outcome = cache.system, Outcome(method=name_of(plan.method))
-    if plan.model is not None or system.simulated or goal.mttf:  # no heuristic answers those questions
+    if plan.model is not None or system.simulated or goal.of_time:  # no heuristic answers those questions
         return outcome
     cache, clock = MenuCache(system), Clock(MOST_SECONDS, clock.at_least(LEAST_SECONDS))
     cache.keep_to(clock)

@@ -1,6 +1,5 @@
 """Says why there is no design: which limit is too tight, or how near the target one can get."""
 
-import dataclasses
 import itertools
 import math
 from dataclasses import dataclass, field
@@ -67,7 +66,7 @@ def _least_amounts(problem: Problem, constrained: bool, clock: Clock, together: 
     cache.keep_to(clock)
     for resource in itertools.takewhile(lambda _: not clock.expired, problem.limits):
         others = {name: limit for name, limit in problem.limits.items() if together and name != resource}
-        goal = dataclasses.replace(cache.system.goal(others, resource), mttf=False)
+        goal = cache.system.goal(others, resource)
         outcome = run_plan(Plan(), cache, goal, clock.share(SHARE))
         if (value := cache.system.score(outcome.design, goal)) is None:
             least[resource] = _Least(None, outcome.infeasible and whole)

@@ -1,7 +1,8 @@
 """The data model: typed, immutable and checked when it is built."""
 
-from rapopt.problem.component import Activity, Component, Life, Range
+from rapopt.problem.component import Activity, Component, Life, Range, State
 from rapopt.problem.problem import Problem
+from rapopt.problem.scenarios import DemandLevel, Scenario
 from rapopt.problem.strategy import Strategy
 from rapopt.problem.structure import Block, Copies, Structure
 from rapopt.problem.subsystem import Crew, Subsystem, Switch
@@ -12,9 +13,12 @@ __all__ = [
     "Component",
     "Copies",
     "Crew",
+    "DemandLevel",
     "Life",
     "Problem",
     "Range",
+    "Scenario",
+    "State",
     "Strategy",
     "Structure",
     "Subsystem",

@@ -23,9 +23,11 @@ from rapopt.problem.fields import (
 from rapopt.problem.formula import parse_formula
 from rapopt.problem.memory import compact
 
-MAX_STAGES = 100
+MAX_STAGES = MAX_STATES = 100
+MAX_ERROR_FACTOR = 1000
+STATES_TOLERANCE = 1e-6  # within which typed probabilities must add up to 1
 BARE_KEYS = ("reliability", "unreliability", "availability", "unavailability")  # a chance, and nothing about time
-LIFE_KEYS = ("reliability", "failure_rate", "mtbf", "fit", "life", *BARE_KEYS[1:])
+LIFE_KEYS = ("reliability", "failure_rate", "mtbf", "fit", "life", *BARE_KEYS[1:], "states")
 _PLAIN_KEYS = frozenset(["name", "reliability", "uses"])
 FIT = 1e-9  # failures per hour
 SMALLEST_DIVISOR = 1e-150  # its reciprocal stays finite when multiplied by any time and any count
@@ -138,6 +140,18 @@ class Activity(Documented):
     fixed: Amounts = NOTHING
 
 
+class State(Documented):
+    """One state of a unit that can run derated.
+
+    Attributes:
+        capacity: what the unit gives in it.
+        probability: the chance that it is in it.
+    """
+
+    capacity: Amount
+    probability: Probability
+
+
 class Component(Documented):
     """A kind of unit that a subsystem may be built from. Give exactly one key for its life.
 
@@ -159,6 +173,9 @@ class Component(Documented):
         detected_rate: with proof tests, further failures an hour that diagnostics find at once. It needs `mttr`.
         test_coverage: the share of its hidden failures that a proof test finds; by default the subsystem's.
         keep: the fewest units of it in the design, as when they are already installed.
+        error_factor: its rate is uncertain: lognormal, with the given value as its mean, and this ratio of the 95th
+            percentile to the median. All its units in a subsystem share one draw.
+        states: in place of `capacity` and a life, the `State`s of a unit that can run derated.
 
     A chance, `failure_rate` and `repair_rate` may be a `Range`, which makes them decisions.
     """
@@ -185,6 +202,8 @@ class Component(Documented):
     keep: UnitCount = 0
     detected_rate: Amount = 0.0
     test_coverage: Probability | None = None
+    error_factor: Annotated[Number, Field(ge=1, le=MAX_ERROR_FACTOR)] = 1.0
+    states: Annotated[tuple[State, ...], Field(min_length=1, max_length=MAX_STATES)] | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -200,7 +219,14 @@ class Component(Documented):
             return "unreliability"
         if self.availability is not None:
             return "availability"
-        return None if self.unavailability is None else "unavailability"
+        if self.unavailability is not None:
+            return "unavailability"
+        return None if self.states is None else "states"
+
+    @property
+    def full_capacity(self) -> float | None:
+        """What one unit gives at its best."""
+        return max(state.capacity for state in self.states) if self.states else self.capacity
 
     @property
     def exponential(self) -> bool:
@@ -257,7 +283,7 @@ class Component(Documented):
     def parameters(self) -> dict[str, float | Range]:
         """What a formula may name, beside `n` and `mission_time`."""
         values = {key: value for key, value in self.life or () if key not in ("law", "rates")}
-        if key := self.bare_key:
+        if (key := self.bare_key) in BARE_KEYS:
             values[key] = getattr(self, key)
         values |= {"mtbf": self.mtbf, "fit": self.fit, "mttr": self.mttr}
         values |= {"failure_rate": self.constant_rate, "repair_rate": self.repairs_per_hour}
@@ -283,6 +309,8 @@ class Component(Documented):
             )
         if self.detected_rate and not self.repairable:
             raise ValueError("detected_rate needs mttr or repair_rate, since a detected failure lasts until its repair")
+        if self.states:
+            self._check_states(self.states)
         if self.stock is not None and self.keep > self.stock:
             raise ValueError(f"keep ({self.keep}) is over stock ({self.stock})")
         if self.activities:
@@ -290,6 +318,15 @@ class Component(Documented):
         for resource, text in self.total.items():
             self._check_formula(resource, text)
         return self
+
+    def _check_states(self, states: tuple[State, ...]) -> None:
+        for key in ("capacity", "repair_rate", "mttr", "activities", "common_cause", "dormancy", "error_factor"):
+            if getattr(self, key) != Component.model_fields[key].default:
+                raise ValueError(f"states say all about what a unit gives and how often, so they can't go with {key}")
+        if abs((total := math.fsum(state.probability for state in states)) - 1) > STATES_TOLERANCE:
+            raise ValueError(f"the probabilities of its states add up to {total:.10g}, not 1")
+        if not self.full_capacity:
+            raise ValueError("states: one needs a capacity over 0")
 
     def _check_formula(self, resource: str, text: str) -> None:
         if resource in self.uses:

@@ -130,6 +130,7 @@ def require_distinct(kind: str, names: Iterable[str]) -> None:
 
 
 _SINGULAR = {"subsystems": "subsystem", "components": "component", "activities": "activity", "blocks": "block"}
+_SINGULAR |= {"scenarios": "scenario", "demand_curve": "demand_curve, level", "states": "state"}
 _NAMED = (*_SINGULAR.values(), "strategy")
 _PLAIN_WORDS = {
     "missing": "is missing",
@@ -190,7 +191,7 @@ def _place(data: object, path: list[str | int]) -> list[str]:
         except (KeyError, IndexError, TypeError):
             data = None
         if isinstance(step, int) and keys and keys[-1] in _SINGULAR:
-            name = data.get("name") if isinstance(data, Mapping) else None
+            name = data.get("name", data.get("level")) if isinstance(data, Mapping) else None
             owners.append(f"{_SINGULAR[keys[-1]]} " + (f"number {step + 1}" if name is None else repr(name)))
             keys = []
         elif isinstance(step, str):

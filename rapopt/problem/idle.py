@@ -51,7 +51,7 @@ def _most_units(subsystem: Subsystem, component: Component | None = None) -> int
 def _has_room_for_a_spare(subsystem: Subsystem) -> bool:
     if subsystem.demand is None:
         return _most_units(subsystem) > subsystem.required
-    largest = max(component.capacity or 0.0 for component in subsystem.components)
+    largest = max(component.full_capacity or 0.0 for component in subsystem.components)
     return (_most_units(subsystem) - 1) * largest * (1 + CAPACITY_TOLERANCE) >= subsystem.demand
 
 

@@ -110,11 +110,11 @@ class Survey(NamedTuple):
             yield f"in {named(self.bare_availability)}, a long-run availability stands for that at the mission time"
 
 
-def named(names: Sequence[str]) -> str:
+def named(names: Sequence[str], kind: str = "subsystem") -> str:
     """Such as "subsystems 'a', 'b'"."""
     shown = ", ".join(map(repr, names[:SHOWN_NAMES]))
     more = f" and {len(names) - SHOWN_NAMES:,} more" if len(names) > SHOWN_NAMES else ""
-    return f"subsystem{'s' * (len(names) > 1)} {shown}{more}"
+    return f"{kind}{'s' * (len(names) > 1)} {shown}{more}"
 
 
 def check_measure(subsystem: Subsystem, measure: Measure | None, mission_time: float | None) -> None:
@@ -144,13 +144,15 @@ def _beside_hourly_cost(subsystem: Subsystem, measure: Measure | None) -> str | 
         return f"measure {measure!r}, since repairs end with the fund"
     if any(component.per_repair for component in subsystem.components):
         return "per_repair, since repairs end with the fund and have no long-run number"
+    if subsystem.uncertain:
+        return "error_factor, since its search simulates fixed rates"
     return None
 
 
 def _clash(subsystem: Subsystem, component: Component, measure: Measure | None) -> str | None:
     if component.repairable:
         return _repair_clash(subsystem, component, measure)
-    if measure is None:
+    if measure is None or component.states:
         return None
     key = component.bare_key
     if key in _AVAILABILITIES:

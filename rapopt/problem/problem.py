@@ -20,10 +20,20 @@ from pydantic import (
 from rapopt.errors import InputError, Note, listed, unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
-from rapopt.problem.fields import NOTHING, Amounts, FrozenDict, Name, Record, as_list, require_distinct
-from rapopt.problem.measures import Measure, Measured, Survey, check_measure
-from rapopt.problem.redundant import redundant_names
-from rapopt.problem.rules import MAX_RULES, RuleNames
+from rapopt.problem.fields import NOTHING, Amount, Amounts, FrozenDict, Name, Probability, Record, as_list, require_distinct
+from rapopt.problem.measures import Measure, Measured, Survey, check_measure, named
+from rapopt.problem.redundant import redundant_names, within
+from rapopt.problem.rules import MAX_RULES, RuleNames, mentions
+from rapopt.problem.scenarios import (
+    DemandCurve,
+    Risk,
+    Scenarios,
+    check_capacities,
+    check_flow,
+    check_scenarios,
+    scenario_doubts,
+    scenario_remarks,
+)
 from rapopt.problem.structure import Block, Structure, arrangement_doubts, check_arrangement, left_out
 from rapopt.problem.subsystem import Subsystem
 
@@ -41,6 +51,21 @@ class _Changes(Record):
     rules: Rules = ()
 
 
+class Question(Documented):
+    """What `solve`, `bound` and `sweep` are asked, where the caller gives no goal. The keys are their arguments.
+
+    Attributes:
+        minimize: the resource to use least of.
+        target: the figure to reach.
+        failure_cost, downtime_cost: the cost of a mission that fails, or of an hour down.
+    """
+
+    minimize: Name | None = None
+    target: Probability | None = None
+    failure_cost: Amount | None = None
+    downtime_cost: Amount | None = None
+
+
 class Problem(Documented):
     """A redundancy allocation problem. Its fields are the keys of a problem file.
 
@@ -48,13 +73,17 @@ class Problem(Documented):
         name: as it is shown in results.
         mission_time: hours.
         measure: "reliability", "availability" or "point_availability"; `measured` is the one in force.
-        objective: "reliability" maximises the measure, and "mttf" the mean life of a single subsystem.
+        objective: "reliability" maximises the measure, "mttf" the mean life, and "life" the time at a target.
         limits: the most of each resource. One without a limit is only counted.
         subsystems: in series, unless `blocks` or `structure` place them.
         blocks: groups of subsystems and of other blocks.
         structure: paths, a block diagram or a fault tree.
         resource_units: for a resource, the unit that is shown beside it.
         rules: conditions that a design must meet, such as "units['pump'] >= units['motor']".
+        scenarios: conditions that the one design must serve.
+        risk: the figure is the scenarios' weighted mean ("expected"), or that of the "worst".
+        demand_curve: levels that the system must deliver, each with its share. The figure is the mean over them.
+        goal: the question to answer, unless the caller asks another.
         reference: free notes, which no solver reads.
 
     `defaults` may be given too: subsystem keys, for the subsystems that lack them.
@@ -64,7 +93,7 @@ class Problem(Documented):
     name: str = "problem"
     mission_time: Divisor | None = None
     measure: Measure | None = None
-    objective: Literal["reliability", "mttf"] = "reliability"
+    objective: Literal["reliability", "mttf", "life"] = "reliability"
     limits: Amounts = NOTHING
     subsystems: Annotated[tuple[Subsystem, ...], Field(min_length=1, max_length=MAX_SUBSYSTEMS)]
     blocks: Annotated[tuple[Block, ...], Field(max_length=MAX_SUBSYSTEMS)] = ()
@@ -73,6 +102,10 @@ class Problem(Documented):
     resource_units: Annotated[dict[Name, str], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
     reference: Annotated[dict[str, object], AfterValidator(FrozenDict)] = Field(default=FrozenDict())
     rules: Rules = ()
+    scenarios: Scenarios = ()
+    risk: Risk = "expected"
+    demand_curve: DemandCurve = ()
+    goal: Question | None = None
 
     @field_validator("subsystems")
     @classmethod
@@ -123,7 +156,7 @@ class Problem(Documented):
         """Warnings that the problem may not say what was meant."""
         arranged = arrangement_doubts(self.blocks, self.structure) if self.blocks and self.structure else ()
         ruled = self._rule_names().doubts(self.rules) if self.rules else ()
-        return (*self._survey.doubts(self.measure), *arranged, *ruled)
+        return (*self._survey.doubts(self.measure), *arranged, *ruled, *scenario_doubts(self.scenarios, self.risk))
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -134,7 +167,25 @@ class Problem(Documented):
             remarks.append(f"took {listed(loose)}, which the structure does not name, as in series with it")
         if survey.repaired or survey.crewed or survey.tested or survey.stocked or survey.bare_availability:
             remarks += survey.remarks(self.measured, *redundant_names(self.blocks, self.structure))
+        remarks += scenario_remarks(self.scenarios, self.measured)
+        ruled = (word for rule in self.rules for word, _ in mentions(rule))
+        if (self.scenarios or self.demand_curve) and "unreliability" in ruled:
+            remarks.append(
+                "a rule's unreliability[s] is at the problem's own rates and mission time, and under a demand curve "
+                "it is the chance of delivering nothing"
+            )
+        copied = within(self.blocks, "copies") if self.blocks else ()
+        if names := [own.name for own in self._featured if own.name in copied and own.uncertain]:
+            remarks.append(
+                f"each copy of a block draws the uncertain rates of {named(names)} separately; if the copies hold "
+                "like parts, whose rate is the same whatever it is, the figure flatters them"
+            )
         return tuple(remarks)
+
+    @property
+    def of_time(self) -> bool:
+        """Whether the objective is a number of hours."""
+        return self.objective != "reliability"
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -206,23 +257,28 @@ class Problem(Documented):
         if len(self.resources) > MAX_RESOURCES:
             raise ValueError(f"there are {len(self.resources)} resources; rapopt takes {MAX_RESOURCES}")
         check_arrangement(names, self.blocks, self.structure)
-        if self.blocks and (self.objective == "mttf" or self.subsystems[0].paid_by_the_hour):
-            what = "objective 'mttf'" if self.objective == "mttf" else "crew.hourly_cost"
-            raise ValueError(f"blocks can't go with {what}, which is for problems of one subsystem")
-        if self.objective == "mttf" and len(names) > 1:
-            raise ValueError(
-                "objective 'mttf' is for problems of one subsystem; maximise reliability instead, "
-                "and `rapopt evaluate` will give the design's MTTF"
-            )
+        if self.subsystems[0].paid_by_the_hour:
+            others = {key: getattr(self, key) for key in ("blocks", "scenarios", "demand_curve")}
+            for key in filter((others := others | {"objective 'life'": self.objective == "life"}).get, others):
+                raise ValueError(f"{key} can't go with crew.hourly_cost, which is for one subsystem by itself")
         measure = self.measure or ("availability" if self._survey.bare_availability or self._survey.tested else None)
-        if self.objective == "mttf" and measure not in (None, "reliability"):
-            raise ValueError(f"objective 'mttf' is about the first failure, so it can't go with measure {measure!r}")
+        if self.of_time and measure not in (None, "reliability"):
+            raise ValueError(
+                f"objective {self.objective!r} is about the first failure, so it can't go with measure {measure!r}"
+            )
+        check_capacities(self._featured, self.demand_curve)
+        if self.demand_curve:
+            check_flow(self.blocks, self.structure)
         for subsystem in self.subsystems if measure == "availability" else self._featured:
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")
             check_measure(subsystem, measure, self.mission_time)
             if self.mission_time is None and any(strategy.needs_time for strategy in subsystem.redundancies):
                 raise ValueError(f"mission_time is missing, and subsystem {subsystem.name!r} needs it for its strategy")
+        if self.scenarios:
+            check_scenarios(self.scenarios, self.subsystems, measure or self._survey.implied_measure, self.mission_time)
+        if self.goal and self.goal.minimize not in (None, *self.resources):
+            raise ValueError(f"goal.minimize: {unknown('resource', self.goal.minimize, self.resources)}")
         self._check_limits()
         if self.rules:
             self._rule_names().check(self.rules)

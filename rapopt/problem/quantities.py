@@ -15,12 +15,12 @@ _KEYS: dict[Kind, str] = {
     "time": "mission_time mtbf mttr mrt scale median test_interval",
     "rate": "failure_rate repair_rate rate rates second_rate fit detected_rate safe_rate",
     "chance": "reliability unreliability availability unavailability common_cause dormancy reduction target "
-    "switch_reliability test_coverage diagnostic_coverage",
+    "switch_reliability test_coverage diagnostic_coverage probability share weight",
 }
 KINDS: dict[str, Kind] = {key: kind for kind, keys in _KEYS.items() for key in keys.split()}
 _RESOURCE_TABLES = ("limits", "uses", "per_unit", "fixed", "per_test", "per_repair")
-_SUPPLY = ("demand", "capacity")
-_FREE_TEXT = ("reference", "total", "resource_units", "structure")
+_SUPPLY = ("demand", "capacity", "level")
+_FREE_TEXT = ("reference", "total", "resource_units", "structure", "rate_factor")
 
 _PARTS = re.compile(
     r"(?P<sign>[-+]?)(?P<before>[^\d.,+-]*?) ?(?P<late_sign>[-+]?)(?P<digits>[0-9.,' ]*[0-9][.,]?)"

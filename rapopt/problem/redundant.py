@@ -19,7 +19,7 @@ def redundant_names(blocks: Sequence[Block], structure: Structure | None) -> tup
     return backed_up, copied
 
 
-def within(blocks: Sequence[Block], key: Literal["common_cause", "either"]) -> set[str]:
+def within(blocks: Sequence[Block], key: Literal["common_cause", "either", "copies"]) -> set[str]:
     """What lies, however deep, in a block that has this key."""
     names: set[str] = set()
     for block in outermost_first(blocks):

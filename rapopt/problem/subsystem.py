@@ -228,7 +228,7 @@ class Subsystem(Documented):
         """Any design with more units stays legal without one of them."""
         if self.demand is None:
             return self.fewest_units
-        smallest = min(component.capacity or self.demand for component in self.components)
+        smallest = min(component.full_capacity or self.demand for component in self.components)
         return max(self.fewest_units, math.ceil(min(self.demand / smallest, self.max_units or self.unit_ceiling)))
 
     def coverage_of(self, component: Component) -> float:
@@ -241,6 +241,19 @@ class Subsystem(Documented):
             part.bare_key in ("reliability", "unreliability") or (part.life and part.life.reliability is not None)
             for part in self.components
         )
+
+    @property
+    def gives_a_bare_reliability(self) -> bool:
+        return any(part.bare_key in ("reliability", "unreliability") for part in self.components)
+
+    @property
+    def rated(self) -> bool:
+        """Whether its components have capacities."""
+        return any(part.full_capacity for part in self.components)
+
+    @property
+    def uncertain(self) -> bool:
+        return any(part.error_factor > 1 for part in self.components)
 
     @property
     def paid_by_the_hour(self) -> bool:
@@ -298,13 +311,12 @@ class Subsystem(Documented):
             require_distinct("strategy", (redundancy.name for redundancy in redundancies))
         if any(component.keep for component in self.components):
             self._check_kept()
+        rated = self.rated
         for component in self.components:
             if self.activities:
                 require_distinct("activity", (a.name for a in (*self.activities, *component.activities)))
-            self._check_component(component)
-            for redundancy in redundancies:
-                if cause := redundancy.clash(self, component):
-                    raise ValueError(f"strategy {redundancy.name!r} {cause}")
+            self._check_component(component, rated)
+            self._check_strategies(component, redundancies)
             sized = sized or component.stock is not None
         if sized:
             self._check_size()
@@ -317,6 +329,22 @@ class Subsystem(Documented):
                     f"{key} ({count:,}) is over the {MAX_UNITS:,} units that rapopt takes, except of cold spares with "
                     "constant failure rates, and no repair, mixing, total or continuous switch"
                 )
+
+    def _check_strategies(self, component: Component, redundancies: list[Declared]) -> None:
+        for redundancy in redundancies:
+            if cause := redundancy.clash(self, component):
+                raise ValueError(f"strategy {redundancy.name!r} {cause}")
+
+    def check_at_demand(self, level: float) -> None:
+        """Its strategies must have a meaning at a demand curve's peak. Raises ValueError."""
+        peak = self.model_copy(update={"demand": level})
+        try:
+            if any(callable(own.unreliability) for own in self.own_strategies):
+                raise ValueError("a strategy's function is not told the level; use a formula, with `required`")
+            for component in self.components:
+                peak._check_strategies(component, self.redundancies)
+        except ValueError as error:
+            raise ValueError(f"subsystem {self.name!r}, with capacities under a demand_curve: {error}") from None
 
     def _check_mixing(self) -> None:
         unable = [redundancy for redundancy in self.redundancies if self.mixing not in redundancy.mixing]
@@ -336,13 +364,18 @@ class Subsystem(Documented):
         if self.max_units is not None and (units := sum(component.keep for component in kept)) > self.max_units:
             raise ValueError(f"keep ({units} in all) is over max_units ({self.max_units})")
 
-    def _check_component(self, component: Component) -> None:
+    def _check_component(self, component: Component, rated: bool) -> None:
         where = f"component {component.name!r}"
         self._check_counts(component, "keep")
-        if component.capacity is None and self.demand is not None:
-            raise ValueError(f"{where} needs a capacity, because the subsystem has a demand")
-        if component.capacity is not None and self.demand is None:
-            raise ValueError(f"{where} has a capacity, so the subsystem needs a demand")
+        if component.full_capacity is None and (rated or self.demand is not None):
+            cause = "another has one" if self.demand is None else "the subsystem has a demand"
+            raise ValueError(f"{where} needs a capacity, because {cause}")
+        if component.states:
+            others = {"activities": self.activities, "common_cause": self.common_cause}
+            others |= {"a strategy other than 'active'": self.strategy != ("active",)}
+            others |= {"repair of the other components": self.crew or self.test_interval}
+            for key in filter(others.get, others):
+                raise ValueError(f"{where} has states, which have no rate, so they can't go with {key}")
         if self.crew and not component.repairable:
             raise ValueError(f"{where} needs repair_rate or mttr, because the subsystem has a crew")
         if component.per_repair and not (component.repairable or self.test_interval):
@@ -364,7 +397,7 @@ class Subsystem(Documented):
         if self.demand is None:
             return
         largest, left = 0.0, cap
-        sizes = [component.capacity or 0.0 for component in self.components]
+        sizes = [component.full_capacity or 0.0 for component in self.components]
         for capacity, stock in sorted(zip(sizes, stocks, strict=True), reverse=True):
             if self.mixes:
                 largest, left = largest + capacity * min(stock, left), max(left - stock, 0)
@@ -379,4 +412,6 @@ class Subsystem(Documented):
 def life_text(component: Component) -> str:
     if component.life:
         return f"a life of law {component.life.law!r}"
+    if component.states:
+        return "only states"
     return "only a reliability" if component.bare_key == "reliability" else f"only an {component.bare_key}"

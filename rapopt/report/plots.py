@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rapopt.evaluator.lifetime import has_lifetime, loss_over_time
+from rapopt.evaluator.lifetime import has_lifetimes, loss_over_time
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import read_design
 from rapopt.reliability.probability import failure_of
@@ -63,7 +63,7 @@ def over_time(scored: Result | Evaluation, system: System) -> Drawing | None:
     if (mission := scored.problem.mission_time) is None or scored.measure == "availability":
         return None
     design = read_design(system, scored)
-    if not all(has_lifetime(model, choice, repaired=True) for model, choice in zip(system.models, design, strict=True)):
+    if not has_lifetimes(system, design, repaired=True):
         return None
     missions, errors = np.linspace(0, 3, 31), None
     if system.simulated:

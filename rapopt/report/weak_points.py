@@ -35,7 +35,7 @@ class SinglePoint(NamedTuple):
 def _is_enough(spec: Subsystem, units: dict[str, int]) -> bool:
     if spec.demand is None:
         return sum(units.values()) >= spec.required
-    capacity = sum((part.capacity or 0.0) * units.get(part.name, 0) for part in spec.components)
+    capacity = sum((part.full_capacity or 0.0) * units.get(part.name, 0) for part in spec.components)
     return capacity * (1 + CAPACITY_TOLERANCE) >= spec.demand
 
 

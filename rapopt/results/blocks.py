@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from rapopt.arrays import Floats
+from rapopt.evaluator.breakdown import block_losses
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.copies import COPIES
 from rapopt.evaluator.system import System
@@ -23,8 +23,8 @@ class BlockEntry(Entry):
     built: str | None  # there only with `either`
 
 
-def block_entries(system: System, design: Design, losses: Floats) -> list[BlockEntry]:
-    count, either, own_losses = len(system.problem.subsystems), system.alternatives, system.block_losses(losses)
+def block_entries(system: System, design: Design) -> list[BlockEntry]:
+    count, either, own_losses = len(system.problem.subsystems), system.alternatives, block_losses(system, design)
     copies = {
         model.spec.name: choice.counts[0] for model, choice in zip(system.models[count:], design[count:], strict=True)
     }

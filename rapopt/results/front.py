@@ -61,9 +61,9 @@ class Found:
 
     @classmethod
     def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Unpack[_Claims]) -> "Found":
-        assessed = [system.assess(design) for design in designs]
-        loss = np.array([system.loss(losses) for losses, _ in assessed])
-        uses = np.array([totals for _, totals in assessed]).reshape(len(designs), len(system.resources))
+        assessed = list(map(system.assessment, designs))
+        loss = np.array([own.loss for own in assessed])
+        uses = np.array([own.uses for own in assessed]).reshape(len(designs), len(system.resources))
         return cls(loss, uses, lambda rows: [designs[row] for row in rows], method, **rest)
 
     def with_points_of(self, other: "Found") -> "Found":
@@ -101,7 +101,7 @@ class _Points(Sequence[Point]):
     def _entry(self, owner: int, choice: Choice) -> Allocation:
         if choice not in self._entries[owner]:
             model = self._system.models[owner]
-            failure = float(failure_of(model.assess(choice)[0]))
+            failure = float(failure_of(self._system.own_loss(owner, choice)))
             self._entries[owner][choice] = Allocation(describe(model, choice), unreliability=failure)
         return self._entries[owner][choice]
 
@@ -118,7 +118,7 @@ class _Points(Sequence[Point]):
                     for owner, choice in enumerate(design[:count])
                     if system.alternatives.is_built(system.models[owner].spec.name, design)
                 ],
-                blocks=block_entries(system, design, system.assess(design)[0]) if system.problem.blocks else [],
+                blocks=block_entries(system, design) if system.problem.blocks else [],
             )
             for loss, uses, design in zip(
                 found.loss[rows].tolist(), found.uses[rows].tolist(), found.designs(rows), strict=True

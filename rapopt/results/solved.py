@@ -9,6 +9,7 @@ from rapopt.problem.measures import Measured
 from rapopt.results.allocation import Allocation, Entry, design_rows
 from rapopt.results.blocks import BlockEntry, block_rows
 from rapopt.results.changes import Change, changes
+from rapopt.results.conditions import LevelEntry, ScenarioEntry
 from rapopt.results.plain import html_table, jsonable, with_resources
 from rapopt.results.terms import (
     HOURS_A_YEAR,
@@ -33,7 +34,7 @@ _OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
 @dataclass(frozen=True, kw_only=True)
 class _Reported:
-    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules", "ignored_columns")
+    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules", "ignored_columns", "objective", "risk")
 
     problem: Problem = field(repr=False)
     version: str = field(default=VERSION, repr=False)
@@ -60,6 +61,15 @@ class _Reported:
     def ignored_columns(self) -> list[str]:
         """The table's columns of numbers that were not read."""
         return list(self.problem.ignored_columns)
+
+    @property
+    def objective(self) -> str:
+        return self.problem.objective
+
+    @property
+    def risk(self) -> str | None:
+        """With scenarios, whether the figure is their mean ("expected") or that of the "worst"."""
+        return self.problem.risk if self.problem.scenarios else None
 
     def to_dict(self) -> dict[str, object]:
         """What `--json` prints."""
@@ -89,7 +99,12 @@ class _Scored(_Reported):
     uses: dict[str, float] = field(default_factory=dict)
     design: list[Allocation] = field(default_factory=list, repr=False)
     blocks: list[BlockEntry] = field(default_factory=list, repr=False)
+    scenarios: list[ScenarioEntry] = field(default_factory=list, repr=False)
+    levels: list[LevelEntry] = field(default_factory=list, repr=False)  # of a demand curve
+    expected_shortfall: float | None = field(default=None, repr=False)  # the mean of the demand that is not met
+    percentiles: dict[str, float] | None = field(default=None, repr=False)  # of `unreliability`, with error factors
     mttf: float | None = None
+    life: float | None = field(default=None, repr=False)  # hours at the target, under the objective "life"
     standard_error: float | None = None  # of the objective, where that is an estimate
     standard_errors: dict[str, float] = field(default_factory=dict, repr=False)  # of each estimate
 
@@ -300,6 +315,7 @@ class Sweep(list[Result]):
             "reliability",
             "unreliability",
             "mttf",
+            "life",
             "standard_error",
             "total_cost",
             "bound",

@@ -4,13 +4,16 @@ import dataclasses
 import math
 from contextlib import suppress
 
-from rapopt.clock import Clock
+from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
 from rapopt.exact.bounds import Bounding, bounds_of_rows, find_bounds
 from rapopt.exact.engine import solve_exact
 from rapopt.exact.pricing.pool import mixes_to_price
+from rapopt.exact.scenarios.search import solve_scenarios
+from rapopt.exact.scenarios.table import ScenarioTable
+from rapopt.menus.stand_ins import optimistic_columns
 from rapopt.menus.table import MenuCache, Menus, NoTimeToList
 from rapopt.rules.continuous import solve_ruled_boxes
 from rapopt.rules.search import solve_ruled_rows
@@ -32,11 +35,13 @@ def solve_native(
 ) -> Outcome:
     """`effort` is a number of rounds after which to settle."""
     system = cache.system
-    if not system.constraints:
+    if not (system.constraints or system.scenarios):
         return solve_exact(cache, goal, clock, gap, start, effort, watch)
     usable = system.best_of(goal, start)
     try:
-        if system.continuous:
+        if system.scenarios:
+            outcome = _under_scenarios(cache, goal, clock, gap, usable, effort, watch)
+        elif system.continuous:
             outcome = solve_ruled_boxes(system, cache.menus(goal.limits), goal, clock, gap, usable, effort, watch)
         else:
             outcome = _discrete(cache, goal, clock, gap, usable, effort, watch)
@@ -45,6 +50,19 @@ def solve_native(
         design = _among(cut_short.listed, cache, goal, clock, gap, usable, BOUNDING_ROUNDS, unwatched).design
         outcome = Outcome(design, bounding.best, bounding.infeasible, notes=[f"No proof was tried: {cut_short}."])
     return dataclasses.replace(outcome, method="exact", start_accepted=None if start is None else usable is not None)
+
+
+def _under_scenarios(
+    cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, effort: float, watch: Watch
+) -> Outcome:
+    if cache.system.continuous:
+        raise TooLargeError("continuous parameters under scenarios have only a bound; use the method 'auto'")
+    try:
+        return _among(cache.table(goal.limits), cache, goal, clock, gap, start, effort, watch)
+    except (NoTimeToList, OutOfTime):
+        smallest = NoTimeToList(cache.system, [], []).listed
+        design = _among(smallest, cache, goal, Clock(), gap, start, 1, unwatched).design
+        return Outcome(design, notes=[f"No proof was tried: {NoTimeToList.CAUSE}."])
 
 
 def _discrete(
@@ -78,8 +96,21 @@ def _among(
     return Outcome(design, best.bound, design is None and best.picks is None and math.isinf(best.bound))
 
 
+def _scenario_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
+    """Of a short search; among stand-ins and without the rules, where the options can't be listed."""
+    try:
+        outcome = solve_native(cache, goal, clock, DISCRETE_GAP, effort=BOUNDING_ROUNDS)
+        return Bounding({"scenarios": outcome.bound}, infeasible=outcome.infeasible)
+    except TooLargeError:
+        table = ScenarioTable(*optimistic_columns(cache.system, goal.limits, clock.share(BOUNDING_SHARE)))
+    found = solve_scenarios(cache.system, table, goal, clock, DISCRETE_GAP, rounds=BOUNDING_ROUNDS)
+    return Bounding({"scenarios": found.bound}, infeasible=found.picks is None and math.isinf(found.bound))
+
+
 def native_bounds(cache: MenuCache, goal: Goal, clock: Clock) -> Bounding:
     """The bounds that ignore the constraints; and as "rules", that of a short search under them."""
+    if cache.system.scenarios:
+        return _scenario_bounds(cache, goal, clock)
     constrained = bool(cache.system.constraints)
     bounding = find_bounds(cache, goal, clock.share(0.5) if constrained else clock)
     if constrained and not (bounding.infeasible or clock.expired):

@@ -40,6 +40,7 @@ class PlainProblem(NamedTuple):
     rows: OptionFigures
     goal: Goal
     original: Callable[[Ints], Ints]  # of picks by design and leaf
+    kept: Ints  # the whole table's rows that stand first in `rows`
 
 
 class RuledTable:
@@ -151,6 +152,8 @@ class RuledTable:
         return np.column_stack([self.rows.uses, *columns]), np.append(self.goal.limits, limits)
 
     def _merge(self, constraints: Sequence[Constraint], open_: Open, clock: Clock) -> bool:
+        if self.system.scenarios:  # a cluster's list is pruned by a single loss
+            return False
         cluster = self._clustering.around(constraints, self._clusters)
         if cluster is None or self._listed(cluster, open_, *self._with_rows(open_), clock) is None:
             return False
@@ -207,4 +210,4 @@ class RuledTable:
 
         figures = OptionFigures._make(map(np.concatenate, zip(*parts, strict=True)))
         system = self.system.over(tree) if merged else self.system
-        return PlainProblem(system, figures, dataclasses.replace(self.goal, limits=limits), original)
+        return PlainProblem(system, figures, dataclasses.replace(self.goal, limits=limits), original, rows)

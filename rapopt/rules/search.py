@@ -6,14 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from rapopt.arrays import Ints
+from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.evaluator.choices import Choices
 from rapopt.evaluator.goal import Goal, Watch, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.discrete import solve_rows
 from rapopt.exact.incumbent import Incumbent
-from rapopt.menus.table import OptionFigures
+from rapopt.exact.scenarios.search import solve_scenarios
+from rapopt.exact.scenarios.table import ScenarioTable
+from rapopt.menus.table import LISTING_SHARE, OptionFigures
 from rapopt.rules.domains import Open
 from rapopt.rules.relaxation import RuledTable
 
@@ -38,8 +40,11 @@ class Branch:
 class RuleSearch:
     """Depth first with quick solves until there is a design; then best bound first, with plunges."""
 
-    def __init__(self, table: RuledTable, best: Incumbent, clock: Clock, gap: float, rounds: float) -> None:
-        self.table, self.best, self.gap, self.rounds = table, best, gap, rounds
+    def __init__(
+        self, table: RuledTable, columns: Floats | None, best: Incumbent, clock: Clock, gap: float, rounds: float
+    ) -> None:
+        """Under scenarios, `columns` has the losses of the table's rows."""
+        self.table, self.columns, self.best, self.gap, self.rounds = table, columns, best, gap, rounds
         self._clock, self._patient = clock, clock.at_least(GRACE_SECONDS)
         self._closed = math.inf  # the least bound of the nodes that are done with
 
@@ -92,9 +97,8 @@ class RuleSearch:
                 ]
             node.picks = None
         if node.picks is not None:
-            loss, uses = table.rows.loss[node.picks], table.rows.uses[node.picks]
-            value = table.goal.values(table.system.loss(loss), table.system.totals(loss, uses))
-            self.best.offer(node.picks, float(value))
+            loss, uses, _ = table.system.of_rows(table.rows.loss, table.rows.uses, self.columns, node.picks)
+            self.best.offer(node.picks, float(table.goal.values(loss, uses)))
         if node.rough and node.bound < self.best.cutoff(self.gap):
             return [Branch(node.open, node.bound, tried=True)]
         self._closed = min(self._closed, node.bound)
@@ -109,9 +113,26 @@ class RuleSearch:
             clock, gap, rounds = self.clock.share(FIRST_SHARE), max(self.gap, FIRST_GAP), float(FIRST_ROUNDS)
         else:
             clock, gap, rounds = self.clock, self.gap, self.rounds
-        found = solve_rows(plain.system, plain.rows, plain.goal, clock, gap, self.best.value, rounds)
+        columns = None if self.columns is None else self.columns[plain.kept]
+        found = _solve_plain(plain.system, plain.rows, columns, plain.goal, clock, gap, self.best.value, rounds)
         node.bound = max(node.bound, found.bound)
         node.picks = None if found.picks is None else plain.original(found.picks[None])[0]
+
+
+def _solve_plain(
+    system: System,
+    rows: OptionFigures,
+    columns: Floats | None,
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    known: float,
+    rounds: float,
+    watch: Watch = unwatched,
+) -> Incumbent:
+    if columns is None:
+        return solve_rows(system, rows, goal, clock, gap, known, rounds, watch)
+    return solve_scenarios(system, ScenarioTable(rows.owners, columns, rows.uses), goal, clock, gap, known, rounds, watch)
 
 
 def solve_ruled_rows(
@@ -125,9 +146,16 @@ def solve_ruled_rows(
     rounds: float = math.inf,
     watch: Watch = unwatched,
 ) -> Incumbent:
-    """As `solve_rows`, under the system's constraints. `menu_of` gives the options behind an owner's rows."""
+    """As `solve_rows`, under the system's constraints and scenarios. `menu_of` gives the options behind an owner's rows.
+
+    Raises OutOfTime if the options can't be scored under the scenarios in time.
+    """
+    columns = None
+    if system.scenarios:
+        menus = list(map(menu_of, range(len(system.models))))
+        columns = system.scenarios.of_menus(menus, clock.at_least(GRACE_SECONDS, LISTING_SHARE))
     if not system.constraints:
-        return solve_rows(system, rows, goal, clock, gap, known, rounds, watch)
+        return _solve_plain(system, rows, columns, goal, clock, gap, known, rounds, watch)
     best = Incumbent(None, known, watch=watch)
-    RuleSearch(RuledTable(system, rows, menu_of, goal), best, clock, gap, rounds).run()
+    RuleSearch(RuledTable(system, rows, menu_of, goal), columns, best, clock, gap, rounds).run()
     return best

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 
-from rapopt.arrays import Bools
+from rapopt.arrays import Bools, Floats
 from rapopt.errors import TooLargeError
-from rapopt.evaluator.choices import Design
+from rapopt.evaluator.breakdown import case_weights
+from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.draws import factor_at, spread_of
+from rapopt.evaluator.scenarios import Case
+from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
+from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 from rapopt.simulation.repair_fund import Estimate
 from rapopt.simulation.subsystems import Sampler
 from rapopt.structure.diagram import UNDECIDED, WORKS
@@ -17,61 +23,107 @@ from rapopt.structure.modules import Child, Copied, Module, Network, Parallel, S
 
 DRAWS_AT_ONCE = 2_000_000
 MOST_DRAWS_EACH = 2000  # of one copy, on average, to settle one common cause
+ROUNDS, STRATA = 40, 25  # with uncertain rates: independent estimates, and draws of the rates within each
 
 
 def simulate_design(system: System, design: Design, lifetimes: int, seed: int) -> Estimate:
+    """Under the worst risk, it is the worst scenario that is drawn.
+
+    Lifetimes that share a draw of uncertain rates are not independent, so there the error is from the spread of rounds.
+    """
+    scenarios, rng = system.conditions, np.random.default_rng(seed)
     batch = max(DRAWS_AT_ONCE // max(len(design), *(sum(choice.counts) for choice in design)), 1)
-    draws, lasted = _Draws(system, design, np.random.default_rng(seed), batch), 0
-    for first in range(0, lifetimes, batch):
-        lasted += int(draws.works(system.tree.root, min(batch, lifetimes - first)).sum())
-    share = lasted / lifetimes
-    return Estimate(share, max(math.sqrt(share * (1 - share) / lifetimes), 1 / lifetimes), lifetimes)
+    weights = case_weights(scenarios, design)
+    rounds = min(ROUNDS, lifetimes) if any(model.uncertain for model in system.models) else 1
+    sizes, lasted = np.diff(np.arange(rounds + 1) * lifetimes // rounds), np.zeros(rounds)
+    for number, size in enumerate(sizes.tolist()):
+        counts = rng.multinomial(size, weights / weights.sum()).tolist() if len(weights) > 1 else [size]
+        for case, count in zip(scenarios.cases, counts, strict=True):
+            draws = _Draws(system, design, case, rng, batch)
+            lasted[number] += sum(draws.successes(min(batch, count - first)) for first in range(0, count, batch))
+    share = float(lasted.sum()) / lifetimes
+    error = math.sqrt(share * (1 - share) / lifetimes)
+    if rounds > 1:
+        error = max(error, float((lasted / sizes).std(ddof=1)) / math.sqrt(rounds))
+    return Estimate(share, max(error, 1 / lifetimes), lifetimes)
 
 
 class _Draws:
-    def __init__(self, system: System, design: Design, rng: np.random.Generator, batch: int) -> None:
-        self.models, self.design, self.rng, self.batch = system.models, design, rng, batch
-        self.samplers = [
-            None if isinstance(model, CopiesModel) or not any(choice.counts) else Sampler(model, choice, rng)
-            for model, choice in zip(system.models, design, strict=True)
-        ]
+    """What each part delivers in one scenario: nothing if it fails, and no end of it if it works and has no capacity."""
 
-    def works(self, root: Child, count: int) -> Bools:
+    def __init__(self, system: System, design: Design, case: Case, rng: np.random.Generator, batch: int) -> None:
+        self.models, self.design, self.case, self.rng, self.batch = system.models, design, case, rng, batch
+        self.root, self.curve = system.tree.root, system.conditions.curve
+
+    def successes(self, count: int) -> int:
+        delivered = self.delivered(self.root, count)
+        if self.curve is None:
+            return np.count_nonzero(delivered)
+        demands = self.rng.choice(self.curve.demands, count, p=self.curve.demand_shares)
+        return np.count_nonzero(delivered >= demands * (1 - CAPACITY_TOLERANCE))
+
+    def delivered(self, root: Child, count: int) -> Floats:
         """Fresh draws of a module. Trees may be deeper than Python's stack, so only copies recurse."""
-        drawn: list[Bools] = []
+        drawn: list[Floats] = []
         waiting = [(root, False)]
         while waiting:
             child, opened = waiting.pop()
             if not isinstance(child, Module):
-                sampler = self.samplers[child]
-                drawn.append(np.full(count, self._is_there(child)) if sampler is None else sampler.works(count))
+                drawn.append(self._of_leaf(child, count))
             elif isinstance(child, Copied):
-                drawn.append(self._copies_work(child, count))
+                drawn.append(self._of_copies(child, count))
             elif opened:
                 drawn[-len(child.children) :] = [_combined(child, np.array(drawn[-len(child.children) :]))]
             else:
                 waiting += [(child, True), *((inner, False) for inner in reversed(child.children))]
         return drawn[0]
 
-    def _is_there(self, leaf: int) -> bool:
-        """Of what has no draws. A block's own uses stand in series with all else, whether or not it is built."""
-        return bool(np.isfinite(self.models[leaf].assess(self.design[leaf])[0]))
+    def _of_leaf(self, leaf: int, count: int) -> Floats:
+        """A block's own uses have no draws, and stand in series with all else, whether or not it is built."""
+        model, choice = self.models[leaf], self.design[leaf]
+        if isinstance(model, CopiesModel) or not any(choice.counts):
+            return _unlimited(np.full(count, math.isfinite(model.assess(choice)[0])))
+        options, factor = Choices.of([choice]), self.case.scenario.factor_of(model.spec.name)
+        if not model.uncertain:
+            return self._of_units(model, options if factor == 1 else options.at_paces(np.array([[factor]])), count)
+        # A Latin hypercube of draws, each of which serves some of the lifetimes.
+        strata, spreads = min(STRATA, count), np.array(list(map(spread_of, model.components)))
+        shares = self.rng.permuted(np.arange(strata)[:, None] + self.rng.random((strata, len(spreads))), axis=0)
+        drawn = options.at_paces(factor * factor_at(spreads, _deviation_at(shares / strata)))
+        sizes = self.rng.permutation(np.diff(np.arange(strata + 1) * count // strata)).tolist()
+        parts = [self._of_units(model, drawn.take([row]), size) for row, size in enumerate(sizes)]
+        return self.rng.permutation(np.concatenate(parts))
 
-    def _copies_work(self, block: Copied, count: int) -> Bools:
+    def _of_units(self, model: SubsystemModel, options: Choices, count: int) -> Floats:
+        missions, curve = float(self.case.missions[0]), self.curve
+        sampler = Sampler(model, options, missions, self.rng)
+        if curve is None or not model.spec.rated:
+            return _unlimited(sampler.works(count))
+        if sampler.strategy.independent and (model.independent or model.spec.test_interval):
+            with np.errstate(divide="ignore", over="ignore"):
+                return sampler.delivered(count)
+        # How many units run hangs on the level, so each is drawn by itself, and the outcomes are put in one order.
+        delivered = np.zeros(count)
+        for level in np.unique(curve.own_levels(model, options.counts.sum())).tolist():
+            if level and (able := curve.able(model, options, level)[1]).size:
+                at_demand = Sampler(curve.at_demand(model, level), able, missions, self.rng)
+                delivered[: at_demand.works(count).sum()] = level * curve.steps.step
+        return self.rng.permutation(delivered)
+
+    def _of_copies(self, block: Copied, count: int) -> Floats:
         body, leaf = block.children
         assert not isinstance(leaf, Module)
         name, copies = self.models[leaf].spec.name, self.design[leaf].counts[0]
-
-        if not copies:
-            return np.zeros(count, bool)
+        if self.curve is not None or not copies:
+            return sum((self.delivered(body, count) for _ in range(copies)), np.zeros(count))
 
         def one_copy(size: int) -> Bools:
-            return self.works(body, size)
+            return self.delivered(body, size) > 0
 
         working = sum(self._with_power(one_copy, 1 - block.common_cause, count, name) for _ in range(copies))
         works = np.asarray(working) >= block.required
         works[works] = self._with_power(one_copy, block.common_cause, int(works.sum()), name)
-        return works
+        return _unlimited(works)
 
     def _with_power(self, draw: Callable[[int], Bools], power: float, count: int, name: str) -> Bools:
         """Events of chance r^power, from draws of an unknown chance r (a Bernoulli factory).
@@ -93,15 +145,23 @@ class _Draws:
         return works
 
 
-def _combined(module: Module, up: Bools) -> Bools:
-    """`up` is by child and draw."""
+def _unlimited(works: Bools) -> Floats:
+    return np.where(works, np.inf, 0.0)
+
+
+def _deviation_at(shares: Floats) -> Floats:
+    return np.vectorize(NormalDist().inv_cdf)(shares.clip(np.finfo(float).tiny, 1 - np.finfo(float).epsneg))
+
+
+def _combined(module: Module, delivered: Floats) -> Floats:
+    """`delivered` is by child and draw."""
     if isinstance(module, Series):
-        return np.asarray(up.all(axis=0))
+        return delivered.min(axis=0)
     if isinstance(module, Parallel):
-        return np.asarray(up.any(axis=0))
+        return delivered.sum(axis=0)
     if not isinstance(module, Network):
-        return np.ones(up.shape[1], bool)
-    slots = np.full(up.shape[1], UNDECIDED)
-    for works, if_up, if_down in zip(up, module.diagram.if_up, module.diagram.if_down, strict=True):
+        return np.full(delivered.shape[1], np.inf)
+    slots = np.full(delivered.shape[1], UNDECIDED)
+    for works, if_up, if_down in zip(delivered > 0, module.diagram.if_up, module.diagram.if_down, strict=True):
         slots = np.where(works, if_up[slots], if_down[slots])
-    return slots == WORKS
+    return _unlimited(slots == WORKS)

@@ -1,7 +1,7 @@
 """Draws whether one subsystem is up: every life, shock, repair, test and switchover, with none of its formulas."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from rapopt.arrays import Bools, Floats, Ints
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices
 from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.problem import State
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 from rapopt.reliability.laws import Law, Stages, law_of, part_of
 from rapopt.simulation.repair_fund import kernel_row, simulate_rows
@@ -35,10 +36,11 @@ class _Kind(NamedTuple):
     dormancy: float
     detected_rate: float
     missed: float  # the share of its hidden failures that no test finds
+    states: Sequence[State] | None
 
 
-def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
-    options, kinds = Choices.of([choice]), []
+def _kinds(model: SubsystemModel, choice: Choice, options: Choices) -> list[_Kind]:
+    kinds = []
 
     def setting(index: int, name: str) -> float | None:
         value = model.setting(index, name, options)
@@ -46,7 +48,9 @@ def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
 
     for index in np.flatnonzero(choice.counts).tolist():
         component, chance, law = model.components[index], None, None
-        if key := component.bare_key:
+        if component.states:
+            chance = 1.0
+        elif key := component.bare_key:
             figure = setting(index, key) or 0.0
             chance = 1 - figure if key.startswith("un") else figure
         else:
@@ -55,16 +59,18 @@ def _kinds(model: SubsystemModel, choice: Choice) -> list[_Kind]:
         shared = float(model.common_causes[index]), float(model.strategies[choice.strategy].dormancies(model)[index])
         tests = component.detected_rate, float(model.missed[index])
         units, capacity = choice.counts[index], component.capacity or 1.0
-        kinds.append(_Kind(units, capacity, chance, law, stretch, repair_rate, *shared, *tests))
+        kinds.append(_Kind(units, capacity, chance, law, stretch, repair_rate, *shared, *tests, component.states))
     return kinds
 
 
 class Sampler:
     """The draws of one subsystem's design, which must have units. Its strategy puts them together."""
 
-    def __init__(self, model: SubsystemModel, choice: Choice, rng: np.random.Generator) -> None:
-        self.model, self.choice, self.rng, self.strategy = model, choice, rng, model.strategies[choice.strategy]
-        self.kinds, self.end = _kinds(model, choice), model.mission_time
+    def __init__(self, model: SubsystemModel, options: Choices, missions: float, rng: np.random.Generator) -> None:
+        """`options` is that one design, at its pace."""
+        self.model, self.options, self.choice, self.rng = model, options, options.choice(0), rng
+        self.strategy = model.strategies[self.choice.strategy]
+        self.kinds, self.end = _kinds(model, self.choice, options), model.mission_time * missions
         self.horizon = LONG_RUN if model.long_run else self.end
         self.demand = (model.spec.demand or model.spec.required) * (1 - CAPACITY_TOLERANCE)
         self.positions = math.ceil(self.demand / self.kinds[0].capacity)  # where there is one component
@@ -91,18 +97,26 @@ class Sampler:
 
         def switches(times: Floats) -> Bools:
             if switch.model == "continuous":
-                return quality < switch.reliability ** (np.minimum(times, end) / end)
+                return quality < switch.reliability ** (np.minimum(times, end) / self.model.mission_time)
             return (rng.random(count) if switch.model == "demand" else quality) < switch.reliability
 
         return switches
 
     def enough_are_up(self, count: int) -> Bools:
+        return self.delivered(count) >= self.demand
+
+    def delivered(self, count: int) -> Floats:
+        """The capacity of the units that are up, where all run and each fails and is mended by itself."""
         span = self.end if any(kind.missed for kind in self.kinds) else self.choice.test_interval
         moments, capacity = self.rng.random(count) * span if self.choice.test_interval else None, np.zeros(count)
         for kind in self.kinds:
+            if kind.states:
+                sizes, chances = np.array([(state.capacity, state.probability) for state in kind.states]).T
+                capacity += self.rng.choice(sizes, (kind.units, count), p=chances / chances.sum()).sum(axis=0)
+                continue
             working = self._units_up(kind, 1 - kind.common_cause, (kind.units, count), moments).sum(axis=0)
             capacity += working * kind.capacity * self._units_up(kind, kind.common_cause, (count,), moments)
-        return capacity >= self.demand
+        return capacity
 
     def _rate(self, kind: _Kind, share: float) -> float:
         assert kind.law is not None
@@ -154,7 +168,7 @@ class Sampler:
         return np.full(count, min(FORGETTING / (rate + repair_rate), self.horizon))
 
     def _queue_lasts(self, count: int) -> Bools:
-        rows = np.array([kernel_row(self.model.workshop(self.choice))])
+        rows = np.array([kernel_row(self.model.workshop(self.choice, self.options.pace))])
         return self.rng.random(count) < simulate_rows(rows, int(self.rng.integers(2**62)), 0, count, self.end)[0]
 
     def _queue_is_up(self, count: int) -> Bools:

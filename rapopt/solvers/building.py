@@ -15,7 +15,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import find_bounds
-from rapopt.formulations import Aim, Menu, ModuleNode, Stage, decision_model, option_model
+from rapopt.formulations import Aim, CaseColumns, Menu, ModuleNode, Stage, decision_model, option_model
 from rapopt.menus.listing import list_options, rooms
 from rapopt.menus.table import MenuCache
 from rapopt.reliability.probability import certain_failure
@@ -24,7 +24,7 @@ from rapopt.solvers.binding import Binding, Tabled
 from rapopt.solvers.conditioning import MOST_SPAN
 from rapopt.solvers.interface import Pyomo
 from rapopt.solvers.stating import state_constraints
-from rapopt.solvers.translate import NoClosedForm, hull_cuts, refuse_continuous, to_menu, to_stage
+from rapopt.solvers.translate import NoClosedForm, hull_cuts, refuse_continuous, to_menu, to_stage, with_columns
 from rapopt.structure.modules import Copied, Idle, Module, Network, Parallel, Series
 
 FORMULATIONS = ("milp", "minlp", "network")
@@ -42,15 +42,19 @@ def default_formulation(system: System, nonlinear: bool = False) -> str:
         return "minlp"
     if system.nested:
         return "network"
-    return "minlp" if nonlinear else "milp"
+    return "minlp" if nonlinear or system.scenarios else "milp"
 
 
 def check_formulation(system: System, name: str) -> None:
     if name not in FORMULATIONS:
         raise InputError(unknown("formulation", name, FORMULATIONS))
-    if system.simulated or system.problem.objective == "mttf":
-        what = "repair paid by the hour" if system.simulated else "the objective 'mttf'"
-        raise InputError(f"there is no Pyomo model of {what}; use the method 'auto' or 'enumerate'")
+    if system.simulated:
+        raise InputError("there is no Pyomo model of repair paid by the hour; use the method 'auto' or 'enumerate'")
+    if system.scenarios and (system.continuous or system.scenarios.adds):
+        what = "continuous parameters under scenarios" if system.continuous else "blocks that add up capacities"
+        raise InputError(f"there is no Pyomo model of {what}; use the method 'auto'")
+    if name == "milp" and system.scenarios:
+        raise InputError("'milp' can't take scenarios, a demand curve or a lifetime, which are not linear; use 'minlp'")
     if name != "minlp" and system.continuous:
         raise InputError(f"{name!r} can't take continuous parameters; use 'minlp', or the method 'exact'")
     if name == "milp" and system.nested:
@@ -142,6 +146,19 @@ def _nodes(system: System) -> list[ModuleNode]:
     return nodes
 
 
+def _cases(system: System) -> list[CaseColumns]:
+    """A floor that was parted from its scenario's other times has a name of its own."""
+    if (scenarios := system.scenarios) is None:
+        return []
+    shares, cases = np.split(scenarios.shares, scenarios.starts[1:]), dict[str, CaseColumns]()
+    for case, own in zip(scenarios.cases, shares, strict=True):
+        name = case.scenario.name
+        while name in cases:
+            name += "'"
+        cases[name] = CaseColumns(name, case.weight, own.tolist(), case.most_loss)
+    return list(cases.values())
+
+
 def _parts(
     cache: MenuCache, goal: Goal, name: str, reference: float, clock: Clock
 ) -> tuple[dict[int, Stage], dict[int, Scored]]:
@@ -170,13 +187,14 @@ def build_model(
 ) -> Pyomo:
     """`hint` is the value of a good design. A linear model gets no help from the native engine, which checks it."""
     system = cache.system
-    linear = name != "minlp" and not system.nested
+    summed = not (system.nested or system.scenarios)  # whether the system's loss is the sum of its subsystems'
+    linear = name != "minlp" and summed
     reference = goal.most_loss if linear else _reference_loss(cache, goal, clock, hint)
-    stages, listed = _parts(cache, goal, name, reference, clock)
+    stages, listed = _parts(cache, goal, "network" if system.scenarios else name, reference, clock)
 
     losses = np.concatenate([np.zeros(1), *(table.loss for table in listed.values())])
     ceiling = certain_failure(losses, len(system.models))
-    if not system.nested:  # under a target, any loss over it is as bad as any other
+    if summed:  # under a target, any loss over it is as bad as any other
         ceiling = min(ceiling, max(2 * goal.most_loss, LEAST_REFERENCE))
     exact, listed = (
         listed,
@@ -188,11 +206,11 @@ def build_model(
     amounts = np.where(np.isinf(goal.limits), typical, goal.limits)
     sizes = {resource: _row_size(amount) for resource, amount in zip(system.resources, amounts.tolist(), strict=True)}
 
-    binding = Binding(system, goal, name, not system.nested, not (stages or system.nested), sizes, ceiling)
+    binding = Binding(system, goal, name, summed, summed and not stages, sizes, ceiling)
     binding.objective_size, binding.reference = LINEAR_SIZE if linear else NONLINEAR_SIZE, binding.badness(reference)
     if linear:
         binding.reference = max(binding.reference, LEAST_LINEAR_SHARE * min(float(losses.max()), ceiling)) or 1.0
-    elif not (system.nested and binding.reference > 1e-200):
+    elif not system.nested or binding.reference <= 1e-200:
         binding.reference = max(binding.reference, LEAST_REFERENCE)
     if stages and not system.nested:
         binding.span = max(stage.worst_failure for stage in stages.values()) / binding.reference
@@ -203,6 +221,8 @@ def build_model(
     for owner, table in listed.items():
         described = for_users and not isinstance(system.models[owner], CopiesModel)
         menus.append(to_menu(system.models[owner], *table, described))
+        if system.scenarios:
+            menus[-1] = with_columns(menus[-1], system.scenarios.losses(owner, table.options))
         parts[owner], binding.tables[owner] = menus[-1], Tabled(table.options, [o.label for o in menus[-1].options])
     aim = Aim(
         limits=dict(zip(system.resources, goal.limits.tolist(), strict=True)),
@@ -212,8 +232,11 @@ def build_model(
         blocks=[block.name for block in system.problem.blocks],
         minimize=None if goal.minimize is None else system.resources[goal.minimize],
         most_loss=None if math.isinf(goal.most_loss) else goal.most_loss,
+        cases=_cases(system),
+        worst=system.problem.risk == "worst",
     )
-    model = decision_model([parts[o] for o in sorted(parts)], aim) if name == "minlp" else option_model(menus, aim)
+    decided = name == "minlp" and not system.scenarios
+    model = decision_model([parts[o] for o in sorted(parts)], aim) if decided else option_model(menus, aim)
     state_constraints(model, binding, exact)
     binding.attach(model)
     return model

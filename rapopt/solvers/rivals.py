@@ -40,14 +40,16 @@ def try_rivals(incumbent: BestAllowed, rules: Rules, clock: Clock) -> float:
         table = in_time(clock, rules.binding.every_option)
     except (TooLargeError, CutShort):
         return 0.0
-    every = math.prod(np.diff(table.starts).tolist()) * len(table.menus) <= MOST_ENTRIES
+    width = len(table.menus) * (system.scenarios.size if system.scenarios else 1)
+    every = math.prod(np.diff(table.starts).tolist()) * width <= MOST_ENTRIES
     if every:
         picks = _every_design(table)
     elif incumbent.design is not None:
-        picks = _one_change_from(table, incumbent.design)
+        picks = _one_change_from(table, incumbent.design)[: MOST_ENTRIES // width]
     else:
         return 0.0
-    loss, uses = system.loss(table.loss[picks]), system.totals(table.loss[picks], table.uses[picks])
+    columns = system.scenarios and system.scenarios.of_menus(table.menus, Clock())
+    loss, uses, _ = system.of_rows(table.loss, table.uses, columns, picks)
     values = loss if goal.minimize is None else uses[:, goal.minimize]
     fits = (uses <= with_tolerance(with_tolerance(goal.limits))).all(axis=1) & (loss <= with_tolerance(goal.most_loss))
     rivals, bound = np.flatnonzero(fits & (values <= incumbent.value)), math.inf

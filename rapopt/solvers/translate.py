@@ -1,5 +1,6 @@
 """From subsystems to the plain data that the formulations take."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -64,6 +65,11 @@ def to_menu(model: SubsystemModel, options: Choices, loss: Floats, uses: Floats,
     return Menu(model.spec.name, entries, names if for_users else (), labels if for_users else ())
 
 
+def with_columns(menu: Menu, losses: Floats) -> Menu:
+    pairs = zip(menu.options, losses.tolist(), strict=True)
+    return dataclasses.replace(menu, options=[dataclasses.replace(option, columns=own) for option, own in pairs])
+
+
 def _total(text: str, constants: Mapping[str, Pyomo], count: Pyomo, decided: Mapping[str, Pyomo]) -> Pyomo:
     return parse_formula(text).term({**constants, **decided, "n": count}, Expressions)
 
@@ -126,6 +132,7 @@ def _without_closed_form(model: SubsystemModel) -> str | None:
         ),
         "a demand": spec.demand is not None,
         "a stock": model.sized,
+        "an error_factor": model.uncertain,
         "repair of a life whose reliability is a range": model.repaired
         and any(p.name == "reliability" for p in model.parameters),
         "per_repair": model.pays_for_repairs,

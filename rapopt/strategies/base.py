@@ -96,6 +96,8 @@ class Draws(Protocol):
     """The random parts of one design of a subsystem, for its strategy to put together in a simulation."""
 
     choice: Choice
+    options: Choices  # that choice, at the pace of this scenario and draw
+    end: float  # the hour at which the mission ends
     rng: np.random.Generator
     positions: int  # the units that must work
 
@@ -156,6 +158,10 @@ class Redundancy(ABC):
     def variants(self, model: Units, counts: Ints) -> Ints:
         """For each row of counts, in how many ways its own decisions can be made. An option's `variant` is one."""
         return np.ones(len(counts), int)
+
+    def variants_when(self, required: Ints, variants: Ints) -> Ints:
+        """The same decisions as these, which were listed for one required unit, where a demand calls for more."""
+        return variants
 
     def choices(self, model: Units, counts: tuple[int, ...], variant: int) -> dict[str, object]:
         """Its own decisions, by name."""

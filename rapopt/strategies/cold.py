@@ -30,10 +30,10 @@ def cold_loss(batch: Batch, kind: int) -> Floats:
 def _unlike_loss(batch: Batch) -> Floats:
     """Options that differ only in their time are worked out together."""
     model, options, losses = batch.model, batch.options, np.empty(batch.options.size)
-    keys = np.hstack([options.counts, model.stretch(options), options.parameters])
+    keys = np.hstack([options.counts, stretch := model.stretch(options), options.parameters])
     _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     for group, row in enumerate(firsts.tolist()):
-        lives = [law_of(unit) or Stages((0.0,)) for unit in model.units_of(options.choice(row))]
+        lives = [law_of(unit) or Stages((0.0,)) for unit in model.units_of(options.choice(row), stretch[row].tolist())]
         own = groups.ravel() == group
         losses[own] = unlike_spares_loss(lives, batch.missions[own], model.mission_time, model.spec.switch)
     return losses

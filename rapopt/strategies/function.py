@@ -28,7 +28,7 @@ class ByFunction(UsersStrategy):
         super().__init__(given)
         self.function = cast(Callable[..., object], given.unreliability)
         self.meaning = f"Under the strategy {given.name!r} a subsystem's chance of failure is a user's own function."
-        self._answers: dict[tuple[Choice, float], float] = {}
+        self._answers: dict[tuple[Choice, float, tuple[float, ...]], float] = {}
 
     def clash(self, subsystem: Subsystem, component: Component) -> str | None:
         untold = {
@@ -44,15 +44,17 @@ class ByFunction(UsersStrategy):
         if len(self._answers) > MOST_REMEMBERED:
             self._answers.clear()
         times = (batch.missions * batch.model.mission_time).tolist()
-        asked = [(batch.options.choice(row), time) for row, time in enumerate(times)]
+        stretches = map(tuple, batch.model.stretch(batch.options).tolist())
+        asked = list(zip(map(batch.options.choice, range(len(times))), times, stretches, strict=True))
         for question in asked:
             if question not in self._answers:
                 self._answers[question] = self._ask(batch.model, *question)
         return loss_from(np.array([self._answers[question] for question in asked]))
 
-    def _ask(self, model: Units, choice: Choice, time: float) -> float:
+    def _ask(self, model: Units, choice: Choice, time: float, stretch: tuple[float, ...]) -> float:
+        units = model.units_of(choice, stretch)
         try:
-            answer = self.function(model.units_of(choice), time, **self.choices(model, choice.counts, choice.variant))
+            answer = self.function(units, time, **self.choices(model, choice.counts, choice.variant))
         except (Exception, SystemExit) as error:
             raise self.refusal(model, choice, f"its function raised {failure_text(error)}") from error
         if answer is None:

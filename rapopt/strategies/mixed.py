@@ -44,6 +44,10 @@ class Mixed(Standby):
     def variants(self, model: Units, counts: Ints) -> Ints:
         return np.maximum(counts.sum(axis=1) - model.sizes.required[counts.argmax(axis=1)], 0) + 1
 
+    def variants_when(self, required: Ints, variants: Ints) -> Ints:
+        """As many run as were chosen, or as the demand needs if that is more."""
+        return np.maximum(variants + 1 - required, 0)
+
     def choices(self, model: Units, counts: tuple[int, ...], variant: int) -> dict[str, object]:
         return {"running": int(model.sizes.required[np.argmax(counts)]) + variant}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rapopt.arrays import Bools, Floats, Ints
 from rapopt.errors import InputError, listed, unknown
-from rapopt.evaluator.choices import Choice, Choices
+from rapopt.evaluator.choices import Choice
 from rapopt.evaluator.units import Units
 from rapopt.problem import Component, Strategy, Subsystem
 from rapopt.problem.subsystem import Registry
@@ -46,7 +46,8 @@ class UsersStrategy(Redundancy):
         return "can't go with a crew, of which it is told nothing" if subsystem.crew else None
 
     def works(self, draws: Draws, count: int) -> Bools:
-        return draws.rng.random(count) < np.exp(-self.loss(Batch(draws.model, Choices.of([draws.choice]))))
+        batch = Batch(draws.model, draws.options, np.array([draws.end / draws.model.mission_time]))
+        return draws.rng.random(count) < np.exp(-self.loss(batch))
 
     def variants(self, model: Units, counts: Ints) -> Ints:
         return np.full(len(counts), math.prod(self.shape))

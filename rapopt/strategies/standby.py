@@ -64,7 +64,7 @@ class Standby(Redundancy):
 
     def works(self, draws: Draws, count: int) -> Bools:
         model, lives, switches, running = draws.model, draws.lives(count), draws.switch(count), self.running(draws)
-        end, dormancy = model.mission_time, self.dormancies(model)[np.argmax(draws.choice.counts)]
+        end, dormancy = draws.end, self.dormancies(model)[np.argmax(draws.choice.counts)]
         works = switches(np.zeros(count)) if model.spec.switch.at_start else np.ones(count, bool)
         # Of the units that start, only the last to fail call for a spare.
         failures, columns = np.sort(lives[:running], axis=0)[-draws.positions :], np.arange(count)

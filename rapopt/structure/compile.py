@@ -164,11 +164,16 @@ class Compiled:
         self._shared += [shared] if gates.keys() - {TOP} else []
         return module
 
+    @property
+    def block_modules(self) -> dict[str, Child]:
+        """Of the blocks that share no member."""
+        return {name: self._modules[name] for name in self._blocks if name in self._modules}
+
     def block_losses(self, losses: Floats) -> dict[str, float]:
         """Each block's loss, with all its copies, from the leaves' losses."""
         if not self._blocks:
             return {}
-        own = {name: self._modules[name] for name in self._blocks if name in self._modules}
+        own = self.block_modules
         every = Tree(Idle((0, *own.values(), *(m for shared in self._shared for m in shared.modules))), len(losses))
         values = every.all_losses(losses[None])[:, 0].tolist()
         found = {name: values[every.place(module)] for name, module in own.items()}

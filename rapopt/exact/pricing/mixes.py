@@ -31,7 +31,7 @@ def can_be_priced(model: SubsystemModel) -> bool:
     """Whether its active units fail independently but for shocks, count alike, and each use fixed amounts."""
     varies = model.activities or model.parameters or model.formulas or model.spec.demand is not None
     shocks_are_paid_for = model.pays_for_repairs and model.shares is not None
-    return model.mixes and model.independent and not (varies or shocks_are_paid_for)
+    return model.mixes and model.independent and model.ranked_by_units and not (varies or shocks_are_paid_for)
 
 
 def _list_length(each: Ints, most: int, stocked: bool) -> float:

@@ -76,7 +76,7 @@ def rank_knapsack(knapsack: Knapsack, classes: Ints, count: int, least: float, c
     cutoff = least + margin
     while True:
         cutoff = cutoff if cutoff <= worst else math.inf
-        core = Core(knapsack, relaxation.prices, reduced, cutoff - relaxation.bound, effort, beaten=True)
+        core = Core(knapsack, relaxation.prices, reduced, cutoff - relaxation.bound, effort, filtered=False)
         found = _under(core, classes, count, cutoff, width, clock)
         enough = len(found.values) == count
         if math.isinf(found.bound) or (enough and found.bound >= found.values[-1] * (1 - VALUE_TOLERANCE)):

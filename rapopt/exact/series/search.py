@@ -33,15 +33,16 @@ class Core:
     """The core problem: the groups that still have a choice among the rows whose reduced cost is within reach.
 
     Groups whose alternatives cost most come first, so that the labels multiply as late as possible. Huge ones come
-    last, where a label looks its best option up. With `beaten`, it keeps the rows that another of their group beats.
+    last, where a label looks its best option up.
     """
 
     def __init__(
-        self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort, beaten: bool = False
+        self, knapsack: Knapsack, prices: Floats, reduced: Floats, reach: float, effort: Effort, filtered: bool = True
     ) -> None:
+        """Unless it is `filtered`, a row stays though another has no more weight or value."""
         rows = np.flatnonzero((reduced < reach) | (reduced == 0))
         owners = knapsack.owners[rows]
-        many = np.flatnonzero((np.bincount(owners)[owners] >= FEWEST_FILTERED) & (not beaten))
+        many = np.flatnonzero((np.bincount(owners)[owners] >= FEWEST_FILTERED) & filtered)
         if len(prices) <= FILTERED_RESOURCES and 0 < len(many) <= FILTERED_AT_ONCE[min(len(prices), 3) + 1] // 2:
             points = np.vstack([knapsack.weights[:, rows[many]], knapsack.values[rows[many]]]).T
             rows = np.delete(rows, many[~undominated_in_groups(owners[many], points)])

@@ -1,0 +1,91 @@
+"""Uncertain failure rates: the quadrature over a lognormal factor whose mean is 1."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from rapopt.arrays import Floats
+from rapopt.errors import TooLargeError
+from rapopt.evaluator.choices import Choices
+from rapopt.evaluator.units import Units
+from rapopt.problem import Component
+from rapopt.reliability.probability import failure_of, loss_of
+
+NORMAL_95 = 1.6448536269514722  # the standard normal's 95th percentile
+# In standard deviations. Many spares make a failure hang on the far upper tail.
+LOWEST, HIGHEST, WIDEST_STEP = -7.0, 12.0, 0.6
+STEP_IN_LOG_RATE = 0.3  # for an error near 1e-9, with up to `GENTLE_UNITS` exponential units
+GENTLE_UNITS, USUAL_UNITS = 6, 24  # the second stands in where max_units is missing
+NEGLIGIBLE_WEIGHT = 1e-32  # of a joint draw, as at `HIGHEST` for a single one
+MOST_DRAWS, ROWS_AT_ONCE = 200_000, 200_000  # for one option; and options times draws in one call
+
+
+def spread_of(component: Component) -> float:
+    """The standard deviation of the log of its rate."""
+    return math.log(component.error_factor) / NORMAL_95
+
+
+def factor_at(spread: float | Floats, deviations: Floats) -> Floats:
+    return np.exp(spread * deviations - spread**2 / 2)
+
+
+def _steepness(component: Component) -> float:
+    """How much faster than an exponential's its chance of failure turns from 0 to 1, against the log of the rate."""
+    life = component.life
+    if life is None or life.law == "exponential":
+        return 1.0
+    if life.law == "lognormal":
+        return max(1 / (life.sigma or life.shape or 1.0), 1.0)
+    shape = max(life.shape or len(life.rates or ()), 1.0)
+    return shape if life.law == "weibull" else math.sqrt(shape)
+
+
+@lru_cache
+def _trapezoid(spread: float, steepness: float) -> tuple[Floats, Floats]:
+    if not spread:
+        return np.ones(1), np.ones(1)
+    deviations = np.arange(LOWEST, HIGHEST, min(STEP_IN_LOG_RATE / (spread * steepness), WIDEST_STEP))
+    weights = np.exp(-(deviations**2) / 2)
+    return factor_at(spread, deviations), weights / weights.sum()
+
+
+def draws_of(model: Units, kind: int) -> tuple[Floats, Floats]:
+    """Factors of one component's rate, and their weights. The trapezoid rule converges geometrically on these."""
+    units = model.spec.max_units or max(USUAL_UNITS, 2 * model.spec.enough_units)
+    component = model.components[kind]
+    return _trapezoid(spread_of(component), _steepness(component) * math.sqrt(max(units / GENTLE_UNITS, 1)))
+
+
+def _joint_draws(model: Units, kinds: list[int]) -> tuple[Floats, Floats]:
+    """Factors by draw and component."""
+    paces, weights = np.ones((1, len(model.components))), np.ones(1)
+    for kind in kinds:
+        factors, own = draws_of(model, kind)
+        earlier, added = (np.outer(weights, own) > NEGLIGIBLE_WEIGHT).nonzero()
+        if len(added) > MOST_DRAWS:
+            raise TooLargeError(
+                f"a mix of {len(kinds)} components with an error_factor takes too many draws, where units are "
+                "tested, wait as spares or share a repair chain; set mixing = false"
+            )
+        paces, weights = paces[earlier], weights[earlier] * own[added]
+        paces[:, kind] = factors[added]
+    return paces, weights
+
+
+def mean_over_draws(
+    loss: Callable[[Choices, Floats | None], Floats], model: Units, options: Choices, missions: Floats | None
+) -> Floats:
+    """The loss of the mean chance, over every joint draw of the components that each option uses."""
+    drawn = (options.counts > 0) & np.array([component.error_factor > 1 for component in model.components])
+    patterns, groups = np.unique(drawn, axis=0, return_inverse=True)
+    means = np.empty(options.size)
+    for group, pattern in enumerate(patterns):
+        paces, weights = _joint_draws(model, np.flatnonzero(pattern).tolist())
+        alike = np.flatnonzero(groups.ravel() == group)
+        for rows in np.array_split(alike, min(len(alike), -(-len(alike) * len(paces) // ROWS_AT_ONCE))):
+            times = None if missions is None else np.tile(missions[rows], len(paces))
+            losses = loss(options.take(rows).at_paces(paces), times).reshape(len(paces), -1)
+            means[rows] = loss_of(weights @ failure_of(losses), weights @ np.exp(-losses))
+    return means
