@@ -43,7 +43,9 @@ def _in_one_column(system: System, losses: Floats) -> Breakdown:
 
 def _with_each_set(scenarios: Scenarios, losses: Floats, count: int, loss: Floats | float) -> Floats:
     """By subsystem and column, the system's chance of failure where that subsystem has this loss."""
-    pieces = np.array_split(np.arange(count), min(count * scenarios.tree.size * scenarios.size // CELLS_AT_ONCE + 1, count))
+    pieces = np.array_split(
+        np.arange(count), min(count * scenarios.tree.size * scenarios.size // CELLS_AT_ONCE + 1, count)
+    )
     changed = ((np.arange(len(losses))[:, None] == own)[..., None] for own in pieces)
     return failure_of(np.vstack([scenarios.all_losses(np.where(own, loss, losses[:, None]))[-1] for own in changed]))
 

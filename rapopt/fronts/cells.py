@@ -71,7 +71,13 @@ class CellSolver:
         start = min(fitting, key=lambda cell: cell.loss).design if fitting else None
         if self.route is None:
             unprovable = self.system.scenarios and self.system.continuous
-            return run_plan(dataclasses.replace(self.plan, method="auto") if unprovable else self.plan, self.cache, goal, clock, start)
+            return run_plan(
+                dataclasses.replace(self.plan, method="auto") if unprovable else self.plan,
+                self.cache,
+                goal,
+                clock,
+                start,
+            )
         # AUGMECON's reward for slack is measured by the first cell's uses.
         first = self.cells[0].uses if self.cells else np.zeros(len(goal.limits))
         ranges = {

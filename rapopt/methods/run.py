@@ -63,16 +63,26 @@ def with_ties_broken(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal,
 def _for_hours(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: Design | None) -> Outcome:
     if plan.model is not None:
         raise InputError(f"the objective {cache.system.problem.objective!r} takes no model of your own; give rules")
-    searched = goal.life is not None and name_of(plan.method) != "local" and (callable(plan.method) or plan.method in HEURISTICS)
+    searched = (
+        goal.life is not None
+        and name_of(plan.method) != "local"
+        and (callable(plan.method) or plan.method in HEURISTICS)
+    )
 
     def run(timed: MenuCache, own: Goal, clock: Clock, gap: float, start: Design | None, watch: Watch) -> Outcome:
         inner = dataclasses.replace(plan, gap=gap, watch=watch, bounded=plan.bounded and not searched)
         return run_plan(inner, timed, own, clock, start)
 
     gap = plan.tolerance(cache.system.continuous)
-    bounded = longest_hours(quick_search, cache, goal, clock.share(BOUNDING_SHARE), gap) if searched and plan.bounded else None
+    bounded = (
+        longest_hours(quick_search, cache, goal, clock.share(BOUNDING_SHARE), gap)
+        if searched and plan.bounded
+        else None
+    )
     outcome = longest_hours(run, cache, goal, clock.share(SEARCHING_SHARE), gap, start, plan.watch, searched)
-    return outcome if bounded is None else dataclasses.replace(outcome, bound=bounded.bound, infeasible=bounded.infeasible)
+    return (
+        outcome if bounded is None else dataclasses.replace(outcome, bound=bounded.bound, infeasible=bounded.infeasible)
+    )
 
 
 def _one_subsystem(plan: Plan, system: System, goal: Goal, clock: Clock) -> Outcome:

@@ -20,7 +20,17 @@ from pydantic import (
 from rapopt.errors import InputError, Note, listed, unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
-from rapopt.problem.fields import NOTHING, Amount, Amounts, FrozenDict, Name, Probability, Record, as_list, require_distinct
+from rapopt.problem.fields import (
+    NOTHING,
+    Amount,
+    Amounts,
+    FrozenDict,
+    Name,
+    Probability,
+    Record,
+    as_list,
+    require_distinct,
+)
 from rapopt.problem.measures import Measure, Measured, Survey, check_measure, named
 from rapopt.problem.redundant import redundant_names, within
 from rapopt.problem.rules import MAX_RULES, RuleNames, mentions

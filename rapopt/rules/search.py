@@ -132,7 +132,9 @@ def _solve_plain(
 ) -> Incumbent:
     if columns is None:
         return solve_rows(system, rows, goal, clock, gap, known, rounds, watch)
-    return solve_scenarios(system, ScenarioTable(rows.owners, columns, rows.uses), goal, clock, gap, known, rounds, watch)
+    return solve_scenarios(
+        system, ScenarioTable(rows.owners, columns, rows.uses), goal, clock, gap, known, rounds, watch
+    )
 
 
 def solve_ruled_rows(

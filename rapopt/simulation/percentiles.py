@@ -55,20 +55,26 @@ class _Sampled:
     def losses(self, root: Child) -> Floats:
         if not isinstance(root, Module):
             return self._of_leaf(root)
-        inner = {own for module in inside_out([root]) if isinstance(module, Copied) for own in inside_out(module.children)}
+        inner = {
+            own for module in inside_out([root]) if isinstance(module, Copied) for own in inside_out(module.children)
+        }
         known: dict[Module, Floats] = {}
         for module in (own for own in inside_out([root]) if own not in inner):
             if isinstance(module, Copied):
                 known[module] = self._of_copies(module)
             else:
-                children = [known.pop(own) if isinstance(own, Module) else self._of_leaf(own) for own in module.children]
+                children = [
+                    known.pop(own) if isinstance(own, Module) else self._of_leaf(own) for own in module.children
+                ]
                 known[module] = self.scenarios.module_loss(module, np.array(children))
         return known[root]
 
 
 def percentiles(system: System, design: Design, seed: int) -> list[Estimate]:
     """At each of `SHARES`. The error is half the distance between the samples one binomial deviation either side."""
-    work = system.conditions.size * sum(COSTLY_CELLS if model.spec.standby or model.solves_chains else 1 for model in system.models)
+    work = system.conditions.size * sum(
+        COSTLY_CELLS if model.spec.standby or model.solves_chains else 1 for model in system.models
+    )
     samples = min(max(CELLS // work, FEWEST_SAMPLES), MOST_SAMPLES)
     sampled = _Sampled(system, design, samples, np.random.default_rng(seed))
     failures, estimates = failure_of(sampled.scenarios.judge(sampled.losses(system.tree.root))[0]), []

@@ -24,7 +24,15 @@ from rapopt.solvers.interface import Pyomo
 from rapopt.tolerances import LIMIT_TOLERANCE
 
 PLAIN_POSITION = 0.2  # of continuous parameters, in the design from which local solvers begin
-_SUMS = ("subsystem_use", "use", "loss", "failure", "system_loss", "system_failure", "scenario_failure")  # in the budgets and objective
+_SUMS = (
+    "subsystem_use",
+    "use",
+    "loss",
+    "failure",
+    "system_loss",
+    "system_failure",
+    "scenario_failure",
+)  # in the budgets and objective
 _NEEDED = ("objective", "budget", "limit", "use", "scale", "resources")  # by every solve
 Setting = tuple[Pyomo, float]  # a variable and its value
 
@@ -276,7 +284,17 @@ def binding_of(model: Pyomo, system: System, goal: Goal) -> Binding:
     if any(math.isnan(limit.value) for limit in model.limit.values()):
         raise InputError("model: a limit is not a number")
     mine, theirs = binding.system.problem, system.problem
-    keys = ("subsystems", "blocks", "structure", "mission_time", "measured", "rules", "scenarios", "risk", "demand_curve")
+    keys = (
+        "subsystems",
+        "blocks",
+        "structure",
+        "mission_time",
+        "measured",
+        "rules",
+        "scenarios",
+        "risk",
+        "demand_curve",
+    )
     if any(getattr(mine, key) != getattr(theirs, key) for key in keys):
         raise InputError("model: it was formulated for another problem")
     if (binding.goal.minimize, binding.goal.most_loss) != (goal.minimize, goal.most_loss):

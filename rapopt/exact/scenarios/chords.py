@@ -157,6 +157,8 @@ def narrowed_by_programmes(
                 return
             own = side * losses[within.rows, column]
             least = within.least(own)
-            found = relax(within.with_values(own - least.repeat(within.sizes)), clock, math.inf, prices, RANGE_TOLERANCE)
+            found = relax(
+                within.with_values(own - least.repeat(within.sizes)), clock, math.inf, prices, RANGE_TOLERANCE
+            )
             end, prices = found.bound + float(least.sum()), found.prices
             ends[column] = side * max(side * ends[column], end - VALUE_TOLERANCE * abs(float(least.sum())))

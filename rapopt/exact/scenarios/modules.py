@@ -86,7 +86,9 @@ class ModuleLists:
                 raise TooLargeError
         parts = [child.take(own) for child, own in zip(children, entries.T, strict=True)]
         losses = np.array([part.losses for part in parts])
-        pieces = np.array_split(losses, min(losses.size * self.scenarios.effort(module) // MOST_CELLS, len(entries) // 2) + 1, axis=1)
+        pieces = np.array_split(
+            losses, min(losses.size * self.scenarios.effort(module) // MOST_CELLS, len(entries) // 2) + 1, axis=1
+        )
         whole = [losses[0, :0]]
         for piece in pieces if len(entries) else ():
             self.clock.check()

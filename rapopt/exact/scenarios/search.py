@@ -90,7 +90,9 @@ def _by_decomposition(
     def best_within(amount: float, useless: float) -> Reply[Ints]:
         found = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300, any_will_do=not goal.failure_cost)
         plain = Goal(goal.limits).with_limit(resource, amount)
-        _Decomposition(system, scenarios, table, plain, found, clock, INNER_SHARE * gap * bool(goal.failure_cost)).run(rounds)
+        _Decomposition(system, scenarios, table, plain, found, clock, INNER_SHARE * gap * bool(goal.failure_cost)).run(
+            rounds
+        )
         if found.picks is None or found.value > goal.most_loss:
             return Reply(None, math.inf, found.bound, found.picks is None and math.isinf(found.bound))
         uses = system.totals(table.losses[found.picks, 0], table.uses[found.picks])
@@ -129,13 +131,17 @@ class _Decomposition:
         weights = scenarios.shares * (scenarios.weights + counted / len(counted))[scenarios.case_of]
         self.typical = mean_loss(table.losses, weights / weights.sum())
         # Where capacities add up, a level's loss hangs on the other levels', so it has no problem of its own.
-        self.columns = [] if scenarios.adds else np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)].tolist()
+        self.columns = (
+            [] if scenarios.adds else np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)].tolist()
+        )
 
     def _offer(self, picks: Ints | None) -> None:
         if picks is not None:
             losses = self.table.losses[picks]
             uses = self.system.totals(losses[:, 0], self.table.uses[picks])
-            if (value := float(values_of(self.scenarios, self.goal, self.scenarios.all_losses(losses)[-1], uses))) < math.inf:
+            if (
+                value := float(values_of(self.scenarios, self.goal, self.scenarios.all_losses(losses)[-1], uses))
+            ) < math.inf:
                 self.best.offer(picks, value)
 
     def _alone(self, rows: Ints, losses: Floats, clock: Clock, rounds: float) -> Incumbent:
@@ -166,15 +172,21 @@ class _Decomposition:
         """Solves for the columns whose designs the node has lost."""
         owners, uses = self.table.owners[part.rows], self.table.uses[part.rows]
         least = np.minimum.reduceat(uses, group_starts(owners))
-        rows = part.rows[(uses - least[owners] + least.sum(axis=0) <= with_tolerance(with_tolerance(self.goal.limits))).all(axis=1)]
+        rows = part.rows[
+            (uses - least[owners] + least.sum(axis=0) <= with_tolerance(with_tolerance(self.goal.limits))).all(axis=1)
+        ]
         if len(starts := group_starts(self.table.owners[rows])) < len(least):
             return math.inf, part
-        bounds = np.maximum(part.bounds, self.scenarios.all_losses(np.minimum.reduceat(self.table.losses[rows], starts))[-1])
+        bounds = np.maximum(
+            part.bounds, self.scenarios.all_losses(np.minimum.reduceat(self.table.losses[rows], starts))[-1]
+        )
         designs = {column: picks for column, picks in part.designs.items() if np.isin(picks, rows).all()}
         for place, column in enumerate(lost := [column for column in self.columns if column not in designs]):
             if self.clock.expired or self._value(bounds) >= self.best.cutoff(self.gap):
                 break
-            found = self._alone(rows, self.table.losses[:, column], self.clock.share(2 / (len(lost) - place + 2)), rounds)
+            found = self._alone(
+                rows, self.table.losses[:, column], self.clock.share(2 / (len(lost) - place + 2)), rounds
+            )
             if found.picks is None and math.isinf(found.bound):
                 return math.inf, part
             bounds[column] = max(bounds[column], found.bound)
