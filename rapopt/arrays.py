@@ -14,6 +14,7 @@ FINITE = 1e300  # stands for infinity, which moocore uses for its own ends
 # By number of columns, the rows that moocore filters in about a tenth of a second. Its calls can't be interrupted.
 FILTERED_AT_ONCE = (0, 0, 400_000, 200_000, 40_000)
 COMPARISONS_AT_ONCE = 400_000_000  # likewise with more columns, where it may compare every entry of every pair of rows
+MOST_COLUMNS = 255  # that moocore takes
 LONGEST_PIECE = 5  # times that work, where there are twice as many seconds left: pieces cost more than a whole
 
 
@@ -21,7 +22,10 @@ def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     """Which rows no other row beats or repeats, where less is better in every column.
 
     Many rows are filtered in pieces, between which Ctrl-C is heard and the clock may raise OutOfTime.
+    With over `MOST_COLUMNS`, as under many scenarios, all are kept.
     """
+    if points.shape[1] > MOST_COLUMNS:
+        return np.ones(len(points), bool)
     if points.shape[1] == 1 or len(points) < 2:
         return np.arange(len(points)) == (points[:, 0].argmin() if len(points) else 0)
     points, columns = np.minimum(points, FINITE), points.shape[1]

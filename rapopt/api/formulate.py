@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rapopt.api.goals import goal_of
 from rapopt.clock import Clock
+from rapopt.errors import InputError
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.io.files import suffix_among, write_files

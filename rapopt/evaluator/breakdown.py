@@ -1,5 +1,6 @@
 """A design's figures part by part, as means over the columns that make up its own figure."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ def delivery(system: System, design: Design, scenarios: Scenarios) -> Delivery:
     """A demand's shortfall is the integral, up to it, of the chance of delivering less."""
     curve = Curve(system.problem, system.tree, whole=True)
     cases = case_weights(scenarios, design)
-    whole = Scenarios(system.models, system.tree, [scenarios.cases[c] for c in np.flatnonzero(cases)], False, curve)
+    whole = Scenarios(system.models, system.tree, list(compress(scenarios.cases, cases)), False, curve)
     losses = mean_loss(whole.all_losses(whole.of_design(design))[-1].reshape(-1, len(curve.levels)).T, cases[cases > 0])
     totals = np.minimum(curve.levels * curve.steps.step, curve.steps.peak)
     areas = np.append(0, np.cumsum(np.diff(totals) * failure_of(losses[1:])))

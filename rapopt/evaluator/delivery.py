@@ -33,9 +33,8 @@ class Steps:
         self.peak = peak
 
     def _amounts(self, part: Component) -> list[float]:
-        if not self.rated:
-            return [1.0]
-        return [state.capacity for state in part.states] if part.states else [part.capacity or 0.0]
+        amounts = [state.capacity for state in part.states] if part.states else [part.capacity or 1.0]
+        return amounts if self.rated else [float(amount > 0) for amount in amounts]
 
     def of_levels(self, levels: Floats) -> Ints:
         return np.ceil(levels / self.step * (1 - CAPACITY_TOLERANCE)).astype(np.int64)

@@ -50,14 +50,15 @@ def has_lifetimes(system: "System", design: Design, repaired: bool = False) -> b
     return all(has_lifetime(model, np.flatnonzero(choice.counts), repaired) for model, choice in pairs)
 
 
-def _cases_over_time(system: "System", design: Design, missions: Floats) -> Floats:
+def cases_over_time(system: "System", design: Design, missions: Floats) -> Floats:
+    """The system's loss, by scenario that has a weight and by multiple of the mission time."""
     timed = system.conditions.at_times(missions, np.ones(len(missions)) / len(missions))
     return timed.by_time(timed.of_design(design))
 
 
 def loss_over_time(system: "System", design: Design, missions: Floats) -> Floats:
     """The system's loss at these multiples of the mission time."""
-    return system.conditions.over_time(_cases_over_time(system, design, missions))
+    return system.conditions.over_time(cases_over_time(system, design, missions))
 
 
 def mean_time_to_failure(system: "System", design: Design) -> float | None:
@@ -82,10 +83,9 @@ def mean_time_to_failure(system: "System", design: Design) -> float | None:
 
 def case_mttfs(system: "System", design: Design) -> list[float]:
     """In each scenario that has a weight. One rule serves them all, unless some life is endless or none at all."""
-    curves, hours = partial(_cases_over_time, system, design), system.models[0].mission_time
-    first, last = (LifeRule.around(partial(_of_cases, curves, end)) for end in (np.max, np.min))
-    if first is not None and last is not None and first.typical > _SHORTEST:
-        return (LifeRule(first.typical, last.end).mean(curves) * hours).tolist()
+    curves, hours = partial(cases_over_time, system, design), system.models[0].mission_time
+    if (rule := LifeRule.around_all(curves)) is not None:
+        return (rule.mean(curves) * hours).tolist()
     cases = range(np.count_nonzero(system.conditions.weights))
     return [_mean_life(partial(_of_cases, curves, partial(np.take, indices=case))) * hours for case in cases]
 
@@ -169,6 +169,14 @@ class LifeRule(NamedTuple):
             if (end := end * max(1.3 if loss > 4 else 2, (end / typical) ** 0.1)) > _LONGEST:
                 return None
         return cls(typical, end)
+
+    @classmethod
+    def around_all(cls, curves: LossOverTime) -> "LifeRule | None":
+        """Likewise for losses with a row for each of several curves."""
+        if len(at_start := curves(np.zeros(1))) == 1:
+            return cls.around(partial(_of_cases, curves, np.max))
+        first, last = (cls.around(partial(_of_cases, curves, end)) for end in (np.max, np.min))
+        return cls(first.typical, last.end) if first and last and at_start.max() < _SURE_LOSS else None
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         """The times and weights with that many steps."""

@@ -132,7 +132,7 @@ def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock, watch: Watch =
     obeyed = cache.system.constraints.among(table.menus, table.starts, table.loss, table.uses)
     scenarios = cache.system.scenarios
     try:
-        columns = scenarios and scenarios.of_menus(table.menus, cache.clock)
+        columns = scenarios.of_menus(table.menus, cache.clock) if scenarios else None
     except OutOfTime:
         return Outcome(method="enumerate", evaluations=0)
     at_once, seen = max(500_000 // (len(sizes) * (scenarios.size if scenarios else 1)), 1), 0

@@ -13,6 +13,7 @@ from rapopt.clock import OutOfTime
 from rapopt.errors import InputError, RapoptError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal
+from rapopt.heuristics.columns import GenomeJudge
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.single import Single
 from rapopt.heuristics.stopping import BudgetSpent, Progress
@@ -65,7 +66,9 @@ class Search:
         self._encoding, self._goal, self._progress = encoding, goal, progress
         self._limits, self._sizes = with_tolerance(goal.limits), np.where(goal.limits > 0, goal.limits, 1.0)
         self._penalty = penalty
-        self._at_once = max(GENES_AT_ONCE // len(self.lower), 1)
+        scenarios = encoding.system.scenarios
+        self._judge = scenarios and GenomeJudge(encoding, scenarios)
+        self._at_once = max(GENES_AT_ONCE // (len(self.lower) * (scenarios.size if scenarios else 1)), 1)
         if encoding.costly and progress.clock.remaining < math.inf:
             self._at_once = min(self._at_once, COSTLY_AT_ONCE)
         self._best: Floats | None = None
@@ -134,7 +137,7 @@ class Search:
     @cached_property
     def _single(self) -> Single | None:
         """None unless it gives a batch's figures, so that a feature which it does not know is never misread."""
-        if self._encoding.costly:
+        if self._encoding.costly or self._judge:
             return None
         with suppress(ArithmeticError, ValueError, RapoptError, RecursionError, SyntaxError):
             single, probes = Single(self._encoding), self._encoding.random(np.random.default_rng(0), PROBES)
@@ -193,11 +196,12 @@ class Search:
     def _score(self, genomes: Floats) -> Scores:
         try:
             self._figures = self._encoding.figures(genomes, self._encoding.clock)
+            judged = self._judge and self._judge(genomes)
         except OutOfTime:
             raise BudgetSpent from None
         losses, uses = self._encoding.totals(self._figures)
-        loss, goal = self._encoding.system.loss(losses), self._goal
-        violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1)
+        (loss, missed), goal = judged or (self._encoding.system.loss(losses), 0.0), self._goal
+        violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1) + missed / 10
         if self._encoding.system.constraints:
             violation += self._encoding.breaches(genomes, self._figures)
         if goal.minimize is None:

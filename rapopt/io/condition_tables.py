@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from rapopt.errors import Doubt, InputError, listed
@@ -59,7 +60,7 @@ class _Table:
     def _counts_rows(self, column: int) -> bool:
         cells = [read_typed(text_of(cell)) for cell in self.sheet.filled(column)]
         values = [next(iter(typed.readings.values())) for typed in cells if typed]
-        steps = {round(later - earlier, 9) for earlier, later in zip(values, values[1:], strict=False)}
+        steps = {round(later - earlier, 9) for earlier, later in pairwise(values)}
         return len(values) >= COUNTED_ROWS and min(steps) > 0 and len(steps) == 1
 
     def others(self) -> list[int]:

@@ -1,15 +1,18 @@
 """How a problem is to be read (the keywords of `load`), and how it was."""
 
+import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict, cast
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
+from rapopt.io.files import DataFrame
 from rapopt.problem import Problem, Strategy
 from rapopt.problem.quantities import MARKS
 
 Data = dict[str, object]
 Limits = Mapping[str, float | str | None]
+Rows = Sequence[object] | str | os.PathLike[str] | DataFrame  # a list, or a table with a row for each entry
 TABLE_KEYS = ("rows", "columns", "decimal", "sheet")  # may stand in a problem file too, beside `table`
 
 
@@ -27,6 +30,10 @@ class LoadKeywords(TypedDict, total=False):
     strict: bool
     rules: Collection[str]
     strategies: Collection[Strategy]
+    objective: str | None
+    risk: str | None
+    scenarios: Rows | None
+    demand_curve: Rows | None
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,10 @@ class LoadOptions:
     strict: bool = False
     rules: Collection[str] = ()
     strategies: Collection[Strategy] = ()
+    objective: str | None = None
+    risk: str | None = None
+    scenarios: Rows | None = None
+    demand_curve: Rows | None = None
     shared_columns: Mapping[str, str] | None = None  # meanings that may be for another table of the same command
 
     @property
@@ -54,7 +65,7 @@ class LoadOptions:
 
     def __post_init__(self) -> None:
         refuse_unwritable({key: value for key, value in vars(self).items() if value is not None})
-        for key in ("measure", "rows", "decimal", "encoding"):
+        for key in ("measure", "objective", "risk", "rows", "decimal", "encoding"):
             if not isinstance(getattr(self, key), str | None):
                 raise InputError(f"{key}: should be a name, not {getattr(self, key)!r:.60}")
         if not all(isinstance(name, str) for name in self.sheets):

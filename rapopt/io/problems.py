@@ -16,7 +16,7 @@ from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLarg
 from rapopt.evaluator.system import System
 from rapopt.io.fault_trees import is_open_psa, names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
-from rapopt.io.options import Data, Limits, LoadOptions, Reading
+from rapopt.io.options import Data, Limits, LoadOptions, Reading, Rows
 from rapopt.io.origins import Origin, origin_of
 from rapopt.menus.helping import check_helping
 from rapopt.problem import Problem, Strategy
@@ -72,6 +72,10 @@ def load(
     strict: bool = False,
     rules: Collection[str] = (),
     strategies: Collection[Strategy] = (),
+    objective: str | None = None,
+    risk: str | None = None,
+    scenarios: Rows | None = None,
+    demand_curve: Rows | None = None,
 ) -> Problem:
     """Read a problem: a built-in name, a TOML, JSON or Open-PSA file, a table, a dict, or a DataFrame.
 
@@ -89,6 +93,8 @@ def load(
         strict: refuse an input that draws a warning.
         rules: are added to the source's own.
         strategies: those of your own that the source may name.
+        objective, risk: replace the source's own.
+        scenarios, demand_curve: likewise; each is a list, or a table with a row for each.
 
     >>> load("fyffe", limits={"weight": 180}).limits
     {'cost': 130.0, 'weight': 180.0}
@@ -107,6 +113,10 @@ def load(
         strict,
         rules,
         strategies,
+        objective,
+        risk,
+        scenarios,
+        demand_curve,
     )
     reading = read_problem(source, options)
     warn_of(reading.notes)
@@ -114,10 +124,10 @@ def load(
 
 
 def read_problem(source: ProblemSource, options: LoadOptions) -> Reading:
-    changes = (options.mission_time, options.measure, options.max_units)
+    changes = (options.mission_time, options.measure, options.max_units, options.objective, options.risk)
     if (
         isinstance(source, Problem)
-        and changes == (None,) * 3
+        and all(change is None for change in (*changes, options.scenarios, options.demand_curve))
         and not (source.structure and source.structure.fault_tree)
     ):
         notes = _idle(options)
@@ -207,6 +217,11 @@ def _parsed(
 ) -> Reading:
     """`own_time` is the mission time for which the source's reliabilities were given. `timed` is an `Origin`'s."""
     later, timed = _apply(options, data), set() if timed is None else timed
+    given = [options.scenarios, options.demand_curve, data.get("scenarios"), data.get("demand_curve")]
+    if conditioned := any(own is not None for own in given):
+        from rapopt.io import condition_tables
+
+        condition_tables.with_condition_tables(data, path.parent if path else Path(), options, notes)
 
     def parsed(whole: Data, own_notes: list[str]) -> Problem:
         whole = with_fault_tree(whole, path.parent if path else Path(), own_notes, timed)
@@ -228,6 +243,8 @@ def _parsed(
 
         options = replace(options, resources=[*options.resources, *_ruled_resources(data.get("rules"))])
         reading = read_table(table, data, path, options, later, notes, parsed)
+        if conditioned:
+            reading = condition_tables.in_unit_of_capacities(reading, data.get("demand_curve"))
     problem = _limited(reading.problem, later, options.decimal, notes)
     if own_time is not None and options.mission_time is not None:
         notes += _untimed(problem, own_time, options.decimal, timed)
@@ -262,8 +279,9 @@ def _apply(options: LoadOptions, data: Data) -> Limits:
             data["mission_time"] = read_quantity("mission_time", time, options.decimal)
         except ValueError as error:
             raise InputError(f"mission_time: {error}") from None
-    if options.measure is not None:
-        data["measure"] = options.measure.strip().lower().replace("-", "_").replace(" ", "_")
+    for key in ("measure", "objective", "risk"):
+        if (name := getattr(options, key)) is not None:
+            data[key] = name.strip().lower().replace("-", "_").replace(" ", "_")
     if options.max_units is not None and isinstance(defaults := data.get("defaults", {}), Mapping):
         data["defaults"] = {**defaults, "max_units": options.max_units}
     if not options.limits or not isinstance(own := data.get("limits", {}), Mapping):

@@ -17,7 +17,7 @@ from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, Watch, most_loss_for, unwatched
-from rapopt.evaluator.lifetime import LifeRule, has_lifetime, loss_over_time
+from rapopt.evaluator.lifetime import LifeRule, cases_over_time, has_lifetime, loss_over_time
 from rapopt.evaluator.scenarios import Scenarios
 from rapopt.evaluator.system import System
 from rapopt.menus.listing import smallest_choice
@@ -88,14 +88,16 @@ def _quadrature(cache: MenuCache, limits: Floats, clock: Clock) -> tuple[Floats,
         goal = Goal(own if all(model.spec.max_units for model in system.models) else limits)
         at_typical = _at(cache, np.array([rule.typical / 2]), np.ones(1))
         designs += filter(None, [quick_search(at_typical, goal, clock.share(PLACING_SHARE), 0.1, None).design])
-    curves = [partial(loss_over_time, system, design) for design in designs[1:] or designs]
-    if (own_rule := LifeRule.around(curves[-1])) is not None:
-        rule = LifeRule(own_rule.typical, max(rule.end, own_rule.end * (1 if longest else FURTHER)))
+    curves = []
+    for curve in (partial(cases_over_time, system, design) for design in designs[1:] or designs):
+        if (own_rule := LifeRule.around_all(curve)) is not None:  # an endless life places no nodes
+            rule = LifeRule(own_rule.typical, max(rule.end, own_rule.end * (1 if longest else FURTHER)))
+            curves.append(curve)
     count = FEWEST_NODES
     means = [rule.mean(curve) for curve in curves]
     while count < MOST_NODES and not clock.expired:
         missions, weights = rule.nodes(count)
-        if np.allclose([weights @ np.exp(-curve(missions)) for curve in curves], means, QUADRATURE_ERROR, 0):
+        if np.allclose([np.exp(-curve(missions)) @ weights for curve in curves], means, QUADRATURE_ERROR, 0):
             return missions, weights, longest is not None
         count = math.ceil(count * NODE_GROWTH)
     return *rule.nodes(count), False
@@ -169,9 +171,10 @@ def _by_roots(
     system, most_loss, gap = cache.system, most_loss_for(goal.life), max(gap, SMALLEST_GAP)
     hours, value = system.models[0].mission_time, system.score(start, goal)
     best, missions = Outcome(None if value is None else start), 1 / (value * hours) if value else 1.0
+    inner = INNER_GAP * gap
     for _ in range(MOST_STEPS):
         timed = _at(cache, np.array([missions]), np.ones(1))
-        found = run(timed, Goal(goal.limits), clock.share(STEP_SHARE), INNER_GAP * gap, best.design, unwatched)
+        found = run(timed, Goal(goal.limits), clock.share(STEP_SHARE), inner, best.design, unwatched)
         own = system.score(found.design, goal)
         if own is None and value is None:
             return dataclasses.replace(found, bound=math.inf if found.infeasible else 0.0, history=[])
@@ -191,6 +194,8 @@ def _by_roots(
             missions = 1 / (value * (1 - 0.999 * gap) * hours)
         elif found.bound > most_loss or not found.bound:
             break
+        elif inner and found.bound > most_loss * (1 - gap):  # the reliability falls too slowly for that gap
+            inner = 0.0
         else:  # that solve settled nothing, so try where its bound would reach the target
             missions *= most_loss / found.bound * (1 + gap)
     return best

@@ -279,6 +279,8 @@ class Problem(Documented):
         check_capacities(self._featured, self.demand_curve)
         if self.demand_curve:
             check_flow(self.blocks, self.structure)
+        if self.objective == "mttf" and any(own.share and not own.level for own in self.demand_curve):
+            raise ValueError("objective 'mttf' can't go with a demand_curve level of 0, which is met for ever")
         for subsystem in self.subsystems if measure == "availability" else self._featured:
             if subsystem.paid_by_the_hour and len(names) > 1:
                 raise ValueError(f"subsystem {subsystem.name!r}: crew.hourly_cost is for problems of one subsystem")

@@ -152,4 +152,4 @@ def scenario_remarks(scenarios: Sequence[Scenario], measured: Measured) -> Itera
         yield "every scenario has weight 0, so the figure is that under the problem's own conditions"
     timed = [own.name for own in scenarios if own.mission_time and (own.measure or measured) == "availability"]
     if timed:
-        yield f"the mission_time of {named(timed, 'scenario')} changes no long-run availability, but through test_coverage"
+        yield f"the mission_time of {named(timed, 'scenario')} changes an availability only by test_coverage"

@@ -148,7 +148,7 @@ def solve_ruled_rows(
     rounds: float = math.inf,
     watch: Watch = unwatched,
 ) -> Incumbent:
-    """As `solve_rows`, under the system's constraints and scenarios. `menu_of` gives the options behind an owner's rows.
+    """As `solve_rows`, under the system's constraints and scenarios. `menu_of` gives the menu behind an owner's rows.
 
     Raises OutOfTime if the options can't be scored under the scenarios in time.
     """

@@ -49,7 +49,7 @@ def simulate_design(system: System, design: Design, lifetimes: int, seed: int) -
 
 
 class _Draws:
-    """What each part delivers in one scenario: nothing if it fails, and no end of it if it works and has no capacity."""
+    """What each part delivers in one scenario: nothing if it fails, and any amount if it works and has no capacity."""
 
     def __init__(self, system: System, design: Design, case: Case, rng: np.random.Generator, batch: int) -> None:
         self.models, self.design, self.case, self.rng, self.batch = system.models, design, case, rng, batch
@@ -58,9 +58,9 @@ class _Draws:
     def successes(self, count: int) -> int:
         delivered = self.delivered(self.root, count)
         if self.curve is None:
-            return np.count_nonzero(delivered)
+            return int(np.count_nonzero(delivered))
         demands = self.rng.choice(self.curve.demands, count, p=self.curve.demand_shares)
-        return np.count_nonzero(delivered >= demands * (1 - CAPACITY_TOLERANCE))
+        return int(np.count_nonzero(delivered >= demands * (1 - CAPACITY_TOLERANCE)))
 
     def delivered(self, root: Child, count: int) -> Floats:
         """Fresh draws of a module. Trees may be deeper than Python's stack, so only copies recurse."""

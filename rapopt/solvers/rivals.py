@@ -48,7 +48,7 @@ def try_rivals(incumbent: BestAllowed, rules: Rules, clock: Clock) -> float:
         picks = _one_change_from(table, incumbent.design)[: MOST_ENTRIES // width]
     else:
         return 0.0
-    columns = system.scenarios and system.scenarios.of_menus(table.menus, Clock())
+    columns = system.scenarios.of_menus(table.menus, Clock()) if system.scenarios else None
     loss, uses, _ = system.of_rows(table.loss, table.uses, columns, picks)
     values = loss if goal.minimize is None else uses[:, goal.minimize]
     fits = (uses <= with_tolerance(with_tolerance(goal.limits))).all(axis=1) & (loss <= with_tolerance(goal.most_loss))

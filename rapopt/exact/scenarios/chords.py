@@ -56,7 +56,8 @@ class Chords:
         self.case_losses = scenarios.case_losses(ranges.low)
         self.loss = float(mean_loss(self.case_losses, ranges.weights))
         with np.errstate(invalid="ignore", over="ignore"):
-            self.in_case = np.nan_to_num(scenarios.shares * np.exp(self.case_losses[scenarios.case_of] - ranges.low))
+            left = scenarios.shares * np.exp(self.case_losses[scenarios.case_of] - ranges.low)
+            self.in_case = np.nan_to_num(left, posinf=0.0)  # nothing is left of a case that is sure to fail
             self.of_case = np.nan_to_num(ranges.weights * np.exp(self.loss - self.case_losses), posinf=0.0)
         self.in_all = self.in_case * self.of_case[scenarios.case_of]
         width = np.maximum((ranges.high if at is None else at) - ranges.low, 1e-300)

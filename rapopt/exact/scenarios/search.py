@@ -87,12 +87,14 @@ def _by_decomposition(
     if (resource := goal.minimize) is None:
         return _Decomposition(system, scenarios, table, goal, best, clock, gap).run(rounds)
 
+    inner = INNER_SHARE * gap * bool(goal.failure_cost)
+
     def best_within(amount: float, useless: float) -> Reply[Ints]:
-        found = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300, any_will_do=not goal.failure_cost)
-        plain = Goal(goal.limits).with_limit(resource, amount)
-        _Decomposition(system, scenarios, table, plain, found, clock, INNER_SHARE * gap * bool(goal.failure_cost)).run(
-            rounds
+        found = Incumbent(
+            None, useless * (1 + 2 * inner + 10 * VALUE_TOLERANCE) + 1e-300, any_will_do=not goal.failure_cost
         )
+        plain = Goal(goal.limits).with_limit(resource, amount)
+        _Decomposition(system, scenarios, table, plain, found, clock, inner).run(rounds)
         if found.picks is None or found.value > goal.most_loss:
             return Reply(None, math.inf, found.bound, found.picks is None and math.isinf(found.bound))
         uses = system.totals(table.losses[found.picks, 0], table.uses[found.picks])

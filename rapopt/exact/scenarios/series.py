@@ -26,6 +26,7 @@ SURE_LOSS = 1e3  # stands for an infinite one: its chance underflows to 0
 MOST_TIGHT = 12  # cases that become rows, since each makes every knapsack harder
 PROGRESS = 0.8  # narrowing goes on while a round leaves less than this share of the chords' error, or of the options
 BEAM_CELLS, DEPTH_FIRST_CELLS = 40_000, 2_000_000  # labels times the rows of their states
+FEWEST_LABELS = 16
 PROGRAMMES = 12  # columns that are narrowed by linear programmes in one round
 WORTH_SPLITTING = 0.3  # the chords' share of a node's gap, under which the rest is for label setting
 FIRST_SECONDS = 0.3  # for a first design, whatever the limit
@@ -231,7 +232,9 @@ class ChordSearch:
             def after(value: float) -> float:
                 return cutoff_for(value, self.gap, self.best.step)
 
-            found = label_setting(stages, self.cutoff, max(cells // len(stages.root), 16), clock, exhaustive, after)
+            found = label_setting(
+                stages, self.cutoff, max(cells // len(stages.root), FEWEST_LABELS), clock, exhaustive, after
+            )
             path, bound = found.path, found.bound
         self._offer(node.rows[core.base if path is None else core.picks(path)])
         node.bound = max(node.bound, min(bound, self.best.value))
