@@ -14,7 +14,7 @@ from rapopt.clock import Clock
 from rapopt.compiled import noting_compilation
 from rapopt.errors import Doubt, InputError, RapoptError, internal_error_text
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap, unwatched
+from rapopt.evaluator.goal import Goal, Outcome, relative_gap
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import HEURISTICS
 from rapopt.io.designs import DesignSource, read_design_source

@@ -34,7 +34,15 @@ _OF_THE_MEASURE = ("downtime_hours_per_year", "sil", "measure")
 
 @dataclass(frozen=True, kw_only=True)
 class _Reported:
-    _DERIVED: ClassVar[tuple[str, ...]] = ("limits", "measure", "mission_time", "rules", "ignored_columns", "objective", "risk")
+    _DERIVED: ClassVar[tuple[str, ...]] = (
+        "limits",
+        "measure",
+        "mission_time",
+        "rules",
+        "ignored_columns",
+        "objective",
+        "risk",
+    )
 
     problem: Problem = field(repr=False)
     version: str = field(default=VERSION, repr=False)
