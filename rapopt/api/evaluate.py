@@ -19,6 +19,7 @@ from rapopt.menus.naming import read_design
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.problem.measures import named
+from rapopt.problem.problem import StatedGoal
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.reliability.probability import loss_of
 from rapopt.results.solved import Evaluation, Result
@@ -71,6 +72,9 @@ def evaluate(
     """
     problem, seed, jobs = load(problem), seed_of(seed), whole("jobs", jobs, 1)
     simulate = None if simulate is None else whole("simulate", simulate, 2, MAX_LIFETIMES)
+    if problem.objective == "life" and target is not None:  # here it says which figure is wanted
+        lasting = StatedGoal.parse({"target": goal_of(problem, minimize, target, failure_cost, downtime_cost).life})
+        problem, target = problem.model_copy(update={"goal": lasting}), None
     question = minimize, target, failure_cost, downtime_cost
     wanted = optimum or any(own is not None for own in (*question, gap, time_limit))
     goal = goal_of(problem, *question) if wanted else None
@@ -87,6 +91,8 @@ def evaluate(
             figures = exact_figures(system, choices, seed) | Figures(mttf=_mttf(system, choices, misses))
             if problem.objective == "life" and figures["mttf"] is not None and problem.goal and problem.goal.target:
                 figures["life"] = system.hours(choices, problem.goal.target)
+            elif problem.objective == "life":
+                misses.append("the life is not given, since that needs a target: the reliability that is to last")
         notes = [*notes, *misses]
         if simulate:
             estimate = simulate_design(system, choices, simulate, seed)
@@ -117,7 +123,10 @@ def evaluate(
 
 def scored_again(scored: Result | Evaluation, problem: Problem) -> tuple[Result | Evaluation, bool]:
     """With its design's figures in a problem that has other numbers; and whether it meets its goal there."""
-    system, goal = System(problem), Goal.of(problem)
+    system, goal = (
+        System(problem),
+        Goal.of(problem, target=problem.goal.target if problem.goal and problem.of_time else None),
+    )
     if isinstance(scored, Result):
         goal = goal_of(problem, scored.minimize, scored.target, scored.failure_cost, scored.downtime_cost)
     design = read_design(system, scored)
@@ -125,6 +134,7 @@ def scored_again(scored: Result | Evaluation, problem: Problem) -> tuple[Result 
         figures = estimated_figures(system, design, problem.limits["cost"], 0, LIFETIMES, 1)
     else:
         figures = exact_figures(system, design) | Figures(mttf=_mttf(system, design, []) if goal.mttf else None)
+        figures["life"] = system.hours(design, goal.life) if goal.life else None
     again, value = dataclasses.replace(scored, problem=problem, **figures), system.score(design, goal)
     if isinstance(again, Result) and again.priced:
         again = dataclasses.replace(again, total_cost=value or math.inf)

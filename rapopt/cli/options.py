@@ -71,6 +71,12 @@ class ProblemFlags:
     measure: Annotated[
         str | None, flag(PROBLEM, "NAME", "What to maximise: reliability, availability or point_availability.")
     ] = None
+    objective: Annotated[
+        str | None, flag(PROBLEM, "NAME", "reliability (the measure), mttf, or life: the time at --target.")
+    ] = None
+    scenarios: Annotated[Path | None, flag(PROBLEM, "TABLE", "A table with a row for each scenario.")] = None
+    risk: Annotated[str | None, flag(PROBLEM, "expected|worst", "Judge by the scenarios' mean, or the worst.")] = None
+    demand_curve: Annotated[Path | None, flag(PROBLEM, "TABLE", "A table of loads, with or without shares.")] = None
     max_units: Annotated[int | None, flag(PROBLEM, "N", "The most units in each subsystem that sets none.")] = None
     rule: Annotated[
         list[str] | None, flag(PROBLEM, "RULE", "Add a rule, such as \"units\\['pump'] >= 2\". Repeatable.")
@@ -178,7 +184,8 @@ class GoalFlags:
         None
     )
     target: Annotated[
-        str | None, flag(GOAL, "R", "The figure to reach with --minimize, such as 0.999, 99.9% or SIL3.")
+        str | None,
+        flag(GOAL, "R", "The figure to reach with --minimize, such as 0.999, 99.9% or SIL3; or to keep, for a life."),
     ] = None
 
     failure_cost: Annotated[str | None, flag(GOAL, "AMOUNT", "Least cost plus this times the chance of failure.")] = (

@@ -12,7 +12,7 @@ from rapopt.problem import Problem
 from rapopt.report.tables import printable
 from rapopt.report.wording import percent
 from rapopt.results.standing import Standing
-from rapopt.results.terms import terms_of
+from rapopt.results.terms import HOURS_NAMES, terms_of
 
 BAR_WIDTH = 12  # leaves room for the hint in 80 columns
 
@@ -20,12 +20,14 @@ BAR_WIDTH = 12  # leaves room for the hint in 80 columns
 def standing_text(standing: Standing, problem: Problem, goal: Mapping[str, object]) -> str:
     """A chance of failure is shown where there is one, since its first digits are the ones that move."""
     best, bound = standing.best, standing.bound
+    if problem.goal and all(goal.get(key) is None for key in ("minimize", "failure_cost", "downtime_cost")):
+        goal = problem.goal.to_dict()
     if standing.unreliability_bound is not None:
         name, best, bound = terms_of(problem).complement, standing.unreliability, standing.unreliability_bound
     elif goal.get("failure_cost") is not None or goal.get("downtime_cost") is not None:
         name = f"total {goal.get('minimize') or 'cost'}"
     else:
-        name = str(goal.get("minimize") or "MTTF")
+        name = str(goal.get("minimize") or HOURS_NAMES.get(problem.objective))
     parts = ["no design yet" if best is None else f"best {best:.7g}"]
     parts.append(f"bound {bound:.7g}" if 0 < bound < math.inf else "no bound yet")
     if standing.gap is not None and 0 < bound < math.inf:

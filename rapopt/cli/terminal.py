@@ -5,21 +5,33 @@ from collections.abc import Iterable, Mapping, Sequence
 from rapopt.cli.layout import say, table
 from rapopt.report import wording
 from rapopt.report.alternatives import alternatives_section
+from rapopt.report.conditions import condition_sections, given_conditions
+from rapopt.report.pages import Section
 from rapopt.report.wording import amount
 from rapopt.results.allocation import entry_text
 from rapopt.results.checked import Check
 from rapopt.results.front import Front
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
-from rapopt.results.terms import chance, terms_of, with_unit
+from rapopt.results.terms import HOURS_NAMES, chance, conditions_text, terms_of, with_unit
 
 MOST_ROWS = 60
 LANDMARKS = 8
 MOST_REASONS = 3  # under a sweep
+MOST_CONDITIONS = 20  # scenarios, or levels of demand
 MOST_BLOCKS = 12  # of those without copies
 
 
 def show_facts(facts: Iterable[Sequence[object]]) -> None:
     table(["", ""], facts)
+
+
+def _section(section: Section) -> None:
+    say(f"{section.title}. {section.text} {section.after}".strip())
+    if section.rows:
+        table(section.header, section.rows[:MOST_ROWS])
+    else:
+        say()
+    _some(len(section.rows), "rows")
 
 
 def _blocks(scored: Result | Evaluation) -> None:
@@ -58,6 +70,8 @@ def _design(scored: Result | Evaluation) -> None:
     _some(len(scored.design), "subsystems, all less critical")
     if scored.blocks:
         _blocks(scored)
+    for section in condition_sections(scored, MOST_CONDITIONS):
+        _section(section)
     if scored.uses:
         table(["resource", "used", "limit", "share"], wording.limit_rows(scored))
 
@@ -85,11 +99,15 @@ def show_check(checked: Check) -> None:
     for line in [*(f"rule: {rule}" for rule in problem.rules[:MOST_ROWS]), ""] if problem.rules else ():
         say(line)
     _some(len(problem.rules), "rules")
+    for section in given_conditions(problem, MOST_CONDITIONS):
+        _section(section)
+    longest = f", for the longest {HOURS_NAMES[problem.objective]}" if problem.of_time else ""
     meaning = {"alternatives": "alternatives: one is chosen", "parts": "parts: all are needed"}
     show_facts(
         [
             ("problem", problem.name),
-            ("measure", checked.measure.replace("_", " ") + ", for the longest MTTF" * (problem.objective == "mttf")),
+            ("measure", checked.measure.replace("_", " ") + longest),
+            *[("the figure is", conditions_text(problem))] * bool(conditions_text(problem)),
             ("mission time", f"{amount(checked.mission_time)} hours" if checked.mission_time else "none"),
             *([("a subsystem's rows", meaning[checked.rows])] if checked.rows else []),
             ("warnings", len(checked.warnings)),
@@ -107,10 +125,7 @@ def show_result(result: Result) -> None:
         say("These can't be told apart from it, and cost no less:")
         table([""], ([entry_text(rival[0])] for rival in result.indistinguishable[:10]))
     if result.alternatives:
-        section = alternatives_section(result)
-        say(f"{section.title}. {section.text} {section.after}".strip())
-        table(section.header, section.rows[:MOST_ROWS])
-        _some(len(section.rows), "designs")
+        _section(alternatives_section(result))
     if result.message:
         say(result.message)
 
@@ -141,7 +156,7 @@ def show_bound(bound: Bound) -> None:
 def _sweep_row(result: Result, varied: Sequence[str]) -> list[tuple[str, str | None]]:
     """Each cell with its header."""
     problem, facts = result.problem, dict(wording.result_facts(result))
-    figure = "MTTF, hours" if problem.objective == "mttf" else terms_of(problem).figure
+    figure = f"{HOURS_NAMES[problem.objective]}, hours" if problem.of_time else terms_of(problem).figure
     total = [f"total {with_unit(result.minimize, problem)}"] if result.minimize and result.priced else []
     return [
         *((wording.setting_name(name, problem), amount(result.setting(name))) for name in varied),

@@ -81,7 +81,10 @@ class Scenarios:
         """With the scenarios that have a weight at these times instead. Each floor stays at its own time."""
         timed = [Case(case.scenario, missions, shares, case.weight, np.inf) for case in self.cases if case.weight]
         floors = [case._replace(weight=0.0) for case in self.cases if case.most_loss < np.inf]
-        return Scenarios(self.models, self.tree, timed + floors, self.worst, self.curve)
+        return self.of_cases(timed + floors)
+
+    def of_cases(self, cases: Sequence[Case]) -> "Scenarios":
+        return Scenarios(self.models, self.tree, cases, self.worst, self.curve)
 
     def model_under(self, owner: int, scenario: Scenario) -> SubsystemModel:
         model, measure = self.models[owner], scenario.measure

@@ -198,7 +198,7 @@ def _by_roots(
             inner = 0.0
         else:  # that solve settled nothing, so try where its bound would reach the target
             missions *= most_loss / found.bound * (1 + gap)
-    return best
+    return best if start is not None else dataclasses.replace(best, start_accepted=None)
 
 
 def longest_hours(

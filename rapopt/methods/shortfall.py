@@ -48,7 +48,8 @@ def _smallest(problem: Problem, constrained: bool) -> Problem:
             most = subsystem.max_units or most
         crew = subsystem.crew and subsystem.crew.model_copy(update={"hourly_cost": 0.0})  # what is left pays for that
         subsystems.append(subsystem.model_copy(update={"max_units": most, "crew": crew}))
-    return problem.model_copy(update={"subsystems": tuple(subsystems)} | ({} if constrained else {"structure": None}))
+    simpler = {"subsystems": tuple(subsystems), "scenarios": (), "objective": "reliability"}
+    return problem.model_copy(update=simpler | ({} if constrained else {"structure": None}))
 
 
 class _Least(NamedTuple):
@@ -114,6 +115,42 @@ def _named(labels: list[str]) -> str:
     return f"the rule {shown[0]}" if len(labels) == 1 else f"these rules together: {'; '.join(shown)}"
 
 
+def _floors(cache: MenuCache, limits: Floats, clock: Clock) -> Shortfall | None:
+    """A few floors that no design within the limits meets together; None if there is none even without floors.
+
+    The floor that the design in hand misses most is added, until there is no design.
+    """
+    system, plain = cache.system, Goal(limits)
+    if (scenarios := system.scenarios) is None or not np.isfinite(scenarios.most_losses).any():
+        return None
+    kept: list[int] = []
+    while True:
+        cases = [
+            case if place in kept else case._replace(most_loss=math.inf) for place, case in enumerate(scenarios.cases)
+        ]
+        outcome = solve_native(cache.under(scenarios.of_cases(cases)), plain, clock.share(SHARE), ANY_DESIGN)
+        if outcome.infeasible and not kept:
+            return None
+        if outcome.infeasible:
+            break
+        if outcome.design is None or clock.expired:
+            return Shortfall("No design meets both the limits and the scenarios' floors.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            kept.append(int(np.nanargmax(scenarios.losses_by_case(outcome.design) / scenarios.most_losses)))
+    for case in (scenarios.cases[place] for place in reversed(kept)):
+        alone = cache.under(scenarios.of_cases([case._replace(weight=1.0, most_loss=math.inf)]))
+        outcome = solve_native(alone, plain, clock.share(SHARE), Plan().tolerance(system.continuous))
+        if outcome.bound > case.most_loss:
+            return Shortfall(
+                f"The floor of {case.scenario.target:.12g} on scenario {case.scenario.name!r} is out of reach: "
+                f"within the limits, no design has more than {math.exp(-outcome.bound):.7g} there."
+            )
+    names = named([scenarios.cases[place].scenario.name for place in sorted(kept)], "scenario")
+    return Shortfall(
+        f"No design within the limits meets the floor{'s' * (len(kept) > 1)} of {names}{' together' * (len(kept) > 1)}."
+    )
+
+
 def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Shortfall:
     """It is proved that there is no design. Where time runs short, less is said of why."""
     clock = Clock(MOST_SECONDS, clock.at_least(LEAST_SECONDS))
@@ -128,6 +165,10 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
             return Shortfall(message, best_reachable=math.exp(-loss) if proved else None)
         if loss is None and not outcome.infeasible and goal.target:
             return Shortfall("No design meets both the limits and the target.")
+    if floors := _floors(cache, goal.limits, clock):
+        return floors
+    if (scenarios := cache.system.scenarios) is not None:  # the rest is no fault of their floors
+        cache = cache.under(scenarios.of_cases([case._replace(most_loss=math.inf) for case in scenarios.cases]))
     constrained = bool(cache.system.constraints)
     if constrained and (clash := _unlimited_clash(cache, clock)) is not None:
         if clash:

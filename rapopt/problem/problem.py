@@ -61,7 +61,7 @@ class _Changes(Record):
     rules: Rules = ()
 
 
-class Question(Documented):
+class StatedGoal(Documented):
     """What `solve`, `bound` and `sweep` are asked, where the caller gives no goal. The keys are their arguments.
 
     Attributes:
@@ -115,7 +115,7 @@ class Problem(Documented):
     scenarios: Scenarios = ()
     risk: Risk = "expected"
     demand_curve: DemandCurve = ()
-    goal: Question | None = None
+    goal: StatedGoal | None = None
 
     @field_validator("subsystems")
     @classmethod
@@ -191,6 +191,11 @@ class Problem(Documented):
                 "like parts, whose rate is the same whatever it is, the figure flatters them"
             )
         return tuple(remarks)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether a failure rate has an error factor."""
+        return any(subsystem.uncertain for subsystem in self._featured)
 
     @property
     def of_time(self) -> bool:

@@ -10,13 +10,14 @@ from rapopt.evaluator.system import System
 from rapopt.report import bill, inputs, summary, wording
 from rapopt.report.alternatives import alternatives_section
 from rapopt.report.as_built import as_built
+from rapopt.report.conditions import condition_sections, given_conditions
 from rapopt.report.diagram import block_diagram
 from rapopt.report.distance import distance_facts
 from rapopt.report.numbers import aligned, counted, quantity, rounded, share, units_text
 from rapopt.report.pages import MOST_ROWS, Section, page
 from rapopt.report.plots import over_time
 from rapopt.report.rule_costs import rules_section
-from rapopt.report.weak_points import WeakPoints
+from rapopt.report.weak_points import WeakPoints, critical_section
 from rapopt.report.what_if import what_if
 from rapopt.report.worse_rates import worse_rates
 from rapopt.results.solved import Evaluation, Result
@@ -117,6 +118,7 @@ def _blocks(scored: Result | Evaluation) -> Section:
 def _further_figures(scored: Result | Evaluation) -> Iterator[Section]:
     figure = terms_of(scored.problem).figure
     facts = [(f"simulated {figure}", value) for name, value in wording.figures(scored) if name == "simulated"]
+    facts += [fact for fact in wording.condition_facts(scored) if "percentile" in fact[0]]
     if scored.mttf is not None and scored.problem.objective != "mttf":
         error = scored.standard_errors.get("mttf")
         facts.append(("MTTF, hours", wording.estimate(scored.mttf, error) if error else rounded(scored.mttf, 4)))
@@ -130,7 +132,7 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
     size = f"{counted(len(problem.subsystems), 'subsystem')}, with {counted(offered, 'component')} to choose from"
     facts = [
         ("system", size + f", in {counted(len(problem.blocks), 'block')}" * bool(problem.blocks)),
-        ("mission time", summary.mission(problem) if problem.mission_time else "none given"),
+        ("mission time", summary.own_mission(problem) if problem.mission_time else "none given"),
         ("limits", summary.limits_text(problem) or "none"),
     ]
     if isinstance(scored, Result):
@@ -155,6 +157,9 @@ def _inputs(scored: Result | Evaluation) -> Iterator[Section]:
 
 
 def _structure_sections(scored: Result | Evaluation, system: System) -> list[Section]:
+    if system.problem.demand_curve:  # what one failure does depends on the level
+        diagram = block_diagram(system.problem, scored.design, scored.blocks, set())
+        return [Section("Block diagram", diagram=diagram), *_bill(scored), critical_section(scored)]
     weak = WeakPoints(scored, system)
     marked = {point.name for point in weak.single_points if point.is_unit}
     diagram = block_diagram(system.problem, scored.design, scored.blocks, marked)
@@ -162,13 +167,14 @@ def _structure_sections(scored: Result | Evaluation, system: System) -> list[Sec
     failure = [weak.single_section()]
     if (len(scored.design) > 1 or scored.blocks) and not system.simulated:
         failure.append(weak.cut_section())
-        if system.nested:  # in a plain series, the cut sets say the same
-            failure.append(weak.critical_section())
+        if system.nested or system.scenarios:  # in a plain series, the cut sets say the same
+            failure.append(critical_section(scored))
     return [*design, *failure] if diagram.wide.height <= TALLEST_IN_FRONT else [*failure, *design]
 
 
 def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Section]:
     system, terms = System(scored.problem), terms_of(scored.problem)
+    yield from condition_sections(scored, MOST_LINES)
     if (built := as_built(scored.problem, scored.design, scored.blocks)) is None:
         yield Section("Block diagram", "Not drawn: with what it leaves out, this design is sure to fail.")
         yield from _bill(scored)
@@ -206,7 +212,7 @@ def design_page(scored: Result | Evaluation) -> bytes:
             scored.problem.name,
             summary.answer(scored),
             [("Measure", summary.meaning(scored.problem))],
-            [*sections, *_inputs(scored)],
+            [*sections, *_inputs(scored), *given_conditions(scored.problem, MOST_LINES)],
             scored,
             kind="Design report",
             question=summary.question(scored),

@@ -14,7 +14,7 @@ from rapopt.report.for_readers import for_readers
 from rapopt.report.plots import Drawing, image
 from rapopt.report.tables import printable
 from rapopt.report.wording import Fact
-from rapopt.results.terms import ignored_facts
+from rapopt.results.terms import qualifying_facts
 from rapopt.version import VERSION
 
 MOST_ROWS = 2000
@@ -110,7 +110,10 @@ def page(
         .render(
             title=title,
             lead=lead,
-            facts=[*facts, *((name.capitalize(), text) for name, text in (ignored_facts(problem) if problem else ()))],
+            facts=[
+                *facts,
+                *((name.capitalize(), text) for name, text in (qualifying_facts(problem) if problem else ())),
+            ],
             notes=[(text, is_warning) for text, is_warning in notes.items() if text not in lead],
             sections=sections,
             stamp=f"{kind} · {today.day} {today:%B %Y} · rapopt {VERSION}",

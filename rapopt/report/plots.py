@@ -11,7 +11,7 @@ from rapopt.evaluator.lifetime import has_lifetimes, loss_over_time
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import read_design
 from rapopt.reliability.probability import failure_of
-from rapopt.report.wording import setting_name
+from rapopt.report.wording import hours_of, setting_name
 from rapopt.results.plot import (
     BLUE,
     MOST_IN_LEGEND,
@@ -25,7 +25,7 @@ from rapopt.results.plot import (
     with_separators,
 )
 from rapopt.results.solved import Evaluation, Result, Sweep
-from rapopt.results.terms import terms_of, with_unit
+from rapopt.results.terms import HOURS_NAMES, terms_of, with_unit
 from rapopt.simulation.repair_fund import RepairFund, simulate_rows
 
 if TYPE_CHECKING:
@@ -65,7 +65,8 @@ def over_time(scored: Result | Evaluation, system: System) -> Drawing | None:
     design = read_design(system, scored)
     if not has_lifetimes(system, design, repaired=True):
         return None
-    missions, errors = np.linspace(0, 3, 31), None
+    span = max(3 * mission, 2 * (hours_of(scored) or 0.0))
+    missions, errors = np.linspace(0, span / mission, 31), None
     if system.simulated:
         rows = RepairFund(system.models[0], scored.limits["cost"]).rows_of(design)
         samples = np.array([simulate_rows(rows, 1, 0, 5000, time)[0] for time in missions * mission])
@@ -81,7 +82,7 @@ def over_time(scored: Result | Evaluation, system: System) -> Drawing | None:
             low, high = nines(failures + errors), nines(np.maximum(failures - errors, failures / 10))
             ax.fill_between(missions[shown] * mission, low[shown], high[shown], alpha=0.2, label="two standard errors")
         ax.axvline(mission, color=ORANGE, linestyle="--", linewidth=1, label="mission time")
-        ax.set(xlabel="hours", xlim=(0, 3 * mission))
+        ax.set(xlabel="hours", xlim=(0, span))
         ax.legend(frameon=False)
         with_separators(ax.xaxis)
         ax.locator_params(axis="x", nbins=5)
@@ -96,7 +97,7 @@ def _height(result: Result) -> float:
         return result.total_cost
     if result.minimize:
         return result.uses[result.minimize]
-    return (result.mttf or 0.0) if result.problem.objective == "mttf" else float(nines(result.unreliability or 0.0))
+    return (hours_of(result) or 0.0) if result.problem.of_time else float(nines(result.unreliability or 0.0))
 
 
 def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
@@ -130,8 +131,8 @@ def plot_sweep(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
         ax.set_xticks([place for place, _ in ticks], [label for _, label in ticks])
     if first.minimize:
         ax.set_ylabel(literal("total " * first.priced + with_unit(first.minimize, problem)))
-    elif problem.objective == "mttf":
-        ax.set_ylabel("MTTF (hours)")
+    elif problem.of_time:
+        ax.set_ylabel(f"{HOURS_NAMES[problem.objective]} (hours)")
     else:
         label_in_nines(ax, problem)
         return ax

@@ -22,7 +22,7 @@ from rapopt.report.numbers import (
 )
 from rapopt.report.pages import Card
 from rapopt.results.solved import Evaluation, Result
-from rapopt.results.terms import HOURS_A_YEAR, band_remark, terms_of
+from rapopt.results.terms import HOURS_A_YEAR, HOURS_NAMES, band_remark, terms_of
 
 MOST_LIMITS_NAMED = 4
 MOST_RULES_NAMED = 20
@@ -42,8 +42,9 @@ def objective_of(result: Result) -> Objective:
         name = wording.objective_name(result)
         spent = result.uses[result.minimize] if result.total_cost is None else result.total_cost
         return Objective(name, quantity(spent, result.minimize, result.problem), spent, name)
-    if result.problem.objective == "mttf":
-        return Objective("MTTF (hours)", rounded(result.mttf or 0.0, 4), result.mttf or 0.0, "MTTF")
+    if result.problem.of_time:
+        name, hours = HOURS_NAMES[result.objective], wording.hours_of(result) or 0.0
+        return Objective(f"{name} (hours)", rounded(hours, 4), hours, name)
     if terms.tested:
         return Objective(terms.complement, rounded(failure), failure, terms.complement)
     return Objective(terms.figure, near_one(result.reliability or 0.0, failure), failure, terms.complement)
@@ -61,7 +62,18 @@ def compared(other: Result, result: Result) -> list[str]:
 
 
 def mission(problem: Problem) -> str:
-    hours = problem.mission_time
+    times = {own.mission_time or problem.mission_time for own in problem.scenarios if own.weight}
+    if len(times) > 1:
+        return "each scenario's mission"
+    return _length(times.pop() if times else problem.mission_time)
+
+
+def own_mission(problem: Problem) -> str:
+    """That over which amounts are counted, whatever the scenarios' are."""
+    return _length(problem.mission_time)
+
+
+def _length(hours: float | None) -> str:
     if hours is None:
         return "the mission"
     years = hours / HOURS_A_YEAR
@@ -72,6 +84,11 @@ def meaning(problem: Problem) -> str:
     """Of the measure, as a sentence."""
     if problem.objective == "mttf":
         return "The MTTF is the mean time until the system first fails."
+    if problem.objective == "life":
+        return "The life is the longest time for which the reliability stays at its target or over it."
+    if problem.demand_curve:
+        when = "in the long run" if problem.measured == "availability" else f"after {mission(problem)}"
+        return f"{terms_of(problem).figure.capitalize()} is the chance that the system can deliver the demand {when}."
     if terms_of(problem).tested:
         return "PFDavg is the average chance that the function is down when it is called on; availability is the rest."
     end = f"after {mission(problem)}" if problem.mission_time else "at the end of the mission"
@@ -102,7 +119,7 @@ def running_amounts(problem: Problem) -> str:
     specs = problem.subsystems
     kinds = ["proof tests"] * any(spec.per_test for spec in specs)
     kinds += ["expected repairs"] * any(part.per_repair for spec in specs for part in spec.components)
-    return f"Amounts include the {joined(kinds)} over {mission(problem)}." * bool(kinds)
+    return f"Amounts include the {joined(kinds)} over {own_mission(problem)}." * bool(kinds)
 
 
 def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
@@ -114,17 +131,21 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
             ("failure_cost", "a failure") if result.downtime_cost is None else ("downtime_cost", "each hour down")
         )
         price = "that cost" if key in varied else quantity(getattr(result, key), result.minimize, problem)
-        over = f" over {mission(problem)}" if key == "downtime_cost" and "mission_time" not in varied else ""
+        over = f" over {own_mission(problem)}" if key == "downtime_cost" and "mission_time" not in varied else ""
         text = f"has the least total {result.minimize}{over}, counting {event} at {price}"
         text += f", and {reaches}" * (result.target is not None)
     elif result.minimize:
         text = f"{reaches} with the least {result.minimize}"
+    elif problem.objective == "life":
+        text = f"keeps {'the target' if 'target' in varied else 'a'} {figure}"
+        text += f" of {result.target}" * ("target" not in varied) + " for longest"
     else:
         text = "lasts longest on average" if problem.objective == "mttf" else f"has the highest {figure}"
     limits = limits_text(problem, varied) if len(problem.limits) <= MOST_LIMITS_NAMED else "every limit kept"
     return (
         text
         + f", with {limits}" * bool(limits)
+        + ", over the scenarios' floors" * any(own.target for own in problem.scenarios)
         + ", under the rules" * bool(problem.rules)
         + ", under the model's own constraints" * result.own_model
     )
@@ -160,6 +181,10 @@ def question(scored: Result | Evaluation) -> str:
     )
 
 
+def _a_time(scored: Result | Evaluation) -> str:
+    return "an MTTF" if scored.objective == "mttf" else "a life"
+
+
 def _bound(result: Result) -> str:
     assert result.bound is not None
     terms, least = terms_of(result.problem), result.unreliability_bound
@@ -167,7 +192,7 @@ def _bound(result: Result) -> str:
         bound = quantity(towards(result.bound, up=False), result.minimize, result.problem)
         return f"a {wording.objective_name(result)} of at least {bound}"
     if least is None:
-        return f"an MTTF of at most {number(towards(result.bound, up=True))} hours"
+        return f"{_a_time(result)} of at most {number(towards(result.bound, up=True))} hours"
     if terms.tested:
         return f"a PFDavg of at least {rounded(towards(least, up=False, digits=3))}"
     return f"{terms.figure} of at most {near_one_at_most(result.bound, least)}"
@@ -196,6 +221,11 @@ def shortfall(result: Result) -> str:
     return text
 
 
+def _requirement(scored: Result | Evaluation) -> str:
+    """What a design must meet beside the limits."""
+    return "requirement" if any(own.target for own in scored.problem.scenarios) else "rule"
+
+
 def answer(scored: Result | Evaluation) -> str:
     if isinstance(scored, Result) and not scored.design:
         return shortfall(scored)
@@ -203,15 +233,15 @@ def answer(scored: Result | Evaluation) -> str:
     reached = (
         f"a PFDavg of {rounded(scored.unreliability or 0)}" if terms.tested else f"{terms.figure} {_figure(scored)}"
     )
-    if scored.problem.objective == "mttf" and scored.mttf is not None:
-        reached = f"an MTTF of {rounded(scored.mttf, 4)} hours"
+    if (hours := wording.hours_of(scored)) is not None:
+        reached = f"{_a_time(scored)} of {rounded(hours, 4)} hours"
     text = f"The design below, of {units}, reaches {reached}"
     if isinstance(scored, Evaluation):
         passed = {name: by for name, by in scored.violations.items() if name in scored.limits}
         over = [f"{name} by {quantity(by, name, scored.problem)}" for name, by in passed.items()]
         text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
         if broken := len(scored.violations) - len(passed):
-            text += f", {'and' if over else 'but'} it breaks {counted(broken, 'rule')}"
+            text += f", {'and' if over else 'but'} it breaks {counted(broken, _requirement(scored))}"
         if scored.optimum is not None:
             said = distance.verdict(scored.optimum, scored.problem, distance.meets_the_terms(scored))
             text += "; it misses the target" * bool(scored.optimum.target_missed_by)
@@ -229,6 +259,10 @@ def _measure_cards(scored: Result | Evaluation) -> Iterator[Card]:
     if scored.problem.objective == "mttf" and scored.mttf is not None:
         error = scored.standard_errors.get("mttf")
         yield Card("MTTF", f"{rounded(scored.mttf, 4)} h", f"standard error {rounded(error, 2)} h" if error else "")
+    if scored.life is not None:
+        yield Card("life", f"{rounded(scored.life, 4)} h", f"at {terms.figure} {wording.life_target(scored)}")
+    if scored.expected_shortfall is not None:
+        yield Card("expected shortfall", rounded(scored.expected_shortfall), "the mean demand not met")
     if terms.tested:
         yield Card("PFDavg", rounded(failure), band_remark(scored.problem, failure, scored.design))
     if scored.standard_errors:
@@ -250,9 +284,10 @@ def cards(scored: Result | Evaluation) -> list[Card]:
         found += [Card("limits", "Exceeded", tone="bad") if passed else Card("limits", "Met", tone="good")] * bool(
             scored.limits
         )
+        label = f"{_requirement(scored)}s"
         if len(scored.violations) > len(passed):
-            return [*found, Card("rules", "Broken", tone="bad")]
-        return found + [Card("rules", "Obeyed", tone="good")] * bool(scored.rules)
+            return [*found, Card(label, "Broken", tone="bad")]
+        return found + [Card(label, "Obeyed", tone="good")] * bool(scored.rules or label != "rules")
     if _is_only_a_figure(scored):
         return found
     if scored.design and scored.minimize:
@@ -279,7 +314,17 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
     pairs = [(specs[entry.subsystem], entry) for entry in scored.design if entry.units]
     used = [(spec, part) for spec, entry in pairs for part in spec.components if part.name in entry.units]
     common = any(common_cause_of(*pair) for pair in used) or any(block.common_cause for block in problem.blocks)
-    yield "Every unit starts new, and either works or has failed. The inputs are taken as exact."
+    derated = any(part.states for _, part in used)
+    yield (
+        f"Every unit starts new, and {'is in one of its states' if derated else 'either works or has failed'}. "
+        f"The inputs are taken as exact{', but for the rates that have an error factor' * problem.uncertain}."
+    )
+    if problem.uncertain:
+        yield "An uncertain rate is lognormal about its mean. Like units in one subsystem share one draw of it."
+    if problem.scenarios:
+        yield "One scenario holds for the whole mission, and the design is chosen before it is known which."
+    if problem.demand_curve:
+        yield "Demand is independent of failures, and nothing is stored. A series delivers the least of its members."
     if lost_common_causes(problem) or unjoined_branches(problem):
         yield "A beta factor joins only the like units of one subsystem, so parallel branches fail independently."
     elif common:

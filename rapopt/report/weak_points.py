@@ -9,10 +9,11 @@ from rapopt.arrays import Floats
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.system import System
+from rapopt.menus.naming import read_design
 from rapopt.problem import Subsystem
 from rapopt.problem.idle import common_cause_of, lost_common_causes, unjoined_branches
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
-from rapopt.reliability.probability import loss_of
+from rapopt.reliability.probability import failure_of, loss_of
 from rapopt.report import bill, wording
 from rapopt.report.numbers import counted, joined, number, rounded, share
 from rapopt.report.pages import Section
@@ -61,6 +62,10 @@ def _single_cause(spec: Subsystem, entry: Allocation) -> SinglePoint | None:
 def _losses(scored: Result | Evaluation, system: System) -> Floats:
     """Of the tree's leaves, from the evaluator's figures in the result: working them out again would take as long."""
     own = {entry.subsystem: entry.unreliability for entry in scored.design}
+    if system.scenarios:  # the failures of one scenario go together, so their means can't be multiplied
+        whole = System(scored.problem)
+        losses = whole.assess(read_design(whole, scored))[0]
+        own = dict(zip((model.spec.name for model in whole.models), failure_of(losses).tolist(), strict=True))
     failures = np.array([own[subsystem.name] for subsystem in system.problem.subsystems])
     copies = {entry.block: entry.copies for entry in scored.blocks}
     counts = [count_as_loss(np.array(copies[m.spec.name]), m.most) for m in system.models if isinstance(m, CopiesModel)]
@@ -72,7 +77,8 @@ class WeakPoints:
 
     def __init__(self, scored: Result | Evaluation, system: System) -> None:
         self._scored, self._names = scored, [model.spec.name for model in system.models]
-        self._cuts = CutSets(system.tree, _losses(scored, system))
+        self._cuts = CutSets(system.tree, losses := _losses(scored, system))
+        self._failure = float(failure_of(system.loss(losses))) if system.scenarios else scored.unreliability or 0.0
         self._counts = bill.multiples(scored.problem, scored.blocks)
         self._copies = {entry.block: entry.copies for entry in scored.blocks}
         self._blocks = {block.name: block for block in scored.problem.blocks}
@@ -125,7 +131,7 @@ class WeakPoints:
         )
 
     def cut_section(self) -> Section:
-        title, failure = "Likeliest minimal cut sets", self._scored.unreliability or 0.0
+        title, failure = "Likeliest minimal cut sets", self._failure
         try:
             cuts = self._cuts.likeliest(SHOWN + 1)
         except TooLargeError as error:
@@ -139,26 +145,26 @@ class WeakPoints:
         ]
         text = "A minimal cut set is a group of subsystems whose joint failure stops the system, with none to spare. "
         text += f"These are the {SHOWN} likeliest." if len(cuts) > SHOWN else "These are all there are."
+        text += " They are at the problem's own rates and mission time, in no scenario." * bool(self._scored.scenarios)
         after = (
             "A subsystem fails when too few of its units work, from any cause. The share is of the system's "
             f"{terms_of(self._scored.problem).complement}; cut sets overlap, so shares may add up to over 100%."
         )
         return Section(title, text, ["what fails", "chance", "share", ""], rows, after=after)
 
-    def critical_section(self) -> Section:
-        design, terms = self._scored.design, terms_of(self._scored.problem)
-        rows: list[list[str | float]] = [
-            [e.subsystem, rounded(e.unreliability), rounded(e.birnbaum), share(e.criticality), e.criticality]
-            for e in sorted(design, key=lambda entry: -entry.criticality)[:SHOWN]
-        ]
-        text = "Where an improvement would count most" + f": the worst {SHOWN} of {len(design):,}" * (
-            len(design) > SHOWN
-        )
-        after = (
-            f"A criticality of 40% means that a perfect subsystem would take 40% off the system's {terms.complement}. "
-            f"Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
-        )
-        if any(count > 1 for count in self._counts.values()):
-            after += " Both are for a change in every copy."
-        header = ["subsystem", terms.complement, "Birnbaum", "criticality", ""]
-        return Section("Most critical subsystems", f"{text}.", header, rows, after=after)
+
+def critical_section(scored: Result | Evaluation) -> Section:
+    design, terms = scored.design, terms_of(scored.problem)
+    rows: list[list[str | float]] = [
+        [e.subsystem, rounded(e.unreliability), rounded(e.birnbaum), share(e.criticality), e.criticality]
+        for e in sorted(design, key=lambda entry: -entry.criticality)[:SHOWN]
+    ]
+    text = "Where an improvement would count most" + f": the worst {SHOWN} of {len(design):,}" * (len(design) > SHOWN)
+    after = (
+        f"A criticality of 40% means that a perfect subsystem would take 40% off the system's {terms.complement}. "
+        f"Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
+    )
+    if any(count > 1 for count in bill.multiples(scored.problem, scored.blocks).values()):
+        after += " Both are for a change in every copy."
+    header = ["subsystem", terms.complement, "Birnbaum", "criticality", ""]
+    return Section("Most critical subsystems", f"{text}.", header, rows, after=after)

@@ -18,11 +18,12 @@ from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import (
     BAND_WITHHELD,
     HOURS_A_YEAR,
+    HOURS_NAMES,
     NO_CERTIFICATION,
     band,
     bound_text,
     chance,
-    ignored_facts,
+    qualifying_facts,
     terms_of,
     with_unit,
 )
@@ -114,6 +115,7 @@ def subsystem_rows(problem: Problem, most: int) -> list[list[str]]:
     rows = []
     for subsystem in problem.subsystems[:most]:
         need = f"demand {amount(subsystem.demand)}" if subsystem.demand else str(subsystem.required)
+        need = "the curve" if subsystem.rated and problem.demand_curve else need
         fewest, greatest = subsystem.fewest_units, subsystem.max_units
         units = str(fewest) if fewest == greatest else f"{fewest} to {greatest or 'what the limits allow'}"
         units += ", or none" * (subsystem.min_units == 0)
@@ -141,9 +143,34 @@ def needs_text(block: Block, entry: BlockEntry) -> str:
 def _setting(key: str, value: object) -> str:
     if isinstance(value, dict):
         return f"{key} ({', '.join(_setting(*item) for item in value.items())})"
+    if key == "states" and isinstance(value, list):
+        return f"states {' or '.join(cell(own['capacity']) + ' at ' + cell(own['probability']) for own in value)}"
     if isinstance(value, list):
         return f"{key} {' or '.join(item['name'] if isinstance(item, dict) else cell(item) for item in value)}"
     return key if value is True else f"{key} {cell(value)}"
+
+
+def life_target(scored: Result | Evaluation) -> float | None:
+    """The reliability that is to last, under the objective "life"."""
+    asked = scored if isinstance(scored, Result) else scored.problem.goal
+    return asked.target if asked else None
+
+
+def hours_of(scored: Result | Evaluation) -> float | None:
+    """The objective, where that is a time."""
+    return {"mttf": scored.mttf, "life": scored.life}.get(scored.objective)
+
+
+def condition_facts(scored: Result | Evaluation) -> list[Fact]:
+    facts = []
+    if scored.expected_shortfall is not None:
+        facts.append(("expected shortfall", f"{scored.expected_shortfall:.5g}: the mean of the demand that is not met"))
+    for rank in (5, 95) if (spread := scored.percentiles) else ():
+        assert spread is not None
+        value, error = spread[f"p{rank}"], spread[f"p{rank}_standard_error"]
+        text = f"{terms_of(scored.problem).complement} {value:.3g} ± {error:.1g}{STANDARD_ERROR}"
+        facts.append((f"{rank}th percentile", f"{text}, from {spread['samples']:,} draws of the rates"))
+    return facts
 
 
 def figures(scored: Result | Evaluation) -> list[Fact]:
@@ -164,12 +191,14 @@ def figures(scored: Result | Evaluation) -> list[Fact]:
         facts.append(("downtime", f"{scored.downtime_hours_per_year:.4g} hours a year"))
     if scored.mttf is not None:
         facts.append(("MTTF, hours", estimate(scored.mttf, errors["mttf"]) if errors else f"{scored.mttf:.7g}"))
+    if scored.life is not None:
+        facts.append(("life, hours", f"{scored.life:.7g} at {terms.figure} {life_target(scored)}"))
     if isinstance(scored, Evaluation) and (run := scored.simulation):
         draws = "lifetimes" if scored.measure == "reliability" else "samples"
         facts.append(
             ("simulated", f"{estimate(run['reliability'], run['standard_error'])}, {run['lifetimes']:,} {draws}")
         )
-    return facts + ignored_facts(scored.problem)
+    return facts + qualifying_facts(scored.problem) + condition_facts(scored)
 
 
 def cost_of_failing(result: Result) -> float:
@@ -208,7 +237,7 @@ def bound_facts(bound: Bound) -> list[Fact]:
     return [
         *facts,
         *((name, f"{of}{value:.12g}") for name, value in bound.bounds.items()),
-        *ignored_facts(bound.problem),
+        *qualifying_facts(bound.problem),
     ]
 
 
@@ -263,8 +292,8 @@ def objective_name(result: Result) -> str:
     if result.minimize:
         return "total " * result.priced + result.minimize
     terms = terms_of(result.problem)
-    if result.problem.objective == "mttf":
-        return "MTTF"
+    if result.problem.of_time:
+        return HOURS_NAMES[result.objective]
     return terms.complement if (result.unreliability or 0.0) < SMALL_CHANCE else terms.loss
 
 
@@ -275,6 +304,8 @@ def _aim(result: Result) -> str:
         return f"{reaches}has a lower total {result.minimize}"
     if result.minimize:
         return f"reaches the target {figure} of {result.target} with less {result.minimize}"
+    if result.objective == "life":
+        return f"keeps a {figure} of {result.target} for longer"
     return "lasts longer on average" if result.problem.objective == "mttf" else f"has a higher {figure}"
 
 
@@ -284,6 +315,8 @@ def verdict(result: Result, bound: str | None = None) -> str:
         return result.message
     scope = (
         " within the limits" * bool(result.limits)
+        + f" {'and' if result.limits else 'over'} the scenarios' floors"
+        * any(own.target for own in result.problem.scenarios)
         + " under the rules" * bool(result.rules)
         + " under the model's own constraints" * result.own_model
     )
@@ -312,7 +345,8 @@ def front_doubt(front: Front) -> str:
 
 
 def no_point(front: Front) -> str:
-    return f"No design meets the limits{' and the rules' * bool(front.problem.rules)}."
+    floors = " and the scenarios' floors" * any(own.target for own in front.problem.scenarios)
+    return f"No design meets the limits{floors}{' and the rules' * bool(front.problem.rules)}."
 
 
 def front_facts(front: Front) -> list[Fact]:
@@ -366,4 +400,4 @@ def caveats(problem: Problem) -> list[str]:
     """What goes under such a table."""
     tested = terms_of(problem).tested
     bands = [f"A SIL band is that of IEC 61508 for the PFDavg in low-demand mode; {NO_CERTIFICATION}."] * tested
-    return bands + [f"{name.capitalize()}: {text}." for name, text in ignored_facts(problem)]
+    return bands + [f"{name.capitalize()}: {text}." for name, text in qualifying_facts(problem)]

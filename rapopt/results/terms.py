@@ -35,6 +35,9 @@ TERMS = {
 }
 
 
+HOURS_NAMES = {"mttf": "MTTF", "life": "life"}  # by objective, those that are a time
+
+
 def terms_of(problem: Problem) -> Terms:
     terms = TERMS[problem.measured]
     tested = problem.measured == "availability" and any(subsystem.test_interval for subsystem in problem.subsystems)
@@ -85,6 +88,25 @@ def ignored_facts(problem: Problem) -> list[tuple[str, str]]:
     ]
 
 
+def conditions_text(problem: Problem) -> str:
+    """Which of the many figures of a design is the one that is given; empty where it has only one."""
+    weighed, levels = sum(own.weight > 0 for own in problem.scenarios), len(problem.demand_curve)
+    means = [f"the {levels:,} levels of demand"] * (levels > 1) + ["the uncertain failure rates"] * problem.uncertain
+    if weighed > 1 and problem.risk == "worst":
+        return f"the worst of the {weighed:,} scenarios" + f", each a mean over {' and '.join(means)}" * bool(means)
+    means = [f"the {weighed:,} scenarios"] * (weighed > 1) + means
+    words = [f"the {'weighted ' * (max(weighed, levels) > 1)}mean over {' and '.join(means)}"] * bool(means)
+    words += [f"in the scenario {own.name!r}" for own in problem.scenarios if own.weight and weighed == 1]
+    words += ["under the problem's own conditions"] * bool(problem.scenarios and not weighed)
+    return ", ".join(words + [f"at a demand of {own.level:.12g}" for own in problem.demand_curve if levels == 1])
+
+
+def qualifying_facts(problem: Problem) -> list[tuple[str, str]]:
+    """What stands beside every figure of this problem."""
+    text = conditions_text(problem)
+    return [("this figure is", text)] * bool(text) + ignored_facts(problem)
+
+
 def band_remark(problem: Problem, unreliability: float, design: Sequence[Allocation] = ()) -> str:
     if not has_band(problem, design):
         return f"its band is {BAND_WITHHELD}"
@@ -99,6 +121,8 @@ def headline(problem: Problem, reliability: float, unreliability: float, design:
         text += f", down {HOURS_A_YEAR * unreliability:.4g} hours a year"
     if terms.tested:
         text += f", PFDavg {unreliability:.3g} ({band_remark(problem, unreliability, design)})"
+    if conditions := conditions_text(problem):
+        text += f" ({conditions})"
     return text + f", without the numbers under {listed(problem.ignored_columns)}" * bool(problem.ignored_columns)
 
 
@@ -113,7 +137,7 @@ def bound_text(
         return f"{terms.figure} at most {chance(bound, unreliability)}"
     if minimize:
         return f"{'total ' * priced}{with_unit(minimize, problem)} at least {bound:.10g}"
-    return f"MTTF at most {bound:.7g} hours"
+    return f"{HOURS_NAMES[problem.objective]} at most {bound:.7g} hours"
 
 
 def with_measure(frame: "pd.DataFrame", problem: Problem) -> "pd.DataFrame":
