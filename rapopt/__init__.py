@@ -16,6 +16,7 @@ from rapopt.heuristics.search import Search
 from rapopt.io.problems import built_in_names, load
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.running import bench
+from rapopt.lab.suites import suite
 from rapopt.lab.tuning import Tuning, tune
 from rapopt.problem import (
     Activity,
@@ -83,6 +84,7 @@ __all__ = [
     "load",
     "save",
     "solve",
+    "suite",
     "sweep",
     "tune",
 ]

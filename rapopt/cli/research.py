@@ -13,8 +13,10 @@ from rapopt.cli.running import check_outputs, deliver, executor_at, working
 from rapopt.cli.statuses import INTERNAL_ERROR, NO_DESIGN
 from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import MET_A_FAULT, InputError
+from rapopt.io.problems import ProblemSource
 from rapopt.lab.campaign import Campaign
 from rapopt.lab.running import REFERENCE_SECONDS
+from rapopt.lab.suites import refuse_changes
 
 
 def _hand_over(campaign: Campaign, out: o.OutputFlags) -> None:
@@ -30,6 +32,9 @@ def _hand_over(campaign: Campaign, out: o.OutputFlags) -> None:
 def bench(
     problems: o.Sources = None,
     *,
+    suite: Annotated[
+        list[str] | None, flag(o.PROBLEM, "NAME", "Run a suite, as `rapopt instances` lists them. Repeatable.")
+    ] = None,
     given: o.ProblemFlags,
     no_limits: o.NoLimits = False,
     vary: o.Vary = None,
@@ -55,13 +60,18 @@ def bench(
     Example: rapopt bench karimi --methods ga,sa --vary weight=100:132:8 --runs 5 --store runs.db
     """
     check_outputs(out, Campaign, trial.store)
-    if not problems:
+    if not (problems or suite):
         if trial.store is None:
-            raise InputError("give at least one PROBLEM, or a --store to report on")
+            raise InputError("give at least one PROBLEM or a --suite, or a --store to report on")
         return _hand_over(Campaign.load(trial.store, target_gap), out)
+    sources: list[ProblemSource] = list(problems or ())
+    for name in (name.strip() for text in suite or () for name in text.split(",")):
+        refuse_changes(name, [text.partition("=")[0].strip() for text in (*(vary or ()), *(given.limit or ()))])
+        sources += rapopt.suite(name)
     names = ",".join(methods or ["ga,sa,local" if over is None else "nsga2"])
     with working("running") as progress, executor_at(run.scheduler) as executor:
-        loaded, (values, *others) = zip(*(given.load_varied(name, [over], vary) for name in problems), strict=True)
+        varied = (given.load_varied(source, [over], vary) for source in sources)
+        loaded, (values, *others) = zip(*varied, strict=True)
         if any(other != values for other in others):
             raise InputError("--vary: the problems have other units or names for it; give plain numbers")
         if len(loaded) == 1:  # those of several come at the end, each with its problem

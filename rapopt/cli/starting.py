@@ -11,8 +11,8 @@ from rapopt.cli import options as o
 from rapopt.cli import terminal
 from rapopt.cli.running import check_new, check_outputs, deliver, working
 from rapopt.io.files import suffix_among, write_files
-from rapopt.io.options import LoadOptions
-from rapopt.io.problems import read_problem
+from rapopt.lab.scoring import Row
+from rapopt.lab.suites import catalogue, listing
 from rapopt.report import example
 from rapopt.report.saving import to_toml
 
@@ -76,28 +76,30 @@ def generate(
     deliver(problem, show, out)
 
 
+def _show_library(rows: list[Row]) -> None:
+    keys = ["name", "subsystems", "optimum", "published", "figures", "summary"]
+    for name, family in catalogue().families.items():
+        terminal.say(f"{name}: {family['summary']}")
+        terminal.table(keys, ([str(row.get(key, "")) for key in keys] for row in rows if row["family"] == name))
+    terminal.say("`rapopt bench --suite NAME` runs a family, or one of these:")
+    terminal.table(["suite", "problems", "summary"], catalogue().further_suites())
+    terminal.say(
+        "What is recalled was written from a language model's memory, and not checked against a paper; so were most "
+        "published values. `rapopt instances NAME` prints a problem, with its provenance."
+    )
+
+
 def instances(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one as a problem file.")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """List the built-in problems, or print one.
+    """List the built-in problems and the suites, or print one problem.
 
     Example: rapopt instances coit-liu > mine.toml
     """
     if name:
         return deliver(rapopt.load(name), lambda problem: print(to_toml(problem), end=""), o.OutputFlags(as_json))
-    # A problem's notes are for those who solve it.
-    problems = [read_problem(name, LoadOptions()).problem for name in rapopt.built_in_names()]
-    listed = [
-        {"name": problem.name, "subsystems": len(problem.subsystems), "limits": problem.limits, **problem.reference}
-        for problem in problems
-    ]
-    keys = ["name", "subsystems", "optimum", "published", "summary"]
-    deliver(
-        listed,
-        lambda rows: terminal.table(keys, ([row.get(key) for key in keys] for row in rows)),
-        o.OutputFlags(as_json),
-    )
+    deliver(listing(), _show_library, o.OutputFlags(as_json))
 
 
 def solvers(as_json: o.Json = False) -> None:

@@ -107,9 +107,22 @@ def bench(
 ) -> Campaign:
     """Run problems x limits x methods x seeds, and measure each run against the proved optimum.
 
-    A method is a name, a function that takes a `Search`, or `"module:function"`; a dict gives them labels.
-    `params` holds settings and functions' own keywords: for every method that has them, and for one as
-    `"label.name"`. With `over`, or "nsga2", the methods make fronts, and are scored against the exact one.
+    A problem with a goal of its own is run for that goal.
+
+    Args:
+        problems: one or several, as `load` takes them, or a `suite`.
+        methods: names, functions that take a `Search`, or `"module:function"`; a dict gives them labels.
+        vary: for a limit or "mission_time", the values at which each problem is run.
+        runs, seed: so many seeds for each problem and method, from that one on.
+        time_limit, evaluations: the budget of each run.
+        params: settings and functions' own keywords: for every method that has them, and for one as `"label.name"`.
+        over: the resources of a front. With it, or "nsga2", the methods make fronts.
+        no_limits: lifts the problems' own limits.
+        target_gap: the gap for the time to target.
+        reference_time_limit: seconds for proving each optimum.
+        store, retry_failed: an SQLite file that keeps each run; and whether its failed runs are run again.
+        jobs, executor: local processes, or any executor.
+        progress: is told how many runs are done, and of how many.
 
     >>> bench("fyffe", ["local"], runs=2).summary()["hit_rate"].tolist()
     [1.0]

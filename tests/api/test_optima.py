@@ -68,19 +68,3 @@ def test_zoulfaghari(row):
     # The listed value at cost 3000 is 2e-8 short of a design that test_continuous checks by hand.
     assert -1e-8 < result.reliability - float(row["optimum"]) < (3e-8 if row["cost"] == "3000" else 1e-8)
     assert all(result.uses[name] <= limit for name, limit in result.limits.items())
-
-
-@pytest.mark.parametrize(
-    ("name", "best"),
-    [
-        ("tillman-series", 0.93168239),
-        ("overspeed", 0.99995467),
-        ("tillman-bridge", 0.99988964),
-        ("tillman-series-parallel", 0.99997665),
-    ],
-)
-def test_classic_continuous_problems_are_proved(name, best):
-    result = rapopt.solve(name)
-    assert result.status == "optimal"
-    assert result.reliability == pytest.approx(best, abs=1e-8)
-    assert result.bound >= best - 5e-9

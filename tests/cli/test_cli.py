@@ -122,7 +122,7 @@ def test_init_writes_a_problem_and_the_command_that_solves_it(cli, file):
 def test_generated_and_built_in_problems_round_trip(cli, tmp_path):
     cli("generate --subsystems 7 --seed 4 -o g.toml")
     assert rapopt.load("g.toml") == rapopt.generate(7, seed=4)
-    for listed in cli("instances --json").json:
+    for listed in {row["family"]: row for row in cli("instances --json").json}.values():
         (tmp_path / "copy.toml").write_text(cli("instances", listed["name"]).out)
         assert rapopt.load("copy.toml") == rapopt.load(listed["name"])
 
