@@ -220,6 +220,7 @@ class MenuCache:
     def table(self, limits: Floats) -> Menus:
         menus = self.menus(limits)
         if self._table is None:
+            self._losses = []  # a copy of this cache may share the old list
             self._score(menus)
             if len(self._losses) < len(menus):
                 self._menus = NoTimeToList(self.system, menus, self._losses)

@@ -17,6 +17,7 @@ from rapopt.exact.series.ranked import rank_knapsack
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.methods.run import run_plan, with_ties_broken
+from rapopt.rules.ranked import Partition
 from rapopt.tolerances import SMALLEST_GAP, common_step
 
 TOGETHER_SHARE = 0.7  # of the time, for a search that ranks them all at once
@@ -31,7 +32,7 @@ def next_best(best: Outcome, count: int, plan: Plan, cache: MenuCache, goal: Goa
     plan = dataclasses.replace(plan, watch=unwatched, warm_start=None)
     system, cache, ranked = cache.system, cache.unpruned(), [best]
     cache.keep_to(clock)
-    if best.method == "exact" and not (system.constraints or goal.mttf or clock.expired):
+    if best.method == "exact" and not (goal.of_time or clock.expired):
         with suppress(TooLargeError, OutOfTime):
             ranked += _together(best, count, plan, cache, goal, clock.share(TOGETHER_SHARE))
     while len(ranked) <= count and ranked[-1].design is not None:
@@ -55,12 +56,15 @@ def _together(best: Outcome, count: int, plan: Plan, cache: MenuCache, goal: Goa
     """As many as one search gives, which is far quicker than a solve for each."""
     system = cache.system
     assert best.design is not None
+    gap, plain = plan.tolerance(system.continuous), not (system.constraints or system.scenarios)
     if system.continuous:
-        menus, gap = cache.menus(goal.limits), plan.tolerance(continuous=True)
-        return RankedBoxSearch(system, menus, goal, clock, gap, best.design, count).outcomes()
-    if system.nested or goal.failure_cost:
-        return []
-    return _in_series(best.design, count, plan.tolerance(continuous=False), cache, goal, clock)
+        menus = cache.menus(goal.limits)
+        return RankedBoxSearch(system, menus, goal, clock, gap, best.design, count).outcomes() if plain else []
+    if plain and not (system.nested or goal.failure_cost):  # only then is the value a sum over subsystems
+        found = _in_series(best.design, count, gap, cache, goal, clock)
+        if len(found) == count or (found and found[-1].infeasible):
+            return found
+    return Partition(system, cache.table(goal.limits), goal, clock, gap).after(best.design, best.bound, count)
 
 
 def _in_series(best: Design, count: int, gap: float, cache: MenuCache, goal: Goal, clock: Clock) -> list[Outcome]:

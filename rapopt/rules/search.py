@@ -156,6 +156,22 @@ def solve_ruled_rows(
     if system.scenarios:
         menus = list(map(menu_of, range(len(system.models))))
         columns = system.scenarios.of_menus(menus, clock.at_least(GRACE_SECONDS, LISTING_SHARE))
+    return solve_scored_rows(system, rows, columns, menu_of, goal, clock, gap, known, rounds, watch)
+
+
+def solve_scored_rows(
+    system: System,
+    rows: OptionFigures,
+    columns: Floats | None,
+    menu_of: Callable[[int], Choices],
+    goal: Goal,
+    clock: Clock,
+    gap: float,
+    known: float = math.inf,
+    rounds: float = math.inf,
+    watch: Watch = unwatched,
+) -> Incumbent:
+    """Likewise, where `columns` already has the rows' losses under any scenarios."""
     if not system.constraints:
         return _solve_plain(system, rows, columns, goal, clock, gap, known, rounds, watch)
     best = Incumbent(None, known, watch=watch)
