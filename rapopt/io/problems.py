@@ -68,7 +68,7 @@ def load(
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     strict: bool = False,
     rules: Collection[str] = (),
     strategies: Collection[Strategy] = (),
@@ -89,7 +89,7 @@ def load(
         rows: "parts" for a bill of materials; by default a subsystem's rows are "alternatives".
         columns: the meanings of a table's headers, such as {"Lebensdauer": "mtbf (years)", "Stock": "ignore"}.
         decimal: "point" or "comma", where a table leaves it in doubt.
-        encoding, sheet: where the guess is wrong.
+        encoding, sheet: where the guess is wrong. Several sheets are read as one table.
         strict: refuse an input that draws a warning.
         rules: are added to the source's own.
         strategies: those of your own that the source may name.
