@@ -155,7 +155,8 @@ def _least_total(
         return Incumbent(None, best.value, math.inf)
 
     def best_within(amount: float, useless: float) -> Reply[Ints]:
-        question = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE) + 1e-300)
+        # A search that finds nothing proves its value less its gap, and that must still reach what is useless.
+        question = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE + 2 * INNER_SHARE * gap) + 1e-300)
         plain = Goal(goal.limits).with_limit(resource, amount)
         found = _nested(system, rows, plain, question, clock, INNER_SHARE * gap, rounds)
         if found.picks is None or found.value > goal.most_loss:
