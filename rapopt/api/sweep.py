@@ -20,7 +20,8 @@ from rapopt.errors import Doubt, InputError, InputWarning, SolverError, listed, 
 from rapopt.evaluator.goal import Goal
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import name_of
-from rapopt.io.problems import ProblemSource, load, warn_of
+from rapopt.io.problems import ProblemSource, load, warn_of, with_a_fixed_reliability
+from rapopt.menus.helping import check_helping
 from rapopt.menus.table import MenuCache
 from rapopt.methods.plan import Plan
 from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
@@ -55,7 +56,7 @@ def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
     """The problem at each mission time."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given when it was loaded
         timed = {time: load(problem, mission_time=time) for time in dict.fromkeys(times)}
-    fixed = [subsystem.name for subsystem in problem.subsystems if subsystem.gives_a_reliability]
+    fixed = with_a_fixed_reliability(problem)
     if not fixed or len(timed) < 2:
         return timed
     verb = "gives" if len(fixed) == 1 else "give"
@@ -82,7 +83,7 @@ def _with_numbers(problem: Problem, numbers: Mapping[str, float]) -> Problem:
     for path, value in numbers.items():
         steps = find_number(problem, path).steps
         try:
-            problem = with_value(problem, steps, value)
+            check_helping(problem := with_value(problem, steps, value))
         except InputError as error:
             raise InputError(f"vary {path}={value:g}: {error}") from None
     return problem.with_notes(idle_doubts(problem)) if numbers else problem

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import cast
 
 from rapopt.errors import Doubt, DoubtWarning, InputError, InputWarning, TooLargeError, listed, unknown, writable
-from rapopt.evaluator.system import System
 from rapopt.io.fault_trees import is_open_psa, names_a_fault_tree, with_fault_tree
 from rapopt.io.files import DataFrame, is_table, keeping_files, read_data
 from rapopt.io.options import Data, Limits, LoadOptions, Reading, Rows
@@ -139,8 +138,7 @@ def read_problem(source: ProblemSource, options: LoadOptions) -> Reading:
             )
     if options.rules:
         reading = reading._replace(problem=reading.problem.with_rules(*options.rules))
-    if any(block.negated for block in reading.problem.blocks):
-        check_helping(System(reading.problem))
+    check_helping(reading.problem)
     notes, idle = list(map(writable, reading.notes)), idle_doubts(reading.problem)
     problem = reading.problem.with_notes([*notes, *idle]) if notes or idle else reading.problem
     notes += [doubt for doubt in idle if not (isinstance(source, Problem) and doubt in source.notes)]

@@ -11,6 +11,7 @@ from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.menus.listing import list_options
 from rapopt.menus.table import OptionFigures
+from rapopt.problem import Problem
 
 
 def _has_a_choice(model: SubsystemModel) -> bool:
@@ -23,15 +24,18 @@ def _has_a_choice(model: SubsystemModel) -> bool:
         return True
 
 
-def check_helping(system: System) -> None:
+def check_helping(problem: Problem) -> None:
     """Refuses a choice for any of them, and a goal that needs the system to stay failed once it has."""
+    if not problem.negates:
+        return
+    system = System(problem)
     models = [system.models[leaf] for leaf in sorted(system.tree.helping)]
     if names := [model.spec.name for model in models if _has_a_choice(model)]:
         raise InputError(
             f"a failure of {listed(names)} can prevent the system's, through a gate such as NOT or XOR, so it can be "
             "given no choice; give it one component, one strategy, and min_units equal to max_units"
         )
-    if models and (objective := system.problem.objective) != "reliability":
+    if models and (objective := problem.objective) != "reliability":
         raise InputError(
             f"objective {objective!r} needs a system that stays failed, and a failure of "
             f"{listed(model.spec.name for model in models)} can mend this one"

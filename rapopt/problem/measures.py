@@ -84,12 +84,14 @@ class Survey(NamedTuple):
         if self.idle_reserve:
             yield f"reserve_percent is ignored in {named(self.idle_reserve)}, since it is for crew.hourly_cost"
 
-    def remarks(self, measured: Measured, backed_up: Collection[str], copied: Collection[str]) -> Iterator[str]:
+    def remarks(
+        self, measured: Measured, backed_up: Collection[str], copied: Collection[str], negated: bool
+    ) -> Iterator[str]:
         """`backed_up` can fail while the system carries on, and `copied` are in blocks with spare copies."""
         mended = {"reliability": self.crewed + self.repaired, "mixed": self.crewed}.get(measured, [])
         if names := [name for name in mended if name in backed_up]:
-            yield (
-                "the reliability is a lower bound: a subsystem that has failed is taken to stay failed, though "
+            yield "the reliability is a lower bound: " * (not negated) + (
+                "a subsystem that has failed is taken to stay failed, though "
                 f"{named(names)} could be repaired while a parallel branch carries on"
             )
         names = [name for name in self.tested if name in backed_up]

@@ -169,6 +169,11 @@ class Problem(Documented):
         return (*self._survey.doubts(self.measure), *arranged, *ruled, *scenario_doubts(self.scenarios, self.risk))
 
     @property
+    def negates(self) -> bool:
+        """Whether some block is negated."""
+        return any(block.negated for block in self.blocks)
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         """Assumptions behind its figures."""
         survey, remarks = self._survey, []
@@ -176,7 +181,7 @@ class Problem(Documented):
         if drawn and (loose := left_out([subsystem.name for subsystem in self.subsystems], self.blocks, drawn)):
             remarks.append(f"took {listed(loose)}, which the structure does not name, as in series with it")
         if survey.repaired or survey.crewed or survey.tested or survey.stocked or survey.bare_availability:
-            remarks += survey.remarks(self.measured, *redundant_names(self.blocks, self.structure))
+            remarks += survey.remarks(self.measured, *redundant_names(self.blocks, self.structure), self.negates)
         remarks += scenario_remarks(self.scenarios, self.measured)
         ruled = (word for rule in self.rules for word, _ in mentions(rule))
         if (self.scenarios or self.demand_curve) and "unreliability" in ruled:

@@ -130,6 +130,7 @@ def check_flow(blocks: Sequence[Block], structure: Structure | None) -> None:
         unsupported = {
             "a vote among its members (required)": 1 < block.needed < len(block.members),
             "a vote among its copies (copies.required)": block.copies and block.copies.required > 1,
+            "negated": block.negated,
             "a common_cause among its copies": block.common_cause,
             "a member that another block shares": any(places[member] > 1 for member in block.members),
         }

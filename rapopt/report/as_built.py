@@ -16,10 +16,15 @@ def _within(structure: Structure, gone: set[str]) -> Structure:
 
 
 def as_built(problem: Problem, design: Sequence[Allocation], blocks: Sequence[BlockEntry]) -> Problem | None:
-    """None where what is left out makes the system sure to fail. What that cuts off is not there either."""
+    """What the parts that are left out cut off is not there either.
+
+    None where they make the system sure to fail; and beside negations, where a block may work for want of a member.
+    """
     there = {entry.subsystem for entry in design if entry.units}
     if len(there) == len(problem.subsystems) and not any(block.either for block in problem.blocks):
         return problem
+    if problem.negates:
+        return None
     entries, kept = {entry.block: entry for entry in blocks}, dict[str, Block]()
     for block in reversed(outermost_first(problem.blocks)):
         members = tuple(m for m in block.members if m in there and (not block.either or m == entries[block.name].built))

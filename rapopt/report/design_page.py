@@ -176,8 +176,15 @@ def _design_sections(scored: Result | Evaluation, clock: Clock) -> Iterator[Sect
     system, terms = System(scored.problem), terms_of(scored.problem)
     yield from condition_sections(scored, MOST_LINES)
     if (built := as_built(scored.problem, scored.design, scored.blocks)) is None:
-        yield Section("Block diagram", "Not drawn: with what it leaves out, this design is sure to fail.")
+        negates = scored.problem.negates
+        cause = (
+            "it has negations, and leaves parts out"
+            if negates
+            else "with what it leaves out, this design is sure to fail"
+        )
+        yield Section("Block diagram", f"Not drawn{', nor searched for cut sets' * negates}: {cause}.")
         yield from _bill(scored)
+        yield from [critical_section(scored)] if negates else []
     else:
         yield from _structure_sections(scored, system if built is scored.problem else System(built))
     if scored.blocks:

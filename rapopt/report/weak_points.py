@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rapopt.arrays import Floats
-from rapopt.errors import TooLargeError
+from rapopt.errors import TooLargeError, listed
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.system import System
 from rapopt.menus.naming import read_design
@@ -83,6 +83,8 @@ class WeakPoints:
         self._copies = {entry.block: entry.copies for entry in scored.blocks}
         self._blocks = {block.name: block for block in scored.problem.blocks}
         self._specs, self._entries = system.problem.subsystems, {entry.subsystem: entry for entry in scored.design}
+        self._helping = [self._names[leaf] for leaf in sorted(system.tree.helping)]
+        self._down_when_new = bool(self._helping) and bool(system.loss(np.zeros(len(losses))) > 0)
         self.single_points = list(self._single_points())
 
     def _single_points(self) -> Iterator[SinglePoint]:
@@ -111,6 +113,8 @@ class WeakPoints:
     def single_section(self) -> Section:
         title, points = "Single points of failure", sorted(self.single_points, key=lambda point: not point.is_unit)
         problem = self._scored.problem
+        if self._down_when_new:
+            return Section(title, "Not worked out: through its negations, the system is down while every unit works.")
         if not points and (lost_common_causes(problem) or unjoined_branches(problem)):
             return Section(title, "No one unit stops the system. The beta factor does not join its parallel branches.")
         if not points:
@@ -124,14 +128,17 @@ class WeakPoints:
         if shocks := len(points) - units:
             text += f" In {counted(shocks, 'other place' if units else 'place')}, one common cause does."
         rest = [point.name for point in points[SHOWN:]]
-        listed = joined(rest[: 5 * SHOWN] + [f"{len(rest) - 5 * SHOWN:,} more"] * (len(rest) > 5 * SHOWN))
+        others = joined(rest[: 5 * SHOWN] + [f"{len(rest) - 5 * SHOWN:,} more"] * (len(rest) > 5 * SHOWN))
         rows = [[point.name, point.cause] for point in points[:SHOWN]]
         return Section(
-            title, text, ["where", "what would stop the system"], rows, after=f"The others: {listed}." * bool(rest)
+            title, text, ["where", "what would stop the system"], rows, after=f"The others: {others}." * bool(rest)
         )
 
     def cut_section(self) -> Section:
         title, failure = "Likeliest minimal cut sets", self._failure
+        if self._helping:
+            cause = f"a failure of {listed(self._helping)} can prevent the system's, so what still works matters too"
+            return Section(title, f"Not worked out: {cause}.")
         try:
             cuts = self._cuts.likeliest(SHOWN + 1)
         except TooLargeError as error:
@@ -156,7 +163,7 @@ class WeakPoints:
 def critical_section(scored: Result | Evaluation) -> Section:
     design, terms = scored.design, terms_of(scored.problem)
     rows: list[list[str | float]] = [
-        [e.subsystem, rounded(e.unreliability), rounded(e.birnbaum), share(e.criticality), e.criticality]
+        [e.subsystem, rounded(e.unreliability), rounded(e.birnbaum), share(e.criticality), max(e.criticality, 0.0)]
         for e in sorted(design, key=lambda entry: -entry.criticality)[:SHOWN]
     ]
     text = "Where an improvement would count most" + f": the worst {SHOWN} of {len(design):,}" * (len(design) > SHOWN)
@@ -164,6 +171,8 @@ def critical_section(scored: Result | Evaluation) -> Section:
         f"A criticality of 40% means that a perfect subsystem would take 40% off the system's {terms.complement}. "
         f"Birnbaum importance is how much the system's {terms.figure} moves with the subsystem's."
     )
+    if any(entry.birnbaum < 0 for entry in design):
+        after += " Under 0, a better subsystem would make the system worse."
     if any(count > 1 for count in bill.multiples(scored.problem, scored.blocks).values()):
         after += " Both are for a change in every copy."
     header = ["subsystem", terms.complement, "Birnbaum", "criticality", ""]

@@ -1,5 +1,6 @@
 """Systems in which a failure can help, against their truth tables."""
 
+import html
 import itertools
 import math
 import random
@@ -34,8 +35,8 @@ class Case:
         chances = [rng.choice([0.6, 0.3, 0.05, 1e-4]) * rng.uniform(0.5, 1) for _ in self.names]
         costs, most = [rng.randint(1, 9) for _ in self.names], [1 if n in self.helping else 2 for n in self.names]
         units = np.array(list(itertools.product(*(range(1, own + 1) for own in most))))
-        self.chances, self.costs = np.power(chances, units), units @ costs
-        self.failures = np.array([self.failure(own) for own in self.chances])
+        self.units, self.costs = units, units @ costs
+        self.failures = np.array([self.failure(own) for own in np.power(chances, units)])
         self.limit = int(np.quantile(self.costs, rng.uniform(0.2, 0.7)))
         self.best = self.failures[self.costs <= self.limit].min()
         subsystems = [
@@ -91,6 +92,29 @@ def test_every_goal_and_the_front_are_those_of_brute_force(seed, engine, tune, m
         for cost in np.unique(case.costs[fits]):
             found = min(point.unreliability for point in points if point.uses["cost"] <= cost)
             assert found == near(case.failures[case.costs <= cost].min())
+
+
+def test_a_total_cost_is_proved_though_each_search_for_it_leaves_a_gap(tune, monkeypatch):
+    for name, settings in ENGINES["network"].items():
+        tune(name, **settings)
+    monkeypatch.setattr(discrete, "LISTED_PRODUCTS", 0)
+    case = Case("14 network", 9)
+    price = 1000 / case.failures.max()
+    total, least = rapopt.solve(case.problem, failure_cost=price), case.costs + price * case.failures
+    assert (total.status, total.total_cost) == ("optimal", near(least[case.costs <= case.limit].min()))
+
+
+@pytest.mark.parametrize("risk", ["expected", "worst"])
+@pytest.mark.parametrize("seed", seeds(2))
+def test_scenarios_and_next_best_designs(seed, risk):
+    case = Case(seed)
+    single = np.array([own["components"][0]["unreliability"] for own in case.problem["subsystems"]])
+    hot = np.array([case.failure(own) for own in np.power(1 - (1 - single) ** 3, case.units)])
+    failures = np.maximum(case.failures, hot) if risk == "worst" else (case.failures + hot) / 2
+    scenarios = [{"name": "mild"}, {"name": "hot", "rate_factor": 3}]
+    best = rapopt.solve(case.problem | {"scenarios": scenarios, "risk": risk}, alternatives=2)
+    found = [own.unreliability for own in (best, *best.alternatives)]
+    assert (best.status, found) == ("optimal", near(np.sort(failures[case.costs <= case.limit])[:3].tolist()))
 
 
 @pytest.mark.parametrize("seed", seeds(6))
@@ -160,3 +184,33 @@ def test_the_report_marks_a_negation_and_finds_the_single_point_beside_it(tmp_pa
     page = (tmp_path / "report.html").read_text()
     assert "A group marked “negated”" in page
     assert "In 1 subsystem, one failure stops the system." in page
+    assert "Not worked out: a failure of 'trip' can prevent the system's" in html.unescape(page)
+    assert "width:-" not in page
+
+
+def test_the_report_claims_nothing_that_rests_on_failures_doing_harm(tmp_path):
+    def page(problem):
+        rapopt.save(rapopt.solve(problem), tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text()
+
+    problem = alarm()
+    problem["blocks"][1]["required"] = 2
+    assert "the system is down while every unit works" in page(problem)
+    problem = alarm(limits={"cost": 0.5})
+    problem["subsystems"][0] |= {"min_units": 0, "components": [{"name": "x", "reliability": 0.9, "uses": {"cost": 1}}]}
+    assert "it has negations, and leaves parts out" in page(problem)
+    problem = alarm(measure="reliability")
+    problem["subsystems"][1]["components"] = [{"name": "x", "failure_rate": 1e-3, "mttr": 5}]
+    assert "taken to stay failed" in (text := page(problem))
+    assert "lower bound:" not in text
+
+
+def test_what_needs_every_failure_to_do_harm_is_refused():
+    with pytest.raises(rapopt.InputError, match=r"vary trip\.max_units=2: a failure of 'trip' can prevent"):
+        rapopt.sweep(alarm(), {"trip.max_units": [1, 2]})
+    with pytest.raises(rapopt.InputError, match="objective 'mttf' needs a system that stays failed"):
+        rapopt.load(alarm(objective="mttf"))
+    problem = alarm(demand_curve=[{"level": 1}])
+    problem["subsystems"][0]["components"] = [{"name": "x", "reliability": 0.9, "capacity": 1}]
+    with pytest.raises(rapopt.InputError, match="block 'tripped': demand_curve can't go with negated"):
+        rapopt.load(problem)
