@@ -8,8 +8,9 @@ from common import run, show
 import rapopt
 from rapopt.lab.suites import catalogue
 
+AIM = 30  # µs for one genome of a series
 GENOMES, ROUNDS = 200, 15
-EVALUATIONS = 50_000
+EVALUATIONS = 20_000  # about what `ga` and `sa` spend by default
 PAPERS = ["ga", "sa", "memetic", "ipso"]
 
 
@@ -37,6 +38,8 @@ def one_genome() -> None:
         for problem in problems
         if not problem.subsystems[0].paid_by_the_hour  # it is simulated, and has no genomes
     ]
+    slowest = max((row for row in rows if row[1] == "yes"), key=lambda row: row[2])
+    print(f"The slowest series is {slowest[0]}, at {slowest[2]:.1f} µs for one genome; the aim is {AIM} µs.\n")
     show(["problem", "series", "one at a time, µs", "in a batch, µs"], rows)
 
 

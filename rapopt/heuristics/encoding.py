@@ -29,7 +29,9 @@ from rapopt.problem.structure import outermost_first
 COMPONENT, UNITS = 0, 1
 LOOKUP_ENTRIES = 1_000_000
 LOOKUP_EACH = 4096
+LONG_LOOKUP_SECONDS = 1.0  # with less time, a subsystem has no more entries than that, even under scenarios
 LOOKUP_TIME = 0.25  # of the time left, for subsystems whose options are costly
+EXACT_PLACES = 2**53  # a float counts this far
 GRACE_SECONDS = 0.25  # for the set-up and a first batch, whatever the time limit: enough for any ordinary problem
 
 
@@ -46,6 +48,15 @@ class _Spans(NamedTuple):
     activities: int
     parameters: int
     further: int
+
+
+class _Listed(NamedTuple):
+    """Every column of genes that a subsystem can have, with its place: the sum of its genes times the strides."""
+
+    genes: Floats
+    places: Ints  # rising
+    strides: Ints
+    mix_stride: int = 0
 
 
 def _fewest(model: SubsystemModel) -> int:
@@ -208,60 +219,63 @@ class Encoding:
         self._ranks = np.arange(len(self._slots), dtype=float)[:, None]
         self._digits: Floats = np.zeros(0)
         self._mix_strides = np.zeros(self.shape[1])
-        tables, filled = [np.zeros((1, 1 + len(self.system.resources)))], 1
+        self.tabulated: list[tuple[Ints, Floats]] = []  # each family's columns and genes, in the order of the table
+        tables, filled, keys = [np.zeros((1, 1 + len(self.system.resources)))], 1, [np.zeros(1)]
+        most_mixes = longest
+        if (scenarios := self.system.scenarios) and clock.remaining > LONG_LOOKUP_SECONDS:  # a new mix takes long
+            most_mixes = max(longest, LOOKUP_ENTRIES // (self.shape[1] * scenarios.size))
         for family in self._families:
             least = lower[:, family.columns[0]]
             spans = (upper[:, family.columns[0]] - least + 1).astype(int)
-            size, table = math.prod(spans.tolist()), None
+            size, listed = math.prod(spans.tolist()), None
             if self.clock.expired:
                 raise OutOfTime
             if size <= longest and not (family.model.parameters or (family.model.costly and clock.expired)):
-                strides = size // np.cumprod(spans)
-                table = self._table_of(family, np.arange(size)[:, None] // strides % spans + least, clock)
-            elif mixes := self._table_of_mixes(family, least, spans, longest, clock):
-                table, strides = mixes
-                size = len(table) // len(family.columns)
-            if table is None:
+                places, strides = np.arange(size), size // np.cumprod(spans)
+                listed = _Listed(places[:, None] // strides % spans + least, places, strides)
+            else:
+                listed = self._mixes(family, least, spans, most_mixes)
+            if listed is None or (table := self._table_of(family, listed.genes, clock)) is None:
                 self.direct.append(family)
                 continue
-            self._strides[:, family.columns] = strides[:, None]
-            self._offsets[family.columns] = filled - strides @ least + size * np.arange(len(family.columns))
+            starts = filled + (listed.places[-1] + 1) * np.arange(len(family.columns))
+            self._strides[:, family.columns] = listed.strides[:, None]
+            self._offsets[family.columns] = starts - listed.strides @ least
+            self._mix_strides[family.columns] = listed.mix_stride
+            self.tabulated.append((family.columns, listed.genes))
             tables.append(table)
-            filled += len(table)
-        self.table = np.concatenate(tables).T.copy()
+            keys.append((starts[:, None] + listed.places).ravel())
+            filled = keys[-1][-1] + 1
+        self.table, self._keys = np.concatenate(tables).T.copy(), np.concatenate(keys)
         places, mixed = np.arange(len(self.lower)).reshape(self.shape), self._mix_strides.nonzero()[0]
         self._flat = np.tile(np.arange(self.shape[1]), self.shape[0]), self._strides.ravel()
         by_slot = places[self._slots][:, mixed], places[UNITS, mixed], self._ranks, mixed, self._mix_strides[mixed]
         self._flat_mixes = [own.flatten() for own in np.broadcast_arrays(*by_slot)]
 
-    def _table_of_mixes(
-        self, family: _Family, least: Floats, spans: Ints, longest: int, clock: Clock
-    ) -> tuple[Floats, Ints] | None:
-        """With the strides of the other genes. The order of a mix's units does not matter, so its entry is a number
-        with a digit for each component's count."""
+    def _mixes(self, family: _Family, least: Floats, spans: Ints, longest: int) -> _Listed | None:
+        """The order of a mix's units does not matter, so its place is a number with a digit for each component's
+        count. Most such numbers are no mix."""
         model, kinds, base = family.model, int(spans[COMPONENT]), len(self._slots) + 1
         if model.parameters or model.costly or not all(map(model.mixes_under, model.strategies)):
             return None
-        counts, others = range(int(least[UNITS]), int(least[UNITS] + spans[UNITS])), spans.copy()
+        most, others = int(least[UNITS] + spans[UNITS]) - 1, spans.copy()
         others[UNITS] = others[self._slots] = 1
         each = math.prod(others.tolist())
-        if (
-            each * base**kinds > LOOKUP_ENTRIES // self.shape[1]
-            or each * math.comb(counts[-1] + kinds, kinds) > longest
-        ):
+        if each * base**kinds * self.shape[1] > EXACT_PLACES or each * math.comb(most + kinds, kinds) > longest:
             return None
-        mixes = [mix for units in counts for mix in itertools.combinations_with_replacement(range(kinds), units)]
-        strides = each // np.cumprod(others) * (others > 1)
+        every = itertools.combinations_with_replacement(range(kinds + 1), most)  # the last kind is no unit
+        mixes = np.fromiter(itertools.chain.from_iterable(every), int).reshape(-1, most)
+        mixes = mixes[(mixes < kinds).sum(axis=1) >= least[UNITS]]
+        numbers = np.append(base ** np.arange(kinds), 0)[mixes].sum(axis=1)
+        mixes, strides = mixes[numbers.argsort()], each // np.cumprod(others) * (others > 1)
         genes = np.tile(np.arange(each)[:, None] // np.maximum(strides, 1) % others + least, (len(mixes), 1, 1))
-        genes[:, :, UNITS] = [[len(mix)] for mix in mixes]
-        genes[:, :, self._slots] = [[mix + (0,) * (base - 1 - len(mix))] for mix in mixes]
-        scored = self._table_of(family, genes.reshape(-1, self.shape[0]), clock)
-        assert scored is not None  # only what is costly runs out of time
-        table = np.zeros((len(family.columns), base**kinds, each, scored.shape[1]))
-        table[:, [sum(base**kind for kind in mix) for mix in mixes]] = scored.reshape(len(table), *genes.shape[:2], -1)
+        genes[:, :, UNITS], genes[:, :, self._slots[:most]] = (
+            (mixes < kinds).sum(axis=1)[:, None],
+            mixes[:, None] % kinds,
+        )
         self._digits = base ** np.arange(max(kinds, len(self._digits)), dtype=float)
-        self._mix_strides[family.columns] = each
-        return table.reshape(-1, scored.shape[1]), strides
+        places = np.sort(numbers)[:, None] * each + np.arange(each)
+        return _Listed(genes.reshape(-1, self.shape[0]), places.ravel(), strides, each)
 
     def entries(self, genes: Floats) -> Ints:
         """By genome and column, the place in `table`. A column that is scored directly has its zeros."""
@@ -269,6 +283,7 @@ class Encoding:
         if len(self._digits):
             digits = self._digits.take(genes.take(self._slots, 1).astype(np.intp), mode="clip")
             places += np.add.reduce(digits, 1, where=self._ranks < genes[:, UNITS, None]) * self._mix_strides
+            return self._keys.searchsorted(places + self._offsets)
         return (places + self._offsets).astype(np.intp)
 
     def entries_of_one(self, genes: Floats) -> Ints:
@@ -278,7 +293,7 @@ class Encoding:
         if len(self._digits):
             slots, units, ranks, columns, strides = self._flat_mixes
             digits = self._digits[genes[slots].astype(np.intp)] * np.where(ranks < genes[units], strides, 0.0)
-            places += np.bincount(columns, digits, len(places))
+            return self._keys.searchsorted(places + np.bincount(columns, digits, len(places)))
         return places.astype(np.intp)
 
     def _table_of(self, family: _Family, genes: Floats, clock: Clock) -> Floats | None:

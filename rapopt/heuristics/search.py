@@ -13,7 +13,7 @@ from rapopt.clock import OutOfTime
 from rapopt.errors import InputError, RapoptError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal
-from rapopt.heuristics.columns import GenomeJudge
+from rapopt.heuristics.columns import FLOOR_WEIGHT, GenomeJudge
 from rapopt.heuristics.encoding import Encoding
 from rapopt.heuristics.single import Single
 from rapopt.heuristics.stopping import BudgetSpent, Progress
@@ -137,10 +137,13 @@ class Search:
     @cached_property
     def _single(self) -> Single | None:
         """None unless it gives a batch's figures, so that a feature which it does not know is never misread."""
-        if self._encoding.costly or self._judge:
+        if self._encoding.costly:
             return None
         with suppress(ArithmeticError, ValueError, RapoptError, RecursionError, SyntaxError):
-            single, probes = Single(self._encoding), self._encoding.random(np.random.default_rng(0), PROBES)
+            single, probes = (
+                Single(self._encoding, self._judge),
+                self._encoding.random(np.random.default_rng(0), PROBES),
+            )
             batch, found = self._score(probes), dict[int, Scores]()
             for row in range(PROBES):
                 with suppress(ArithmeticError, ValueError):
@@ -201,7 +204,9 @@ class Search:
             raise BudgetSpent from None
         losses, uses = self._encoding.totals(self._figures)
         (loss, missed), goal = judged or (self._encoding.system.loss(losses), 0.0), self._goal
-        violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(axis=1) + missed / 10
+        violation = (np.maximum(np.minimum(uses, 1e100) - self._limits, 0) / self._sizes).sum(
+            axis=1
+        ) + missed * FLOOR_WEIGHT
         if self._encoding.system.constraints:
             violation += self._encoding.breaches(genomes, self._figures)
         if goal.minimize is None:

@@ -8,19 +8,45 @@ import numpy as np
 from rapopt.arrays import Floats, Ints
 from rapopt.evaluator.constraints import LEAST_BREACH
 from rapopt.evaluator.decisions import Scored
+from rapopt.evaluator.scenarios import Scenarios
+from rapopt.heuristics.columns import FLOOR_WEIGHT, GenomeJudge
 from rapopt.heuristics.encoding import UNITS, Encoding
 from rapopt.heuristics.scalar import NoScalarForm, Program, constant, write_subsystem
 from rapopt.tolerances import LIMIT_TOLERANCE
 
 MOST_WRITTEN = 300  # subsystems; more take long to write out, and gain little
+MOST_COLUMNS = 150  # of scenarios; NumPy takes the mean of more sooner
 HOPELESS_LOSS = 12.0  # past this, a loss that is taken from the chance of failure has lost its digits
+
+
+def _weights_of(scenarios: Scenarios) -> list[float]:
+    """Of the columns; none unless they are few, and the figure is only their mean."""
+    plain = type(scenarios) is Scenarios and np.isinf(scenarios.most_losses).all() and scenarios.size <= MOST_COLUMNS
+    is_mean = plain and not (scenarios.worst and len(scenarios.cases) > 1)
+    return (scenarios.weights[scenarios.case_of] * scenarios.shares).tolist() if is_mean else []
+
+
+def _mean_loss(losses: list[float], weights: list[float]) -> float:
+    failure = 0.0
+    for loss, weight in zip(losses, weights, strict=True):
+        failure -= weight * math.expm1(-loss)
+    if failure < 0.5:
+        return -math.log1p(-failure)
+    survival = sum(weight * math.exp(-loss) for loss, weight in zip(losses, weights, strict=True))
+    return -math.log(survival) if survival else math.inf
 
 
 class Single:
     """Raises NoScalarForm for a system that only the batches can take, and `measure` does for such a genome."""
 
-    def __init__(self, encoding: Encoding) -> None:
+    def __init__(self, encoding: Encoding, judge: GenomeJudge | None = None) -> None:
         self._encoding, system = encoding, encoding.system
+        self._table, self._scenarios = encoding.table, system.scenarios
+        self._first_column = len(encoding.table)  # of the scenarios' losses, among the table's rows
+        if judge is not None:
+            if judge.table is None:
+                raise NoScalarForm
+            self._table, self._weights = np.vstack([self._table, judge.table.T]), _weights_of(judge.scenarios)
         self._written = [int(column) for family in encoding.direct for column in family.columns]
         if len(self._written) > MOST_WRITTEN or (self._written and system.copied):
             raise NoScalarForm
@@ -71,6 +97,13 @@ class Single:
                 total += excess if excess > LEAST_BREACH else 1.0
         return total
 
+    def _judged(self, scenarios: Scenarios, columns: Floats, sums: list[float]) -> tuple[float, float]:
+        """The loss, and the violation of the floors."""
+        if self._weights and not self._encoding.system.nested:
+            return _mean_loss(sums, self._weights), 0.0
+        loss, missed = scenarios.judge_designs(columns.T)
+        return float(loss), float(missed) * FLOOR_WEIGHT
+
     def measure(self, genome: Floats) -> tuple[Floats, float, list[float], float]:
         """Of a legal genome: a row of the columns' losses, the loss, the uses, and by how much it breaks the rules.
 
@@ -80,12 +113,16 @@ class Single:
         genes = encoding.resolved(genome[None]).ravel() if encoding.tied else genome
         if self._is_tabulated:
             entries = encoding.entries_of_one(genes)
-            figures = encoding.table.take(entries, 1)
+            figures = self._table.take(entries, 1)
             losses, (loss, *uses) = figures[:1], np.add.reduce(figures, 1).tolist()
+            if self._scenarios:
+                first = self._first_column
+                loss, breach = self._judged(self._scenarios, figures[first:], uses[first - 1 :])
+                figures, uses = figures[:first], uses[: first - 1]
             if system.copied:
                 uses = encoding.totals(figures[:, None])[1][0].tolist()
             if self._features:
-                breach = self._breach(genes, entries, figures)
+                breach += self._breach(genes, entries, figures)
         if self._written:
             own, (added, *totals) = self._subsystems(genes.tolist())
             if not math.isfinite(sum(totals, added)) or (added > HOPELESS_LOSS and max(own) > HOPELESS_LOSS):
@@ -95,4 +132,4 @@ class Single:
                 loss, uses = loss + added, [a + b for a, b in zip(uses, totals, strict=True)]
             else:
                 losses, loss, uses = np.array(own)[None], added, totals
-        return losses, float(system.loss(losses)[0]) if system.nested else loss, uses, breach
+        return losses, float(system.loss(losses)[0]) if system.nested and not self._scenarios else loss, uses, breach

@@ -37,6 +37,7 @@ def cold(model, **switch):
 
 
 REPAIRED = one("n * (repair_rate + 1e-3 / failure_rate)", failure_rate=RATE, repair_rate={"min": 0.01, "max": 1})
+HOT = {"name": "hot", "rate_factor": 2}
 QUICK = {
     "beside a table": problem(PLAIN, one("-n / log(reliability) + min(n, 2)", reliability=CHANCE)),
     "from 0": problem(one("n * tan(1.5 - unreliability)", unreliability={"min": 0, "max": 0.4})),
@@ -48,9 +49,12 @@ QUICK = {
     "cold bound": cold("bound"),
     "mix": problem(PLAIN, MIX, blocks=[{"name": "any", "members": ["plain", "mix"], "required": 1}]),
     "rule": problem(PLAIN, MIX | {"min_units": 2}, rules=["units['plain']^2 * units['mix', 'a'] <= 9"]),
-} | {name: name for name in ("fyffe-mixing", "zoulfaghari", "tillman-bridge", "plant")}
+    "scenarios": problem(MIX, scenarios=[HOT, {"name": "mild", "weight": 3}]),
+    "worst, with a floor": problem(MIX, scenarios=[HOT | {"target": 0.8}, {"name": "mild"}], risk="worst"),
+} | {name: name for name in ("levitin-4", "fyffe-mixing", "zoulfaghari", "tillman-bridge", "plant")}
 GENERAL = {
     "two needed": problem(one("n / (1 - reliability)", {"required": 2}, reliability=CHANCE)),
+    "scenarios of a rate": problem(one("n / failure_rate / 999", failure_rate=RATE), scenarios=[HOT]),
     "ageing switch": cold("continuous"),
     "condition": problem(one("n if reliability < 0.9 else 9 * n", reliability=CHANCE)),
 }
@@ -82,6 +86,14 @@ def test_the_table_of_mixes_has_the_evaluators_figures():
     for genome, losses, uses in zip(genomes, *encoding.measure(genomes), strict=True):
         expected = encoding.system.assess(encoding.design(genome))
         assert [*losses, *uses] == pytest.approx(np.concatenate(expected), rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["levitin-4", "scenarios"])
+def test_the_table_of_scenarios_has_the_evaluators_figures(name):
+    search = search_of(QUICK[name])
+    encoding, genomes = search._encoding, search.random(15)
+    expected = [encoding.system.assessment(encoding.design(genome)).loss for genome in genomes]
+    assert search.evaluate(genomes).loss == pytest.approx(expected, rel=1e-12)
 
 
 def test_an_algorithm_that_presses_against_a_limit_gets_a_design_that_the_evaluator_accepts():
