@@ -9,7 +9,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.io.problems import warn_of
 from rapopt.problem import Problem
 from rapopt.problem.fields import MAX_AMOUNT
-from rapopt.problem.quantities import read_quantity
+from rapopt.problem.quantities import SilTarget, read_quantity
 from rapopt.results.terms import SIL_CEILINGS, terms_of
 
 COST = "cost"  # the resource in which failure is counted, unless `minimize` names another
@@ -52,9 +52,13 @@ def goal_of(
     if problem.objective == "life" and price is None and minimize is None:
         if not 0 < (number("target", target, 0, 1) or 0) < 1:
             raise InputError("the objective 'life' needs a target over 0 and under 1: the reliability that is to last")
-        return Goal.of(problem, target=target)
+        warn_of(goal_doubts(problem, goal := Goal.of(problem, target=target)))
+        return goal
     if price is None and (minimize is None) != (target is None):
-        raise InputError("minimize and target go together: the resource to save, and the reliability to reach")
+        raise InputError(
+            "minimize and target go together: the resource to save and the figure to reach, "
+            "as in --minimize cost --target 0.999 (or SIL3)"
+        )
     if price is None and minimize is None:
         return Goal.of(problem)
     asked = "minimize" if price is None else "failure_cost" if downtime_cost is None else "downtime_cost"
@@ -81,6 +85,10 @@ def goal_doubts(problem: Problem, goal: Goal) -> list[str]:
         terms = terms_of(problem)
         cause = f"the target is the {terms.figure} to reach, and one of {DOUBTFUL_TARGET:g} or less is very low"
         doubts.append(Doubt(f"{cause}; to keep the {terms.complement} within 0.001, give 0.999"))
+    if isinstance(band := goal.life or goal.target, SilTarget) and not terms_of(problem).tested:
+        cause = f"a SIL band is for a PFDavg, but this problem's figure is its {terms_of(problem).figure}"
+        way_out = f"give the subsystems a proof test (a column 'Test interval', or test_interval), or give {band:g}"
+        doubts.append(Doubt(f"{cause}, so the target was taken as {band:g} of that; {way_out} as the target"))
     # With proof tests, it is the price of a demand that is not met.
     if goal.failure_cost and goal.downtime_cost is None and terms_of(problem).complement == "unavailability":
         cause = "failure_cost is multiplied by the unavailability, and not by the number of failures"
@@ -99,7 +107,7 @@ def asked(problem: Problem, goal: Goal) -> Asked:
     """The goal as a result states it."""
     return Asked(
         minimize=None if goal.minimize is None else problem.resources[goal.minimize],
-        target=goal.life or goal.target,
+        target=None if (target := goal.life or goal.target) is None else float(target),
         failure_cost=goal.failure_cost if goal.downtime_cost is None else None,
         downtime_cost=goal.downtime_cost,
     )

@@ -12,6 +12,7 @@ from rapopt.io.problems import spelt_as
 from rapopt.problem import Problem
 from rapopt.problem.quantities import (
     KINDS,
+    SilTarget,
     Typed,
     evident_mark,
     key_factor,
@@ -136,9 +137,11 @@ def _values(name: str, span: Span, problem: Problem, decimal: str | None) -> lis
     if "." in name and spelt_as(name, problem.resources) not in problem.resources:
         name = find_number(problem, name).key
     numbers = [number_of(flag, name, text, problem, decimal) for text in span.texts]
-    units = [number_and_unit(text, decimal, 100)[1] for text in span.texts]
     if not span.is_range:
         return numbers
+    if any(isinstance(number, SilTarget) for number in numbers):
+        raise InputError(f"{flag}: bands have no steps between them; list them, as in SIL2,SIL3")
+    units = [number_and_unit(text, decimal, 100)[1] for text in span.texts]
     # Steps are taken in decimal, so that 0.1:0.3:0.1 ends on 0.3. Without one, it is 1 of the unit typed.
     one = number_of(flag, name, f"1 {units[1] or units[0]}", problem) * (1 if numbers[1] >= numbers[0] else -1)
     start, stop, step = (Decimal(repr(number)) for number in (*numbers, one)[:3])

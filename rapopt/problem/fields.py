@@ -6,11 +6,20 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from rapopt.errors import InputError, refuse_unwritable, unknown
 from rapopt.problem.memory import no_collection
-from rapopt.problem.quantities import Unread, WithUnits
+from rapopt.problem.quantities import SilTarget, Unread, WithUnits
 
 MAX_UNITS = 1000
 MAX_FLEET = 100_000  # units, where their failures are one Poisson count
@@ -44,6 +53,10 @@ def _whole(value: object) -> object:
     return int(number) if (number := float(value)).is_integer() and abs(number) < 1e18 else value
 
 
+def _keeping_band(value: object, check: ValidatorFunctionWrapHandler) -> object:
+    return value if isinstance(value, SilTarget) else check(value)
+
+
 def as_list(value: object) -> object:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list | tuple | np.ndarray | range) else (value,)
@@ -53,6 +66,7 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
 Positive = Annotated[Number, Field(gt=0, le=MAX_AMOUNT)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
+Target = Annotated[Probability, WrapValidator(_keeping_band)]
 Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=0, le=MAX_UNITS)]
 UnitCount = Annotated[Whole, Field(ge=0, le=MAX_FLEET)]

@@ -26,8 +26,8 @@ from rapopt.problem.fields import (
     Amounts,
     FrozenDict,
     Name,
-    Probability,
     Record,
+    Target,
     as_list,
     require_distinct,
 )
@@ -71,7 +71,7 @@ class StatedGoal(Documented):
     """
 
     minimize: Name | None = None
-    target: Probability | None = None
+    target: Target | None = None
     failure_cost: Amount | None = None
     downtime_cost: Amount | None = None
 
@@ -166,7 +166,8 @@ class Problem(Documented):
         """Warnings that the problem may not say what was meant."""
         arranged = arrangement_doubts(self.blocks, self.structure) if self.blocks and self.structure else ()
         ruled = self._rule_names().doubts(self.rules) if self.rules else ()
-        return (*self._survey.doubts(self.measure), *arranged, *ruled, *scenario_doubts(self.scenarios, self.risk))
+        conditioned = scenario_doubts(self.scenarios, self.risk, bool(self._survey.tested))
+        return (*self._survey.doubts(self.measure), *arranged, *ruled, *conditioned)
 
     @property
     def negates(self) -> bool:

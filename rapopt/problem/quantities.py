@@ -32,6 +32,10 @@ _BARE = re.compile(r"[0-9]{1,40}(?:\.(?![0-9]{3}$)[0-9]{1,40})?").fullmatch
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(\d{3}\1)*\d{3}|[1-9]\d?,(\d\d,)+\d{3}")  # in threes, or the Indian way
 
 
+class SilTarget(float):
+    """A target that was given as a band, such as SIL3, which means something only for a PFDavg."""
+
+
 class Typed(NamedTuple):
     """A number under each decimal mark that could be meant, and the unit that came with it."""
 
@@ -135,7 +139,7 @@ def read_quantity(key: str, text: str, decimal: str | None = None) -> float:
     if key == "target" and (band := re.fullmatch(r"(?i)\s*sil[ _-]?(.*?)\s*", text)):
         if band[1] not in SIL_TARGETS:
             raise ValueError(f"the bands are SIL1 to SIL4, not {text!r:.60}")
-        return SIL_TARGETS[band[1]]
+        return SilTarget(SIL_TARGETS[band[1]])
     value, unit = number_and_unit(text, decimal, percent_at_most=100)
     if (factor := key_factor(key, unit)) is None:
         raise ValueError(unit_error(key, unit))

@@ -9,8 +9,9 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 from rapopt.errors import unknown
 from rapopt.problem.component import Divisor
 from rapopt.problem.documented import Documented
-from rapopt.problem.fields import Amount, FrozenDict, Name, Probability, require_distinct
+from rapopt.problem.fields import Amount, FrozenDict, Name, Target, require_distinct
 from rapopt.problem.measures import Measure, Measured, check_measure, named
+from rapopt.problem.quantities import SilTarget
 from rapopt.problem.structure import Block, Structure
 from rapopt.problem.subsystem import Subsystem
 
@@ -41,7 +42,7 @@ class Scenario(Documented):
     rate_factor: Factors = 1.0
     mission_time: Divisor | None = None
     measure: Measure | None = None
-    target: Probability | None = None
+    target: Target | None = None
 
     def factor_of(self, subsystem: str) -> float:
         return self.rate_factor.get(subsystem, 1.0) if isinstance(self.rate_factor, dict) else self.rate_factor
@@ -141,11 +142,14 @@ def check_flow(blocks: Sequence[Block], structure: Structure | None) -> None:
             )
 
 
-def scenario_doubts(scenarios: Sequence[Scenario], risk: Risk) -> Iterator[str]:
+def scenario_doubts(scenarios: Sequence[Scenario], risk: Risk, tested: bool) -> Iterator[str]:
     if risk == "worst" and not scenarios:
         yield "risk = 'worst' acts on nothing, since it is the worst of the scenarios and there are none"
     if idle := [own.name for own in scenarios if not own.weight and not own.target]:
         yield f"{named(idle, 'scenario')} has weight 0 and no target, so it is only shown; give it either"
+    if not tested and (banded := [own.name for own in scenarios if isinstance(own.target, SilTarget)]):
+        cause = "has a SIL band as its target, but its figure is no PFDavg"
+        yield f"{named(banded, 'scenario')} {cause}; give the subsystems a test_interval, or give a number"
 
 
 def scenario_remarks(scenarios: Sequence[Scenario], measured: Measured) -> Iterator[str]:

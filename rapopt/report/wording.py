@@ -23,6 +23,7 @@ from rapopt.results.terms import (
     band,
     bound_text,
     chance,
+    ignored_facts,
     qualifying_facts,
     terms_of,
     with_unit,
@@ -175,7 +176,7 @@ def condition_facts(scored: Result | Evaluation) -> list[Fact]:
 
 def figures(scored: Result | Evaluation) -> list[Fact]:
     if scored.reliability is None or scored.unreliability is None:
-        return []
+        return ignored_facts(scored.problem)
     errors, terms = scored.standard_errors, terms_of(scored.problem)
     if errors:
         facts = [(terms.figure, estimate(scored.reliability, errors["reliability"]))]

@@ -147,3 +147,24 @@ def test_a_band_is_a_target():
     assert [read_quantity("target", text) for text in ("SIL1", "sil 2", "SIL-3", "SIL4")] == [0.9, 0.99, 0.999, 0.9999]
     with pytest.raises(ValueError, match="SIL1 to SIL4"):
         read_quantity("target", "SIL5")
+
+
+def test_bands_can_be_swept(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("Subsystem,Part,λDU (FIT),Test interval,Cost\nvalve,V,1200,8760,1\n", "utf-8")
+    line = "sweep t.csv --max-units 3 --minimize cost --strict --json --vary"
+    assert [own["uses"]["cost"] for own in cli(line, "target=SIL2,SIL3").json] == [1, 2]
+    assert "list them" in cli(line, "target=SIL2:SIL3").err
+
+
+def test_a_band_for_a_figure_that_is_no_pfdavg_draws_a_warning(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("Subsystem,Part,R,Cost\nvalve,V,0.95,1\n")
+    line = "solve t.csv --minimize cost --json --target"
+    ran = cli(line, "SIL3")
+    for text in (ran.err, *ran.json["notes"]):
+        assert "figure is its reliability" in text
+        assert "'Test interval'" in text
+    assert [cli(line, target, "--strict").status for target in ("SIL3", "0.999")] == [2, 0]
+    stated = rapopt.solve({"table": str(tmp_path / "t.csv"), "goal": {"minimize": "cost", "target": "SIL3"}})
+    assert (stated.notes, stated.problem.to_dict()["goal"]["target"]) == (ran.json["notes"], 0.999)
+    with pytest.raises(rapopt.InputError, match="scenario 'hot' has a SIL band"):
+        rapopt.load(tmp_path / "t.csv", max_units=3, scenarios=[{"name": "hot", "target": "SIL3"}], strict=True)

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from statistics import NormalDist, fmean
 
 import openpyxl
 import pytest
@@ -234,6 +235,7 @@ def test_alternatives_with_nothing_to_trade_draw_a_warning(read):
     lines = "Assembly,Part,FIT", "PSU,C1,2000", "PSU,T1,5000"
     assert "--rows parts" in warnings_of(read(*lines, **ONE))
     assert not warnings_of(read(*lines, rows="alternatives", **ONE))
+    assert not warnings_of(read("Assembly,Option,FIT", *lines[1:], **ONE))
 
 
 def test_an_sla_is_an_availability(read):
@@ -256,3 +258,88 @@ def test_unread_numbers_stand_beside_the_answer_in_the_terminal_the_json_and_the
     for text in (capsys.readouterr().out, (tmp_path / "r.html").read_text("utf-8").partition("</header>")[0]):
         assert "Wear allowance" in text
         assert "SIL 3 (doubtful)" in text
+
+
+def test_unread_numbers_stand_beside_a_target_that_is_out_of_reach(read, capsys):
+    problem = read(f"{SIL},λDU (FIT),Cost,Wear allowance", f"{VALVE},1200,5,0.3")
+    show_result(result := rapopt.solve(problem, minimize="cost", target="SIL4"))
+    assert (result.status, "Wear allowance" in capsys.readouterr().out) == ("infeasible", True)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "named"),
+    [
+        ("Item No.", (10, 20), False),
+        ("SAP-Nr.", (4000123, 4000999), False),
+        ("Rev", (2, 1), False),
+        ("", (0, 1), False),
+        ("Same as", ("the old one", ""), False),
+        ("No.", (2, 2), True),  # it may be how many there are
+        ("Wear allowance", (1, 2), True),
+        ("Year installed", (2019, 2021), True),
+        ("Replacement time (years)", (10, 15), True),
+        ("EF", (0.5, 2), True),
+        ("EF (kg CO2e)", (3, 4), True),
+    ],
+)
+def test_an_ordinary_column_changes_nothing_and_is_named_unless_it_only_identifies(read, header, cells, named):
+    lines = f"{SIL},λDU (FIT)", f"{VALVE},1200", "sensor,PT-1,2oo3,5%,12,60"
+    problem = read(*(f"{cell},{line}" for cell, line in zip((header, *cells), lines, strict=True)), strict=True)
+    assert (problem.to_dict(), problem.ignored_columns) == (read(*lines).to_dict(), (header,) * named)
+
+
+def test_a_keep_of_ones_and_zeros_may_mark_rows_so_it_is_not_read_unasked(read):
+    lines = "Subsystem,Part,R,Cost,Keep", "a,old,0.8,1,1", "a,new,0.9,1,0"
+    assert rapopt.solve(problem := read(*lines, max_units=2)).design[0].units == {"new": 2}
+    assert '--column "Keep=keep"' in warnings_of(problem)
+    assert rapopt.solve(read(*lines, max_units=2, columns={"Keep": "keep"})).design[0].units == {"old": 2}
+
+
+@pytest.mark.parametrize(("headers", "cells"), [("Error factor", "3"), ("EF", "3"), ("Distribution,EF", "Lognormal,3")])
+def test_an_error_factor_is_a_column(read, headers, cells):
+    problem = read(f"Subsystem,Part,MTBF,{headers}", f"pump,P,{YEAR},{cells}", strict=True, **ONE)
+    sigma, normal = math.log(3) / NormalDist().inv_cdf(0.95), NormalDist()
+    draws = [math.exp(sigma * normal.inv_cdf((n + 0.5) / 2000) - sigma**2 / 2) for n in range(2000)]
+    assert rapopt.solve(problem).reliability == pytest.approx(fmean(math.exp(-draw) for draw in draws), rel=1e-4)
+
+
+@pytest.mark.parametrize("header", ["Capacity (kW)", "Rating (kW)"])
+def test_capacities_need_no_load_under_a_demand_curve(read, header):
+    curve = [{"level": "0.1 MW", "share": 3}, {"level": "200 kW", "share": 1}]
+    problem = read(f"Subsystem,Part,R,{header}", "pump,P,0.9,100", max_units=2, demand_curve=curve, strict=True)
+    assert rapopt.solve(problem).reliability == pytest.approx(0.75 * 0.99 + 0.25 * 0.81)
+
+
+def test_ratings_carry_a_demand_that_the_problem_file_gives(read, tmp_path):
+    read("Subsystem,Part,R,Rating (kW)", "pump,P,0.9,100", max_units=2)
+    problem = rapopt.load({"table": str(tmp_path / "t.csv"), "defaults": {"demand": "0.2 MW", "max_units": 2}})
+    assert rapopt.solve(problem).reliability == pytest.approx(0.81)
+
+
+def test_a_table_takes_an_objective(read):
+    problem = read("Subsystem,Part,MTBF", "pump,P,1000", mission_time=10, max_units=2, objective="mttf")
+    assert rapopt.solve(problem).mttf == pytest.approx(1500)
+
+
+def test_a_fault_in_the_only_life_is_named_in_its_cell(read):
+    with pytest.raises(rapopt.InputError, match=r"row 2, column 'λDU \(FIT\)': '#DIV/0!' is not a number"):
+        read(f"{SIL},λDU (FIT)", f"{VALVE},#DIV/0!")
+
+
+@pytest.mark.parametrize("headers", ["N,Redundancy", "Required,Topology", "Required,Redundancy level"])
+def test_a_scheme_under_its_other_headers(read, headers):
+    (pump,) = read(f"Subsystem,Part,R,{headers}", "pump,P,0.9,3,N+1", strict=True).subsystems
+    assert (pump.required, pump.min_units, pump.max_units) == (3, 4, 4)
+
+
+def test_a_scheme_under_an_unknown_header_draws_a_warning(read):
+    assert '--column "Concept=voting"' in warnings_of(read("Subsystem,Part,R,Concept", "pump,P,0.9,N+1", max_units=9))
+
+
+def test_a_bare_mode_beside_its_ratio_is_a_failure_mode(read):
+    lines = "Block,Component,FIT,Mode,Mode ratio", "input,R1,100,open,0.3", "input,R1,100,drift,0.1"
+    assert rates(read(*lines, rows="parts", strict=True, **ONE)) == {("input", "input"): 40e-9}
+
+
+def test_a_detected_rate_that_lacks_its_unit_draws_a_warning(read):
+    assert "rates looks wrong" in warnings_of(read(f"{SIL},λDU (FIT),λDD,MTTR", f"{VALVE},1200,500,8"))

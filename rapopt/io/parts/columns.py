@@ -19,6 +19,7 @@ from rapopt.io.headings import (
     meanings,
     resource_heading,
     section,
+    spellings,
     squeezed,
     unit_factor,
     words,
@@ -49,7 +50,7 @@ class Question:
     rows: str | None
     meanings: Mapping[str, str]
     decimal: str | None
-    tested: bool  # whether the problem file gives a test interval
+    stated: Collection[str]  # the subsystems' keys that are given outside the table
 
 
 def header_search(meanings: Mapping[str, str]) -> HeaderSearch:
@@ -108,14 +109,7 @@ class Columns:
                     f"{self.sheet.source}: --column: there is no header {name!r} among {listed(header, 30)}"
                 )
             if not (found[0].key or found[0].usual or squeezed(found[0].name) in wanted):
-                keys = [
-                    *section("firm"),
-                    *section("further"),
-                    *section("optional"),
-                    *EVENT_KEYS,
-                    *section("resources"),
-                    IGNORE,
-                ]
+                keys = [*(own.key for own in spellings().values()), *EVENT_KEYS, *section("resources"), IGNORE]
                 keys = [key for key in dict.fromkeys(keys) if key not in ("either", "label", "layout")]
                 raise InputError(f"--column {name}: {unknown('meaning', meaning, keys)}; or a resource with a limit")
 
@@ -139,10 +133,16 @@ class Columns:
                 return as_resource
         if heading.key in ("layout", "strategy"):
             return self._as_vote(column, heading)
-        if heading.key == "law" and self.holds_numbers(column) and self.headed("failure_mode") is not None:
+        if heading.key == "law" and self.holds_numbers(column) and self.mode is not None:
             return resource_heading(text)  # the modes' ratios
+        is_uncertain = heading.key == "law" and "error_factor" in keys and keys.isdisjoint(LAW_KEYS)
+        if is_uncertain and {squeezed(text_of(cell)) for cell in self.sample(column)} == {"lognormal"}:
+            return Heading(IGNORE)  # the law of the rate's uncertainty, and not of the life
         if heading.key == "mrt" and not ("mttr" in keys and self.is_tested):
             return replace(heading, key="mttr")
+        is_count = self.plain(column) == "n" and keys.isdisjoint(("required", "demand"))
+        if is_count and any(map(self.has_spares, range(len(self.headings)))):
+            return replace(heading, key="required")  # the N of N+1
         lacks_quantity = self.question.rows == "parts" and "quantity" not in keys
         if heading.key == "required" and lacks_quantity and re.search("qty|quant|qte|cantidad", squeezed(text)):
             return replace(heading, key="quantity")
@@ -167,12 +167,21 @@ class Columns:
             return replace(heading, key="voting") if counts and "voting" not in keys else heading
         if any(map(read_vote, texts)):
             return replace(heading, key="voting")
-        spared = any(scheme and scheme != (1, 0) for scheme in map(read_scheme, texts))
-        return replace(heading, key="voting", optional=True) if spared else heading
+        return replace(heading, key="voting", optional=True) if self.has_spares(column) else heading
+
+    def has_spares(self, column: int) -> bool:
+        """Whether a cell is a scheme such as N+1 or 2N. A 5N is more likely a force, or a purity."""
+        schemes = filter(None, map(read_scheme, map(text_of, self.sample(column))))
+        return any(scheme.spares or scheme.times == 2 for scheme in schemes)
+
+    @property
+    def life_columns(self) -> list[int]:
+        """With those of a law's parameters."""
+        return [*self.lives, *(self.keys[key] for key in LAW_KEYS if key in self.keys)]
 
     @property
     def is_tested(self) -> bool:
-        return self.question.tested or any(heading.key == "test_interval" for heading in self.headings)
+        return "test_interval" in (*self.question.stated, *(heading.key for heading in self.headings))
 
     def holds_numbers(self, column: int) -> bool:
         cells = self.sample(column)
@@ -193,7 +202,12 @@ class Columns:
             return False
         if heading.key == "mttr":  # a bare chance has no use for it
             return any(other.key in LIFE_KEYS and other.key not in _RELIABILITIES for other in others.values())
+        if heading.key == "error_factor":  # an EF with a unit, or under 1, is such as an emission factor
+            is_other = heading.unit or any((number_in(cell) or 1) < 1 for cell in self.sample(column))
+            return not (is_other and self.plain(column) == "ef")
         companion = meanings("companions").get(heading.key)
+        if companion in self.question.stated:
+            return True
         if companion not in SUPPLY_KEYS:
             return companion is None or self.is_tested
         # In a bill of materials, a rating and a load are a part's stress.
@@ -205,10 +219,13 @@ class Columns:
         cells = (cell if isinstance(cell, Shown) else read_typed(text_of(cell)) for cell in self.sample(column))
         return self.headings[column].unit or next((cell.unit for cell in cells if cell and cell.unit), "")
 
+    def plain(self, column: int) -> str:
+        """Its header as the vocabulary would spell it, without a unit."""
+        return squeezed(_UNIT.sub("", self.sheet.header[column]))
+
     def says(self, column: int, kind: str) -> bool:
         """Whether its header has one of these words."""
-        text = self.sheet.header[column]
-        return not words(kind).isdisjoint([*words_in(text), squeezed(_UNIT.sub("", text))])
+        return not words(kind).isdisjoint([*words_in(self.sheet.header[column]), self.plain(column)])
 
     def _find_names(self) -> tuple[int, int]:
         by_rank = sorted(range(len(self.headings)), key=lambda column: self.headings[column].rank)
@@ -230,10 +247,10 @@ class Columns:
             way_out = f'if so, say it with --column "{self.sheet.header[first]}=subsystem"'
             self.notes.append(Doubt(f"{self.sheet.place(None, first)}: took it as the subsystem; {way_out}"))
             return first, others[0]
-        name = next((c for c in names if not self.repeats(c) and not self._is_numbering(c)), names[0])
+        name = next((c for c in names if not self.repeats(c) and not self.is_numbering(c)), names[0])
         return name, name
 
-    def _is_numbering(self, column: int) -> bool:
+    def is_numbering(self, column: int) -> bool:
         return all(text_of(cell).isdigit() for cell in self.sample(column))
 
     def repeats(self, column: int) -> bool:
@@ -243,11 +260,19 @@ class Columns:
 
     def is_headed(self, column: int, kind: str) -> bool:
         """Whether it gives no key, and has one of these words as its whole header."""
-        heading, plain = self.headings[column], squeezed(_UNIT.sub("", self.sheet.header[column]))
-        return heading.key is None and not heading.given and plain in words(kind)
+        heading = self.headings[column]
+        return heading.key is None and not heading.given and self.plain(column) in words(kind)
 
     def headed(self, kind: str) -> int | None:
         return next((column for column in range(len(self.headings)) if self.is_headed(column, kind)), None)
+
+    @property
+    def mode(self) -> int | None:
+        """The column of failure modes. A bare `Mode` is that only beside such as `Mode ratio`."""
+        headers = list(map(self.plain, range(len(self.headings))))
+        is_bare = "mode" in headers and any("mode" in header for header in words("mode_share").intersection(headers))
+        named = self.headed("failure_mode")
+        return headers.index("mode") if named is None and is_bare else named
 
     def _has_figures(self, row: tuple[int, list[Cell]]) -> bool:
         return any(cell is not None and h.key in LIFE_KEYS for cell, h in zip(row[1], self.headings, strict=True))
@@ -256,7 +281,7 @@ class Columns:
         """A row that names no component and gives no life: a heading or a remark."""
         if cells[self.name] is not None and self.name != self.label:
             return False
-        figures = [*self.lives, *(self.keys[key] for key in LAW_KEYS if key in self.keys)]
+        figures = self.life_columns
         if self.name == self.label and cells[self.name] is not None:  # with amounts, it is a part that lacks a life
             figures += [column for column, heading in enumerate(self.headings) if heading.usual]
         return all(is_blank(cells[column]) for column in figures)
@@ -290,7 +315,9 @@ class Columns:
         self.lives = [c for c in self.lives if self.headings[c].given or self.headings[c].key not in given]
         self._drop_spare_availability()
         self._drop_whole_rates()
-        if not self.lives and self.keys.keys().isdisjoint(LAW_KEYS):
+        if not self.life_columns:  # so that the fault is named in its cell
+            self.lives = [c for c, own in enumerate(self.headings) if own.key in SIMPLE_LIVES and own.is_known]
+        if not self.life_columns:
             raise InputError(
                 f"{self.sheet.source}: no column gives a life: it needs one of {', '.join(SIMPLE_LIVES)}. "
                 f"Found {listed(filter(None, self.sheet.header), 30)}. {_HOW_TO_SAY}"
@@ -303,6 +330,10 @@ class Columns:
             return True
         if heading.firm and unit_factor(key, heading.unit) is not None:
             return False
+        if key == "same_as":  # a remark, unless it names a subsystem
+            return set(map(text_of, self.sample(column))).isdisjoint(map(text_of, self.sheet.filled(self.label)))
+        if key == "keep" and all(number_in(cells[column]) in (0, 1) for _, cells in self.sheet.rows):
+            return True  # it may mark the rows to keep
         if key in (*TEXT_KEYS, "required", "test_interval"):
             return not self.sample(column)
         cells = self.sheet.filled(column)
@@ -315,7 +346,7 @@ class Columns:
     def _drop_spare_availability(self) -> None:
         """Beside a life, an availability is worked out from it; unless that is the measure, and no repair is given."""
         spare = [column for column in self.lives if self.headings[column].key in _AVAILABILITIES]
-        others = [*(c for c in self.lives if c not in spare), *(self.keys[key] for key in LAW_KEYS if key in self.keys)]
+        others = [column for column in self.life_columns if column not in spare]
         repaired = not self.keys.keys().isdisjoint(("mttr", "repair_rate"))
         if not spare or not others or (self.question.measure == "availability" and not repaired):
             return

@@ -11,7 +11,8 @@ from rapopt.io.parts.lives import Keys, loss_of, rate_of
 from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
 
-WHOLE_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep")  # that parts in series have one of between them
+# Parts in series have one of each between them.
+WHOLE_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep", "error_factor")
 
 
 def alternatives(group: Group, values: Values) -> list[Keys]:

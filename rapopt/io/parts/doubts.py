@@ -25,7 +25,9 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
     """The key that an ignored column seems meant for; "" for one that rapopt has no key for."""
     heading, text = columns.headings[column], columns.sheet.header[column]
     cells = [text_of(cell) for cell in columns.sample(column)]
-    if any(read_vote(cell) and re.search("oo|of|%", cell.lower()) for cell in cells):
+    is_unsized = "voting" not in present and "max_units" not in present
+    has_votes = any(read_vote(cell) and re.search("oo|of|%", cell.lower()) for cell in cells)
+    if has_votes or (is_unsized and columns.has_spares(column)):
         return "voting"
     if heading.key in (*NAMING_KEYS, "layout", "quantity", "availability") or not cells:
         return None
@@ -106,11 +108,17 @@ def of_ignored(columns: Columns, used: Collection[int]) -> Iterator[str]:
 
 
 def _may_count(columns: Columns, column: int) -> bool:
-    """Whether it holds numbers, other than names or the rows' own numbering."""
+    """Whether it holds numbers, other than names, identifiers such as `Drawing no.`, or the rows' own numbering."""
     if columns.headings[column].key in NAMING_KEYS or not columns.holds_numbers(column):
         return False
+    if not columns.is_numbering(column):
+        return True
+    plain = columns.plain(column)
+    if plain == "id" or any(plain.removesuffix(word) in words("identified") for word in words("number")):
+        return False
     texts = list(map(text_of, columns.sheet.filled(column)))
-    return column > 0 or texts != [str(number + 1) for number in range(len(texts))]
+    counts_rows = any(texts == [str(start + row) for row in range(len(texts))] for start in (0, 1))
+    return not (column == 0 and counts_rows and plain in ("", *words("number")))
 
 
 def _groups_rows(columns: Columns, column: int) -> bool:
@@ -121,6 +129,8 @@ def _has_a_trade(values: Values) -> bool:
     """Whether anything, even an unread price, could speak for a part that fails more often."""
     columns, usual = values.columns, meanings("resources") | meanings("foreign_resources")
     if values.amounts or not columns.keys.keys().isdisjoint(("stock", "keep", "mixing")):
+        return True
+    if columns.plain(columns.name) in words("chosen"):  # the header says that they are alternatives
         return True
     return any(word in usual for text in columns.sheet.header for word in words_in(text))
 
@@ -136,7 +146,7 @@ def of_rows(values: Values, groups: Sequence[Group]) -> Iterator[str]:
     if columns.question.rows:
         return
     designators = [c for c, text in enumerate(sheet.header) if squeezed(text) in words("designator")]
-    signs = [column for column in (quantity, *designators, columns.headed("failure_mode")) if column is not None]
+    signs = [column for column in (quantity, *designators, columns.mode) if column is not None]
     if several and (signs or columns.label == columns.name or not _has_a_trade(values)):
         cause = f"{sheet.label(signs[0])} suggests a bill of materials, but a" if signs else "a"
         cause = cause if signs or _has_a_trade(values) else "there is no cost or other resource to trade, but a"
@@ -185,6 +195,7 @@ def of_names(source: str, names: Iterable[str]) -> Iterator[str]:
 def _mean_life(component: Component) -> float | None:
     """Roughly, in hours."""
     if isinstance(rate := component.constant_rate, float):
+        rate += component.detected_rate or 0
         return 1 / rate if rate else None
     life = component.life
     if life is None or life.reliability is not None:

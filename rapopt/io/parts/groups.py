@@ -12,7 +12,7 @@ from rapopt.io.parts.values import Values
 from rapopt.io.tidying import rows_text
 from rapopt.problem.fields import MAX_FLEET
 
-COMPONENT_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep", "test_coverage")
+COMPONENT_KEYS = ("common_cause", "dormancy", "capacity", "stock", "keep", "test_coverage", "error_factor")
 _DITTO = ("", '"', "〃", "''", "ditto")
 
 Place = tuple[str, ...]  # such as ("cooling", "A")

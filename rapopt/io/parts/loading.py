@@ -21,6 +21,7 @@ def _question(options: LoadOptions, data: Data, later: Limits) -> Question:
     own, time, measure = data.get("limits"), data.get("mission_time"), data.get("measure")
     limited = [*(own if isinstance(own, Mapping) else ()), *(name for name in later if later[name] is not None)]
     entries = given if isinstance(given := data.get("subsystems"), list | tuple) else ()
+    stated = {key for entry in [data.get("defaults"), *entries] if isinstance(entry, Mapping) for key in entry}
     return Question(
         wanted=list(dict.fromkeys(map(str, [*limited, *options.resources]))),
         mission_time=time if isinstance(time, int | float) and time > 0 else None,
@@ -28,9 +29,7 @@ def _question(options: LoadOptions, data: Data, later: Limits) -> Question:
         rows=options.rows,
         meanings=options.columns or {},
         decimal=options.decimal,
-        tested=any(
-            isinstance(entry, Mapping) and "test_interval" in entry for entry in [data.get("defaults"), *entries]
-        ),
+        stated=stated | {"demand"} if data.get("demand_curve") else stated,
     )
 
 

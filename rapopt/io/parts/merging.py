@@ -67,7 +67,8 @@ def merged(parts: Parts, data: Keys, source: str, notes: list[str]) -> Keys:
         "subsystems": _subsystems(parts.subsystems, data.get("subsystems", [])),
         "blocks": _blocks(parts, data),
     }
-    _meet_demands(parts, data.get("defaults"), source, notes)
+    if not data.get("demand_curve"):
+        _meet_demands(parts, data.get("defaults"), source, notes)
     if isinstance(units := data.get("resource_units", {}), Mapping):
         whole["resource_units"] = {**units, **parts.resource_units}
     if parts.rules and isinstance(own := data.get("rules", []), str | list | tuple):

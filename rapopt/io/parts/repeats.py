@@ -49,7 +49,7 @@ def fill_modes(columns: Columns) -> None:
 
     With neither a rate nor a ratio, it adds nothing.
     """
-    sheet, mode, ratio = columns.sheet, columns.headed("failure_mode"), columns.headed("mode_share")
+    sheet, mode, ratio = columns.sheet, columns.mode, columns.headed("mode_share")
     if mode is None or not columns.lives:
         return
     kept, unrated = [], []
@@ -99,7 +99,7 @@ def _as_one(modes: list[PartRow], values: Values, alike: bool, ratios: list[floa
         tell("ratios", None, Doubt(f"{where}, with the whole of its rate, since their ratios add up to {total:.0%}"))
         return first
     elif total < 1 - ROUNDED_RATIOS:
-        tell("scaled modes", None, f"{where}, and counted only {total:.1%} of its rate, as their ratios add up to")
+        tell("scaled modes", None, f"{where}, and counted only {total:.1%} of its rate, the sum of their ratios")
     else:
         note, ratios = f"{where}, each with the whole part's rate", [ratio / total for ratio in ratios]
         doubt = Doubt(f"{note}; if it is each mode's own, put their sum on one row")
@@ -133,7 +133,7 @@ def _modes_of_parts(group: Group, values: Values, mode: int, cells: dict[int, li
 def join_modes(groups: list[Group], values: Values) -> None:
     """A part fails by any of its modes, and is paid for once."""
     columns = values.columns
-    if (mode := columns.headed("failure_mode")) is None:
+    if (mode := columns.mode) is None:
         return
     cells, ratio = dict(values.sheet.rows), columns.headed("mode_share")
 
@@ -152,7 +152,7 @@ def join_modes(groups: list[Group], values: Values) -> None:
             if not (alike and (modes[1:] or is_whole) and modes[0].quantity):
                 own = []
             if own and ratio is not None:
-                columns.told.add(ratio)
+                columns.told.update((mode, ratio))
             if 0 < len(own) < len(modes):  # the modes without a ratio have the rest
                 own = [ratios.get(part.row, max(1 - sum(own), 0) / (len(modes) - len(own))) for part in modes]
             group.parts.append(_as_one(modes, values, alike, own) if own or modes[1:] else modes[0])

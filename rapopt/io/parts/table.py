@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from rapopt.errors import Doubt, InputError, TooLargeError
 from rapopt.io.cells import text_of
-from rapopt.io.headings import LAW_KEYS, LIFE_KEYS, SUPPLY_KEYS, squeezed, unit_factor
+from rapopt.io.headings import SUPPLY_KEYS, squeezed, unit_factor
 from rapopt.io.options import Column
 from rapopt.io.parts import doubts, hints, repeats
 from rapopt.io.parts.columns import Columns, Question
@@ -56,9 +56,9 @@ class PartsTable:
         summed: dict[int, str | None] = {
             column: heading.key
             for column, heading in enumerate(columns.headings)
-            if column in columns.lives or (not heading.key and (heading.usual or squeezed(heading.name) in wanted))
+            if column in columns.life_columns
+            or (not heading.key and (heading.usual or squeezed(heading.name) in wanted))
         }
-        summed |= {columns.keys[key]: key for key in LAW_KEYS if key in columns.keys}
         shared = [column for key, column in columns.keys.items() if key in (*SUBSYSTEM_KEYS, "train")]
         used = {columns.label, columns.name, *summed, *columns.keys.values()}
         drop_struck(self.sheet, columns.label, columns.name, used, shared, self.notes)
@@ -69,7 +69,7 @@ class PartsTable:
         columns, rows = self.columns, self.sheet.rows
         if len(rows) <= MAX_SUBSYSTEMS:
             return
-        lives = [*columns.lives, *(columns.keys[key] for key in LAW_KEYS if key in columns.keys)]
+        lives = columns.life_columns
         names = {text_of(cells[columns.label]).casefold() for _, cells in rows if any(cells[own] for own in lives)}
         if (count := sum(bool(name) and "total" not in name for name in names)) > MAX_SUBSYSTEMS:
             raise TooLargeError(f"{self.sheet.source}: has {count:,} subsystems; rapopt takes {MAX_SUBSYSTEMS:,}")
@@ -148,11 +148,10 @@ class PartsTable:
     def _further(self, error: InputError) -> set[int]:
         """Only a table that is whole in its firm columns is read past a fault in these."""
         columns, question, headings = self.columns, self.columns.question, self.columns.headings
-        lives = [*columns.lives, *(column for key, column in columns.keys.items() if key in LIFE_KEYS)]
         named = columns.label != columns.name and headings[columns.label].firm and headings[columns.name].firm
         if question.rows or question.measure or question.meanings or not named or self.values is None:
             return set()
-        if not any(headings[column].firm for column in lives):
+        if not any(headings[column].firm for column in columns.life_columns):
             return set()
         loose = {
             column for column in self._used(self.values) if not headings[column].firm
