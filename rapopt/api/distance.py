@@ -15,6 +15,13 @@ from rapopt.tolerances import TIE, tidy
 _COPIED = ("status", "reliability", "unreliability", "uses", "design", "blocks", "limits", "gap", "stopped", "message")
 
 
+def no_worse_than(scored: Result | Evaluation, plan: Plan) -> Plan:
+    """With that design as the start, except where a single subsystem has a search of its own, which takes none."""
+    first, *others = scored.problem.subsystems
+    alone = first.paid_by_the_hour or (scored.objective == "mttf" and not others)
+    return plan if alone else dataclasses.replace(plan, warm_start=scored)
+
+
 def _objective(given: Evaluation, best: Result, goal: Goal) -> tuple[str, float, float | None, float | None]:
     """Its key; and its value for the given design, for the best, and at the bound."""
     failure = given.unreliability or 0.0
@@ -50,8 +57,7 @@ def _optimum(given: Evaluation, problem: Problem, goal: Goal, plan: Plan) -> tup
 def with_optimum(given: Evaluation, goal: Goal, plan: Plan) -> Evaluation:
     """A design that passes a limit, or misses the target, is also set against the best that is allowed as much."""
     problem = given.problem
-    if not problem.subsystems[0].paid_by_the_hour:  # so the optimum is never worse than a design that will do
-        plan = dataclasses.replace(plan, warm_start=None if goal.mttf else given)
+    plan = no_worse_than(given, plan)
     optimum, notes = _optimum(given, problem, goal, plan)
     over = {name: given.uses[name] for name in given.violations if name in problem.limits}
     missed = goal.target is not None and goal.value_of(given.reliability or 0.0) > goal.most_loss

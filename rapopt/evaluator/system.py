@@ -191,7 +191,7 @@ class System:
         """The life at that reliability, or else the MTTF. The last is kept, as an assessment is."""
         if self._last_hours is None or self._last_hours[0] != (*design, reliability):
             hours = mean_time_to_failure(self, design) if reliability is None else life_at(self, design, reliability)
-            self._last_hours = (*design, reliability), hours or 0.0
+            self._last_hours = (*design, reliability), float(hours or 0.0)
         return self._last_hours[1]
 
     def best_of(self, goal: Goal, *designs: Design | None) -> Design | None:

@@ -19,7 +19,10 @@ def cutoff_for(value: float, gap: float, step: float = 0.0) -> float:
     A little of the gap, or of the step, is left for rounding.
     """
     cutoff = value * (1 - max(0.999 * gap, TIE))
-    return min(cutoff, value - step + 2 * _rounding(value, step)) if step and math.isfinite(value) else cutoff
+    if not (step and math.isfinite(value)):
+        return cutoff
+    rounding = _rounding(value, step)  # a value from elsewhere need not be a multiple of this table's step
+    return min(cutoff, max(value, math.ceil((value - rounding) / step) * step) - step + 2 * rounding)
 
 
 def _rounding(value: float, step: float) -> float:

@@ -170,8 +170,8 @@ def _by_roots(
     """The most reliable design just past the best life so far either lives longer, or shows that none does."""
     system, most_loss, gap = cache.system, most_loss_for(goal.life), max(gap, SMALLEST_GAP)
     hours, value = system.models[0].mission_time, system.score(start, goal)
-    best, missions = Outcome(None if value is None else start), 1 / (value * hours) if value else 1.0
-    inner = INNER_GAP * gap
+    best, inner, past = Outcome(None if value is None else start), INNER_GAP * gap, 1 / ((1 - 0.999 * gap) * hours)
+    missions = past / value if value and math.isfinite(value) else 1.0
     for _ in range(MOST_STEPS):
         timed = _at(cache, np.array([missions]), np.ones(1))
         found = run(timed, Goal(goal.limits), clock.share(STEP_SHARE), inner, best.design, unwatched)
@@ -191,7 +191,7 @@ def _by_roots(
         if math.isinf(value):
             missions *= SOONER
         elif gained:
-            missions = 1 / (value * (1 - 0.999 * gap) * hours)
+            missions = past / value
         elif found.bound > most_loss or not found.bound:
             break
         elif inner and found.bound > most_loss * (1 - gap):  # the reliability falls too slowly for that gap

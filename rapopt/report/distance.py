@@ -4,7 +4,7 @@ from rapopt.problem import Problem
 from rapopt.report.numbers import joined, percent, towards
 from rapopt.results.changes import changes_text
 from rapopt.results.solved import Evaluation, Optimum
-from rapopt.results.terms import chance, terms_of, with_unit
+from rapopt.results.terms import HOURS_NAMES, chance, terms_of, with_unit
 
 MOST_CHANGES = 8
 UNSEEN = 1e-9  # a smaller distance is rounding
@@ -13,13 +13,13 @@ UNSEEN = 1e-9  # a smaller distance is rounding
 def _name(optimum: Optimum, problem: Problem) -> str:
     if optimum.minimize:
         return "total " * (optimum.objective == "total_cost") + with_unit(optimum.minimize, problem)
-    return {"unreliability": terms_of(problem).complement, "mttf": "MTTF"}.get(optimum.objective, optimum.objective)
+    return HOURS_NAMES.get(optimum.objective) or terms_of(problem).complement
 
 
 def _figure(optimum: Optimum, problem: Problem) -> str:
     if optimum.best is None or not optimum.design:
         return optimum.message
-    figure = f"{_name(optimum, problem)} {optimum.best:.10g}"
+    figure = f"{_name(optimum, problem)} {optimum.best:.10g}" + " hours" * problem.of_time
     if optimum.objective == "unreliability" and not optimum.minimize:
         figure = f"{terms_of(problem).figure} {chance(optimum.reliability, optimum.unreliability)}"
     return f"{figure}, {'proved' if optimum.status == 'optimal' else 'not proved'}"

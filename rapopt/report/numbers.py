@@ -86,7 +86,7 @@ def percent(part: float) -> str:
 
 
 def signed_percent(change: float) -> str:
-    return "−+"[change > 0] + percent(abs(change)) if abs(change) > NO_CHANGE else "none"
+    return ("+" if change > 0 else "−") + percent(abs(change)) if abs(change) > NO_CHANGE else "none"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -10,7 +10,7 @@ from rapopt.report.plots import plot_sweep
 from rapopt.report.summary import objective_of
 from rapopt.results.blocks import built_alternatives, with_copies
 from rapopt.results.solved import Result, Sweep
-from rapopt.results.terms import terms_of, with_unit
+from rapopt.results.terms import HOURS_NAMES, terms_of, with_unit
 
 MOST_CHOICES, MOST_CHANGES = 60, 12  # named in one row
 MOST_SWITCHOVERS = 3  # named in the answer
@@ -29,10 +29,10 @@ def _row(result: Result, varied: list[str]) -> list[tuple[str, str]]:
     if result.minimize and result.priced:
         total = result.total_cost
         cells.append((f"total {with_unit(result.minimize, problem)}", "" if total is None else number(total)))
-    if problem.objective == "mttf":
-        error = result.standard_errors.get("mttf")
-        shown = "" if result.mttf is None else rounded(result.mttf, 4) + (f" ± {rounded(error, 2)}" if error else "")
-        cells.append(("MTTF (hours)", shown))
+    if problem.of_time:
+        hours, error = wording.hours_of(result), result.standard_errors.get("mttf")
+        shown = "" if hours is None else rounded(hours, 4) + (f" ± {rounded(error, 2)}" if error else "")
+        cells.append((f"{HOURS_NAMES[result.objective]} (hours)", shown))
     cells += figure_columns(problem, result.reliability, result.unreliability, result.design).items()
     if problem.subsystems[0].paid_by_the_hour:
         cells.append(("its standard error", rounded(result.standard_errors["reliability"], 2) if result.design else ""))

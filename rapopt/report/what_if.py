@@ -1,6 +1,7 @@
 """What a little more of a limit would buy. Each figure is a solve: whole units make shadow prices a poor guide."""
 
 from rapopt.api.answer import answer
+from rapopt.api.distance import no_worse_than
 from rapopt.api.goals import goal_of
 from rapopt.clock import Clock
 from rapopt.errors import RapoptError
@@ -25,8 +26,7 @@ MOST_LIMITS = 4  # the most nearly used up
 def solved_again(result: Result, problem: Problem, seconds: float, cache: MenuCache, clock: Clock) -> Result:
     """With the same goal, on a changed problem."""
     goal = goal_of(problem, result.minimize, result.target, result.failure_cost, result.downtime_cost)
-    start = None if cache.system.simulated or goal.mttf else result  # where it still fits, the answer is never worse
-    return answer(problem, goal, Plan.of(time_limit=seconds, seed=result.seed, warm_start=start), cache, clock)
+    return answer(problem, goal, no_worse_than(result, Plan.of(time_limit=seconds, seed=result.seed)), cache, clock)
 
 
 def what_if(result: Result, system: System, clock: Clock) -> list[Section]:

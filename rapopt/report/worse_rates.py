@@ -16,9 +16,10 @@ from rapopt.report.numbers import near_one, rounded, signed_percent
 from rapopt.report.pages import Section
 from rapopt.report.summary import is_fixed, objective_of
 from rapopt.report.what_if import MOST_CHANGES, solved_again
+from rapopt.report.wording import hours_of
 from rapopt.results.changes import changes, changes_text
 from rapopt.results.solved import Evaluation, Result
-from rapopt.results.terms import terms_of
+from rapopt.results.terms import HOURS_NAMES, terms_of
 
 TITLE = "If a failure rate is three times worse"
 FACTOR = 3.0  # handbook rates are seldom known better
@@ -29,12 +30,14 @@ SECONDS = 10.0  # for all the solves together
 def _worse(part: Component) -> Component | None:
     """As an activity would change it. None where its life is a decision, or is not given as one figure."""
     key = next((key for key in LIFE_KEYS if getattr(part, key) is not None), None)
-    if key is None or any(isinstance(value, Range) for name, value in part.parameters.items() if name != "repair_rate"):
+    ranged = any(isinstance(value, Range) for name, value in part.parameters.items() if name != "repair_rate")
+    if key is None or ranged or part.states:
         return None
     now = getattr(part, key)
     if key.startswith("un"):
         return part.model_copy(update={key: -math.expm1(FACTOR * math.log1p(-now)) if now < 1 else now})
-    return part.model_copy(update={key: getattr(part.slowed(FACTOR, {}), key)})
+    worse = part.slowed(FACTOR, {})
+    return part.model_copy(update={own: getattr(worse, own) for own in part.model_fields_set & {key, "detected_rate"}})
 
 
 def _cases(scored: Result | Evaluation) -> Iterator[tuple[str, Problem]]:
@@ -54,8 +57,8 @@ def _cases(scored: Result | Evaluation) -> Iterator[tuple[str, Problem]]:
 def _figure(scored: Result | Evaluation) -> tuple[str, str, float, str]:
     """As an `Objective`, but of the measure even where a resource is minimised."""
     terms, failure = terms_of(scored.problem), scored.unreliability or 0.0
-    if (lifetime := scored.problem.objective) != "reliability":
-        name, hours = "MTTF" if lifetime == "mttf" else lifetime, getattr(scored, lifetime) or 0.0
+    if (hours := hours_of(scored)) is not None:
+        name = HOURS_NAMES[scored.objective]
         return f"{name} (hours)", rounded(hours, 4), hours, name
     if terms.tested:
         return terms.complement, rounded(failure), failure, terms.complement

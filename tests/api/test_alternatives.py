@@ -7,12 +7,14 @@ import math
 import numpy as np
 import oracle
 import pytest
+import scenario_oracle
 from ruled_oracle import random_problem, seeds
 from samples import any_features, rational, with_structure
 
 import rapopt
 from rapopt.exact.series import ranked
 from rapopt.menus import counts
+from rapopt.rules import ranked as partition
 
 pytestmark = pytest.mark.filterwarnings("ignore::rapopt.InputWarning")
 COUNT = 3
@@ -49,6 +51,12 @@ def listed(problem):
     return [(units_of(e), float(1 - r), float(uses["cost"])) for r, uses, e in oracle.designs(problem)]
 
 
+@pytest.fixture(autouse=True)
+def few_designs_are_listed(monkeypatch):
+    """So that small problems are parted and solved, as large ones are."""
+    monkeypatch.setattr(partition, "FEW_LOSSES", 12)
+
+
 @pytest.mark.parametrize("seed", seeds(6))
 def test_alternatives_are_the_next_best_with_any_features_structure_and_goal(seed):
     problem = any_features(seed, 300) if seed % 2 else rational(seed)
@@ -71,6 +79,18 @@ def test_alternatives_obey_rules_and_count_copies(seed):
         if not own.broken and (own.uses <= limits + 1e-9).all()
     ]
     check(problem, designs, goals(designs)[seed % 3])
+
+
+@pytest.mark.parametrize("seed", seeds(7))
+def test_alternatives_under_scenarios_demand_curves_and_lifetimes(seed):
+    problem, goal = scenario_oracle.random_problem(seed, 3)
+    truth = scenario_oracle.Oracle(problem)
+    values = {own: value for own in truth.designs() if (value := truth.value(own, goal)) is not None}
+    result = rapopt.solve(problem, alternatives=2, **goal)
+    found = [result, *result.alternatives] if result.design else []
+    designs = dict.fromkeys(map(truth.design_of, found))
+    assert [values[own] for own in designs] == pytest.approx(sorted(values.values())[:3], rel=2e-4)
+    assert all(own.status == "optimal" for own in found)
 
 
 def with_a_beaten_part(**keys):
