@@ -158,6 +158,13 @@ def test_a_scheme_stands_beside_a_kind_of_standby_and_needs_its_n(read):
         read("Subsystem,Part,MTBF,Redundancy", "pump,P,9e4,N+1", **ONE)
 
 
+@pytest.mark.parametrize(("load", "warned"), [(6, False), (0, False), (30, True)])
+def test_loads_that_differ_among_alternatives_are_harmless_if_each_part_bears_its_own(read, load, warned):
+    lines = "Subsystem,Part,R,Cost,Rating (A),Load (A)", "relay,A,0.9,1,10,5", f"relay,B,0.95,2,20,{load}"
+    problem = read(*lines, max_units=2)
+    assert (bool(warnings_of(problem)), "Load (A)" in problem.ignored_columns) == (warned, True)
+
+
 def test_a_rating_in_kva_is_not_set_against_a_load_in_watts(read):
     assert "is in MW, but" in warnings_of(read(UPS.replace("kW", "kVA"), *SIZES, max_units=6, **LONG_RUN))
 

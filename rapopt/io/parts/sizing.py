@@ -4,10 +4,13 @@ import math
 from typing import cast
 
 from rapopt.errors import Doubt, Note, listed
+from rapopt.io.headings import read_heading
+from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.groups import Group
 from rapopt.io.parts.lives import Keys
 from rapopt.io.parts.values import Values
 from rapopt.io.settings import Scheme
+from rapopt.io.tidying import number_in
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 
 LARGEST_COUNT = 1e9  # far more than the data model takes, and still a whole number
@@ -16,6 +19,18 @@ LARGEST_COUNT = 1e9  # far more than the data model takes, and still a whole num
 def _needed(demand: float, component: Keys) -> int:
     capacity = cast(float, component["capacity"])
     return math.ceil(min(demand / capacity / (1 + CAPACITY_TOLERANCE), LARGEST_COUNT)) if capacity > 0 else 1
+
+
+def is_stress(columns: Columns, column: int) -> bool:
+    """Whether it is a load that each row's part bears alone, so that no count of units depends on it."""
+    headings, rows = columns.headings, columns.sheet.rows
+    rating = next((c for c, text in enumerate(columns.sheet.header) if read_heading(text).key == "capacity"), None)
+    load = read_heading(columns.sheet.header[column])
+    if not load.optional or load.key != "demand" or rating is None or load.unit != headings[rating].unit:
+        return False
+    pairs = [(number_in(cells[column]), number_in(cells[rating])) for _, cells in rows]
+    is_borne = all(own is not None and most is not None and own <= most for own, most in pairs)
+    return is_borne and not any(map(columns.has_spares, range(len(headings))))
 
 
 def _settle_load(group: Group, components: list[Keys], values: Values) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
-from rapopt.errors import Doubt, InputError, TooLargeError
+from rapopt.errors import Doubt, InputError, Note, TooLargeError
 from rapopt.io.cells import text_of
 from rapopt.io.headings import SUPPLY_KEYS, squeezed, unit_factor
 from rapopt.io.options import Column
@@ -14,7 +14,7 @@ from rapopt.io.parts.components import alternatives, assembly
 from rapopt.io.parts.groups import Group, gather
 from rapopt.io.parts.lives import Keys, Lives
 from rapopt.io.parts.resources import Resources
-from rapopt.io.parts.sizing import size
+from rapopt.io.parts.sizing import is_stress, size
 from rapopt.io.parts.trains import blocks_of
 from rapopt.io.parts.values import SUBSYSTEM_KEYS, Values
 from rapopt.io.sheets import CellError, Sheet
@@ -220,7 +220,8 @@ def read_parts(
             raise first_error
         left_out |= dict.fromkeys(sorted(columns), str(error).splitlines()[0].removeprefix(sheet.source).lstrip(",: "))
     for column, cause in left_out.items():
-        doubt = Doubt(f"{sheet.source}: ignored the column {sheet.label(column)}, which may change the model ({cause})")
+        kind = Note if is_stress(table.columns, column) else Doubt
+        doubt = kind(f"{sheet.source}: ignored the column {sheet.label(column)}, which may change the model ({cause})")
         notes.append(doubt.ignoring(sheet.header[column]) if table.columns.holds_numbers(column) else doubt)
     notes += [*table.notes, *doubts.of_lives(sheet.source, problem)]
     return problem, table.described()
