@@ -1,5 +1,6 @@
 """Seeded families of hard problems, as the contents of problem files."""
 
+import math
 import random
 from collections.abc import Callable
 from functools import partial
@@ -38,6 +39,43 @@ def series(
     }
 
 
+def scenarios(rng: random.Random, size: int, count: int) -> Data:
+    """Each scenario has a lognormal factor on each subsystem's rates."""
+    made = series(rng, size, 2)
+    factors = [{f"s{i}": round(rng.lognormvariate(0, 0.5), 3) for i in range(size)} for _ in range(count)]
+    return made | {"scenarios": [{"name": f"k{k}", "rate_factor": own} for k, own in enumerate(factors)]}
+
+
+def mean_life(rng: random.Random, size: int) -> Data:
+    made = series(rng, size, 2)
+    for part in (part for subsystem in made["subsystems"] for part in subsystem["components"]):
+        part["failure_rate"] = round(-math.log(part.pop("reliability")) / 1000, 8)
+    return made | {"mission_time": 1000, "objective": "mttf"}
+
+
+def multi_state(rng: random.Random, size: int) -> Data:
+    """Mixes of 6 to 10 versions against four levels. A price rises with the capacity and the availability."""
+
+    def version(number: int) -> Data:
+        capacity, availability = rng.randint(15, 120), round(rng.uniform(0.92, 0.995), 3)
+        cost = (capacity / 100) ** 0.8 * (0.02 / (1 - availability)) ** 0.3 * rng.uniform(0.8, 1.2)
+        return {
+            "name": f"v{number}",
+            "capacity": capacity,
+            "availability": availability,
+            "uses": {"cost": round(cost, 3)},
+        }
+
+    return {
+        "goal": {"minimize": "cost", "target": 0.98},
+        "defaults": {"max_units": 8, "mixing": True},
+        "demand_curve": [{"level": level, "share": share} for level, share in ((100, 48), (80, 9), (50, 14), (20, 29))],
+        "subsystems": [
+            {"name": f"s{i}", "components": [*map(version, range(rng.randint(6, 10)))]} for i in range(size)
+        ],
+    }
+
+
 def grid(rng: random.Random, length: int, height: int) -> Data:
     """Rows from source to sink, with two-way ties between neighbouring rows."""
     names = [[f"s{x * height + y}" for y in range(height)] for x in range(length)]
@@ -56,6 +94,11 @@ def nest(rng: random.Random, size: int, limits: int) -> Data:
 
 _mixed = partial(series, limits=2, mixing=True, budget=9)
 FAMILIES: dict[str, Callable[[random.Random], Data]] = {
+    "scenarios-30x40": partial(scenarios, size=30, count=40),
+    "scenarios-200x100": partial(scenarios, size=200, count=100),
+    "mttf-15": partial(mean_life, size=15),
+    "mttf-50": partial(mean_life, size=50),
+    "multi-state-15": partial(multi_state, size=15),
     "limits-30x10": partial(series, size=30, limits=10),
     "limits-50x10": partial(series, size=50, limits=10),
     "limits-80x5": partial(series, size=80, limits=5),

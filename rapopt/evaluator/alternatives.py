@@ -8,7 +8,7 @@ from rapopt.problem import Block, Problem
 from rapopt.problem.structure import outermost_first
 
 
-class Alternative(NamedTuple):
+class EitherMember(NamedTuple):
     block: str
     member: str
     leaf: int  # of its `BuiltModel`
@@ -22,14 +22,14 @@ class Alternatives:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.each: list[Alternative] = []
+        self.each: list[EitherMember] = []
         self.blocks = problem.blocks
         self.built_by: dict[str, tuple[int, ...]] = {}
         if any(block.either for block in problem.blocks):
             self._restate(problem)
             self._trace(problem)
 
-    def of(self, block: str) -> list[Alternative]:
+    def of(self, block: str) -> list[EitherMember]:
         return [alternative for alternative in self.each if alternative.block == block]
 
     def is_built(self, part: str, design: Design) -> bool:
@@ -50,7 +50,7 @@ class Alternatives:
             branches = []
             for member in block.either or ():
                 leaf = len(problem.subsystems) + len(self.each)
-                self.each.append(Alternative(block.name, member, leaf, name := fresh(f"{block.name} as {member}")))
+                self.each.append(EitherMember(block.name, member, leaf, name := fresh(f"{block.name} as {member}")))
                 branches.append(Block.model_construct(name=fresh(f"{name}, whole"), members=(name, member)))
             parallel = {"members": tuple(branch.name for branch in branches), "required": 1, "either": None}
             blocks += [*branches, block.model_copy(update=parallel) if branches else block]

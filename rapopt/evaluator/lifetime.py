@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from rapopt.arrays import Floats
 from rapopt.evaluator.choices import Choice, Choices, Design
 from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.scenarios import Scenarios
 from rapopt.evaluator.subsystem import SubsystemModel
+from rapopt.problem import Problem
 from rapopt.reliability.accuracy import report_miss
 from rapopt.reliability.laws import Law, law_of
+from rapopt.structure.tree import Tree
 from rapopt.tolerances import VALUE_TOLERANCE
-
-if TYPE_CHECKING:
-    from rapopt.evaluator.system import System
 
 LossOverTime = Callable[[Floats], Floats]  # after any numbers of missions
 
@@ -28,6 +28,20 @@ _AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is a
 _WIDEST_STEP = 0.5  # in ln t, of the first rule
 _MOST_STEPS = 4096
 _SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
+
+
+class Modelled(Protocol):
+    """What is needed here of a `System`, which itself scores lifetimes by these functions."""
+
+    problem: Problem
+    models: list[SubsystemModel]
+    nested: bool
+
+    @property
+    def tree(self) -> Tree: ...
+
+    @property
+    def conditions(self) -> Scenarios: ...
 
 
 def has_lifetime(model: SubsystemModel, kinds: Iterable[int], repaired: bool = False) -> bool:
@@ -43,25 +57,25 @@ def has_lifetime(model: SubsystemModel, kinds: Iterable[int], repaired: bool = F
     return all(c.bare_key is None and (repaired or model.first_failure or not c.repairable) for c in used)
 
 
-def has_lifetimes(system: "System", design: Design, repaired: bool = False) -> bool:
+def has_lifetimes(system: Modelled, design: Design, repaired: bool = False) -> bool:
     if system.nested and system.tree.helping:  # it may work again after failing
         return False
     pairs = zip(system.models, design, strict=True)
     return all(has_lifetime(model, np.flatnonzero(choice.counts), repaired) for model, choice in pairs)
 
 
-def cases_over_time(system: "System", design: Design, missions: Floats) -> Floats:
+def cases_over_time(system: Modelled, design: Design, missions: Floats) -> Floats:
     """The system's loss, by scenario that has a weight and by multiple of the mission time."""
     timed = system.conditions.at_times(missions, np.ones(len(missions)) / len(missions))
     return timed.by_time(timed.of_design(design))
 
 
-def loss_over_time(system: "System", design: Design, missions: Floats) -> Floats:
+def loss_over_time(system: Modelled, design: Design, missions: Floats) -> Floats:
     """The system's loss at these multiples of the mission time."""
     return system.conditions.over_time(cases_over_time(system, design, missions))
 
 
-def mean_time_to_failure(system: "System", design: Design) -> float | None:
+def mean_time_to_failure(system: Modelled, design: Design) -> float | None:
     """The integral of the reliability, or None where there is none. A closed form is used where there is one.
 
     Under the worst risk it is the least of the scenarios'.
@@ -81,7 +95,7 @@ def mean_time_to_failure(system: "System", design: Design) -> float | None:
     return _mean_life(partial(loss_over_time, system, design)) * first.mission_time
 
 
-def case_mttfs(system: "System", design: Design) -> list[float]:
+def case_mttfs(system: Modelled, design: Design) -> list[float]:
     """In each scenario that has a weight. One rule serves them all, unless some life is endless or none at all."""
     curves, hours = partial(cases_over_time, system, design), system.models[0].mission_time
     if (rule := LifeRule.around_all(curves)) is not None:
@@ -94,7 +108,7 @@ def _of_cases(curves: LossOverTime, pick: Callable[..., Floats], missions: Float
     return pick(curves(missions), axis=0)
 
 
-def life_at(system: "System", design: Design, reliability: float) -> float:
+def life_at(system: Modelled, design: Design, reliability: float) -> float:
     """The last hour at which the design's reliability is still that. Each step cuts the range in log time."""
     low, high, most = _SHORTEST, _LONGEST, -math.log(reliability)
     missions = np.concatenate([[low], np.logspace(-8, 8, _CUTS - 1), [high]])
@@ -157,7 +171,9 @@ class LifeRule(NamedTuple):
         def loss_at(missions: float) -> float:
             return float(loss_after(np.array([missions]))[0])
 
-        at_start, typical = min(loss_at(0.0), _SURE_LOSS), 1.0
+        at_start, typical = loss_at(0.0), 1.0
+        if at_start > _SURE_LOSS:  # any rule finds no life
+            return cls(typical, 2 * typical)
         while loss_at(typical) < at_start + 1:
             if (typical := typical * max(2, typical**0.1)) >= _LONGEST:
                 return None

@@ -32,7 +32,7 @@ MOST_REMEMBERED = 10_000_000  # losses of single choices
 OWN_CONDITIONS = "own conditions"
 
 
-class Case(NamedTuple):
+class TimedScenario(NamedTuple):
     """A scenario at some multiples of the problem's mission time, which have shares that add up to 1."""
 
     scenario: Scenario
@@ -42,14 +42,14 @@ class Case(NamedTuple):
     most_loss: float
 
 
-def cases_of(problem: Problem) -> list[Case]:
+def cases_of(problem: Problem) -> list[TimedScenario]:
     """One for each scenario; and if none has a weight, a last one for the problem's own conditions."""
     scenarios = list(problem.scenarios)
     scenarios += [Scenario.parse({"name": OWN_CONDITIONS})] * (not any(own.weight for own in scenarios))
     total, hours, cases = sum(own.weight for own in scenarios), problem.mission_time or 1.0, []
     for own in scenarios:
         missions = np.array([(own.mission_time or hours) / hours])
-        cases.append(Case(own, missions, np.ones(1), own.weight / total, most_loss_for(own.target)))
+        cases.append(TimedScenario(own, missions, np.ones(1), own.weight / total, most_loss_for(own.target)))
     return cases
 
 
@@ -62,7 +62,12 @@ class Scenarios:
     """The columns of a system's cases, in their order; within a case by time, and then by level."""
 
     def __init__(
-        self, models: Sequence[SubsystemModel], tree: Tree, cases: Sequence[Case], worst: bool, curve: Curve | None
+        self,
+        models: Sequence[SubsystemModel],
+        tree: Tree,
+        cases: Sequence[TimedScenario],
+        worst: bool,
+        curve: Curve | None,
     ) -> None:
         self.models, self.tree, self.cases, self.worst, self.curve = models, tree, cases, worst, curve
         levels = np.ones(1) if curve is None else curve.shares
@@ -79,11 +84,13 @@ class Scenarios:
 
     def at_times(self, missions: Floats, shares: Floats) -> "Scenarios":
         """With the scenarios that have a weight at these times instead. Each floor stays at its own time."""
-        timed = [Case(case.scenario, missions, shares, case.weight, np.inf) for case in self.cases if case.weight]
+        timed = [
+            TimedScenario(case.scenario, missions, shares, case.weight, np.inf) for case in self.cases if case.weight
+        ]
         floors = [case._replace(weight=0.0) for case in self.cases if case.most_loss < np.inf]
         return self.of_cases(timed + floors)
 
-    def of_cases(self, cases: Sequence[Case]) -> "Scenarios":
+    def of_cases(self, cases: Sequence[TimedScenario]) -> "Scenarios":
         return Scenarios(self.models, self.tree, cases, self.worst, self.curve)
 
     def model_under(self, owner: int, scenario: Scenario) -> SubsystemModel:

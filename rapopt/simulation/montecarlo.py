@@ -12,7 +12,7 @@ from rapopt.evaluator.breakdown import case_weights
 from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.draws import factor_at, spread_of
-from rapopt.evaluator.scenarios import Case
+from rapopt.evaluator.scenarios import TimedScenario
 from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
@@ -51,7 +51,9 @@ def simulate_design(system: System, design: Design, lifetimes: int, seed: int) -
 class _Draws:
     """What each part delivers in one scenario: nothing if it fails, and any amount if it works and has no capacity."""
 
-    def __init__(self, system: System, design: Design, case: Case, rng: np.random.Generator, batch: int) -> None:
+    def __init__(
+        self, system: System, design: Design, case: TimedScenario, rng: np.random.Generator, batch: int
+    ) -> None:
         self.models, self.design, self.case, self.rng, self.batch = system.models, design, case, rng, batch
         self.root, self.curve = system.tree.root, system.conditions.curve
 

@@ -87,7 +87,7 @@ def test_both_take(data):
         problem(blocks=[{"name": "train", "members": ["pump"], "copies": {"required": 2}}]),
         problem(subsystem={"required": 0}),
         problem(subsystem={"max_units": 2.5}),
-        problem(subsystem={"max_units": 1001}),
+        problem(subsystem={"max_units": 10**7}),
         problem(subsystem={"max_units": "2 units"}),
         problem(subsystem={"strategy": ["active", ["cold"]]}),
         problem(subsystem={"mixing": "yes"}),

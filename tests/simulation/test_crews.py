@@ -136,8 +136,6 @@ def test_longest_mttf_is_exact_without_hourly_cost():
 
 
 def test_refusals_name_a_way_on():
-    with pytest.raises(rapopt.InputError, match="one subsystem"):
-        rapopt.load(rapopt.load("coit-liu").to_dict() | {"objective": "mttf"})
     with pytest.raises(rapopt.InputError, match="'enumerate'"):
         rapopt.solve("fakhredaie", "milp")
     assert rapopt.solve(scenario(budget=10)).needed == {"cost": 15}

@@ -23,6 +23,7 @@ from rapopt.tolerances import VALUE_TOLERANCE, with_tolerance
 MULTIPLIERS = (0.03, 0.1, 0.3)  # of the reduced costs, as shares of a range over the slack; the best lies near one
 TYPICAL_SLACK = 0.3  # the share of the slack that one option of a likely design takes
 CELLS_AT_ONCE = 200_000  # options times columns: few enough to stay in the processor's cache
+NARROW = 0.05  # the widest range of a loss, and so the largest share of an error, that a parabola gives away
 RANGE_TOLERANCE = 1e-4  # of the linear programmes that narrow a range
 
 
@@ -72,6 +73,20 @@ class Chords:
     def errors(self, losses: Floats) -> Floats:
         """By column, along the last axis: how far the true share that is lost lies above its line."""
         return failure_of(losses - self.low) - self.slopes * losses - self.offsets
+
+    def least_error(self, least: Floats, most: Floats) -> Floats:
+        """Of all the columns together, for losses between these, which are by column and design and are overwritten.
+
+        An error is concave, so it is least at an end. Over narrow ranges a parabola lies just under it, and is quicker.
+        """
+        low, high = self.low[:, None], self.ranges.high[:, None]
+        ends = [np.clip(end, low, high, out=end) for end in (least, most)]
+        if (width := self.ranges.high - self.low).max() > NARROW:
+            return np.minimum(*(self.errors(end.T) for end in ends)) @ self.in_all
+        for end in ends:
+            end -= low
+            end *= width[:, None] - end
+        return (self.in_all * np.exp(-width) / 2) @ np.minimum(*ends, out=least)
 
     def total_at(self, value: float) -> float:
         """The knapsack's value, from which on a design is no better than this."""

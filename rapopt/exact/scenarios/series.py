@@ -26,8 +26,12 @@ SURE_LOSS = 1e3  # stands for an infinite one: its chance underflows to 0
 MOST_TIGHT = 12  # cases that become rows, since each makes every knapsack harder
 PROGRESS = 0.8  # narrowing goes on while a round leaves less than this share of the chords' error, or of the options
 BEAM_CELLS, DEPTH_FIRST_CELLS = 40_000, 2_000_000  # labels times the rows of their states
+CHEAP_BEAM = 40_000  # options times columns; with more, a beam waits for the linear programmes to narrow the ranges
 FEWEST_LABELS = 16
-PROGRAMMES = 12  # columns that are narrowed by linear programmes in one round
+PROGRAMMES, PROGRAMMED_SHARE = (
+    12,
+    0.5,
+)  # one round narrows so many columns by linear programmes, or so much of the error
 WORTH_SPLITTING = 0.3  # the chords' share of a node's gap, under which the rest is for label setting
 FIRST_SECONDS = 0.3  # for a first design, whatever the limit
 
@@ -57,21 +61,23 @@ class _ColumnStages:
         carried = np.vstack([spent, relaxed.table.losses.T])
         self.sizes, self.comparable, self.points = self.inner.sizes, True, [carried[:, rows] for rows in core.rows]
         self.root = np.vstack([self.inner.root, carried[:, np.delete(core.base, core.groups)].sum(1, keepdims=True)])
+        scenarios = self.chords.scenarios  # without a ceiling, the chords say nearly all that the least losses would
+        self.ceilings = scenarios.worst or bool(goal.target) or np.isfinite(scenarios.most_losses).any()
         self.least, self.most = (
             np.cumsum([0 * carried[:, 0], *(end(own, axis=1) for own in self.points[::-1])], axis=0)[::-1]
             for end in (np.min, np.max)
         )
 
     def expand(self, stage: int, states: Floats, cutoff: float) -> Labels:
-        chords, ranges, split = self.chords, self.chords.ranges, len(self.inner.root)
+        chords, split = self.chords, len(self.inner.root)
         children = self.inner.expand(stage, states[:split], chords.total_at(cutoff))
         carried = states[split:].take(children.parents, axis=1) + self.points[stage].take(children.options, axis=1)
-        least, most = carried.T + self.least[stage + 1], carried[1:].T + self.most[stage + 1, 1:]
-        bounds = values_of(chords.scenarios, self.goal, least[:, 1:], least[:, :1])
-        if stage + 1 < len(self.sizes):  # a chord's error is concave, so it is least at an end of what is still open
-            errors = (chords.errors(end.clip(ranges.low, ranges.high)) for end in (least[:, 1:], most))
-            lifted = children.bounds + chords.price * (np.minimum(*errors) @ chords.in_all)
-            bounds = np.maximum(bounds * (1 - VALUE_TOLERANCE), chords.value_at(lifted))
+        least, bounds = carried + self.least[stage + 1, :, None], np.zeros(len(children.bounds))
+        if self.ceilings or stage + 1 == len(self.sizes):
+            bounds = values_of(chords.scenarios, self.goal, least[1:].T, least[:1].T)
+        if stage + 1 < len(self.sizes):
+            error = chords.least_error(least[1:], carried[1:] + self.most[stage + 1, 1:, None])
+            bounds = np.maximum(bounds * (1 - VALUE_TOLERANCE), chords.value_at(children.bounds + chords.price * error))
         kept = np.flatnonzero(bounds < cutoff)
         return Labels(np.vstack([children.states, carried]), bounds, children.parents, children.options).take(kept)
 
@@ -115,10 +121,14 @@ class ChordSearch:
 
     def _children(self, node: Ranges, thorough: bool) -> list[Ranges]:
         """None where the node is done with, and its bound stands."""
-        relaxed = self._tightened(node, by_programmes=False)
-        if relaxed is None or self._label(node, relaxed, BEAM_CELLS, False) or not thorough:
+        if (relaxed := self._tightened(node, by_programmes=False)) is None:
+            return []
+        early = not thorough or math.isinf(self.best.value) or len(node.rows) * self.scenarios.size < CHEAP_BEAM
+        if (early and self._label(node, relaxed, BEAM_CELLS, False)) or not thorough:
             return []
         if (relaxed := self._tightened(node, by_programmes=True)) is None:
+            return []
+        if not early and self._label(node, relaxed, BEAM_CELLS, False):
             return []
         gap = relaxed.chords.total_at(self.cutoff) - relaxed.least
         if relaxed.chords.price * relaxed.errors.sum() < WORTH_SPLITTING * gap or self.clock.expired:
@@ -135,7 +145,8 @@ class ChordSearch:
         before = math.inf, math.inf
         while (relaxed := self._relaxed(node)) is not None:
             chords, knapsack, table, prices, least, _ = relaxed
-            now = float(chords.in_all @ chords.errors((node.low + node.high) / 2)), len(node.rows)
+            errors = chords.in_all * (node.high - node.low) ** 2  # as they would be, if they did not level off
+            now = float(errors.sum()), len(node.rows)
             if not by_programmes and not node.faces:
                 self._round(node, relaxed)
             if node.bound >= self.cutoff:
@@ -146,7 +157,9 @@ class ChordSearch:
             errors = chords.in_all * chords.errors((node.low + node.high) / 2)
             node.low, node.high = node.low.copy(), node.high.copy()
             if by_programmes:
-                columns = np.sort(np.argsort(-errors, kind="stable")[:PROGRAMMES])
+                order = np.argsort(-errors, kind="stable")
+                count = max(PROGRAMMES, errors[order].cumsum().searchsorted(PROGRAMMED_SHARE * errors.sum()))
+                columns = np.sort(order[:count])
                 narrowed_by_programmes(node, knapsack, table.losses, least + slack, columns, self.clock)
             kept = np.flatnonzero(knapsack.reduced_costs(prices) <= slack)
             narrowed_by_prices(node, knapsack.only(kept), table.losses[kept], prices, slack)
