@@ -57,6 +57,16 @@ class _Events:
         self.subsystems = made + [_subsystem(name, life, 0) | single for name, life in shocks if name not in given]
         self.timed.difference_update(given)
         notes += self._values.notes
+        by_rate = [
+            group.definition.name
+            for group, own in lives.items()
+            if any("failure_rate" in life for life in own.values())
+        ]
+        if by_rate and (data.get("scenarios") or data.get("objective") not in (None, "reliability")):
+            notes.append(
+                f"{tree.path}: the probability of {listed(by_rate, 3)} is split at the problem's own mission time and "
+                "rates; at any others, each part keeps the rate that this gave it"
+            )
 
     def _probability(self, name: str, chance: Value) -> Data:
         self.timed.update([name] * chance.timed)

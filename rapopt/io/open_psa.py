@@ -37,8 +37,10 @@ def content(element: Element) -> list[Element]:
 
 def _parse(path: Path) -> Element:
     depth, root = 0, None
+    if not (text := read_bytes(path)).strip():
+        raise InputError(f"{path}: is empty")
     try:
-        for event, root in iterparse(io.BytesIO(read_bytes(path)), events=("start", "end")):
+        for event, root in iterparse(io.BytesIO(text), events=("start", "end")):
             root.tag = root.tag.rpartition("}")[2]
             if event == "start":  # XML Schema lets any of the format's values be padded
                 root.attrib = {key: value.strip() for key, value in root.attrib.items()}

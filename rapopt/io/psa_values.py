@@ -211,7 +211,7 @@ class Calculator:
         if constant.tag == "bool":
             return float(self.tree.truth(constant, user, "bool"))
         try:
-            if math.isfinite(number := float(constant.get("value", ""))):
+            if "_" not in (text := constant.get("value", "")) and math.isfinite(number := float(text)):
                 return number
         except ValueError:
             pass
