@@ -48,7 +48,7 @@ class Section:
     after: str = ""  # small print
     folded: bool = False  # shown on a click, and not printed
     redrawn: bool = False  # the drawing is made again for a phone
-    style: str = ""
+    style: str = ""  # "stacked": the last column has a line for each clause, and goes under its row on a phone
 
     def __post_init__(self) -> None:
         if len(self.rows) > MOST_ROWS:

@@ -65,7 +65,7 @@ def _designs(sweep: Sweep, varied: list[str]) -> Section:
         rows.append([*(_setting(result, name) for name in varied), said])
         before = set(choices) or before
     header = [*(wording.setting_name(name, sweep[0].problem) for name in varied), "design"]
-    return Section("Designs", "The first design, and then what changes. JSON output has each in full.", header, rows)
+    return Section("Designs", "The first design, and then what changes.", header, rows)
 
 
 def _stability(sweep: Sweep) -> str:
@@ -108,7 +108,7 @@ def sweep_page(sweep: Sweep) -> bytes:
     ]
     if first.varied and (switchovers := wording.switchover_rows(sweep))[1]:
         sections[-1].folded = True  # the next table says the most of it
-        sections.insert(1, Section("Where the best design changes", "", *switchovers))
+        sections.insert(1, Section("Where the best design changes", "", *switchovers, style="stacked"))
     if any(result.design for result in sweep):
         sections.insert(0, Section("The best design at each value", drawing=partial(plot_sweep, sweep), redrawn=True))
     each = (

@@ -74,8 +74,9 @@ def _still_best(result: Result, same: Result, holds: bool, clock: Clock) -> str:
     if holds and (not moved or math.isclose(own.size, new.size, rel_tol=1e-9)):
         tuned = ", once its parameters are tuned again" * any(entry.parameters for entry in best.design)
         return ("yes" if best.status == "optimal" else "none better was found") + tuned
-    fault = "no" if holds else "no, it falls short"
-    return f"{fault}: {changes_text(moved, MOST_CHANGES) or 'tuning it again'} gives {new.name} {new.shown}"
+    fault, found = "no" if holds else "no, it falls short", " found" * (best.status != "optimal")
+    how = changes_text(moved, MOST_CHANGES) or "its parameters are tuned again"
+    return f"{fault}: the best{found} then has {new.name} {new.shown}; {how}"
 
 
 def worse_rates(scored: Result | Evaluation, clock: Clock) -> list[Section]:

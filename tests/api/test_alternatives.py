@@ -81,7 +81,7 @@ def test_alternatives_obey_rules_and_count_copies(seed):
     check(problem, designs, goals(designs)[seed % 3])
 
 
-@pytest.mark.parametrize("seed", seeds(7))
+@pytest.mark.parametrize("seed", sorted({*seeds(4), 5, 14}))  # 5 has an MTTF; in 14, a part's costs have a wider step
 def test_alternatives_under_scenarios_demand_curves_and_lifetimes(seed):
     problem, goal = scenario_oracle.random_problem(seed, 3)
     truth = scenario_oracle.Oracle(problem)
@@ -163,4 +163,4 @@ def test_the_json_and_the_page_say_how_each_differs(tmp_path):
     assert last["changes"] == [{"name": name, "before": "1 x A", "after": "1 x B"} for name in "xy"]
     assert rapopt.evaluate(problem, last).unreliability == last["unreliability"] == pytest.approx(1 - 0.899**2)
     rapopt.save(result, tmp_path / "page.html")
-    assert "x: 1 × A → 1 × B; y: 1 × A → 1 × B" in (tmp_path / "page.html").read_text("utf-8")
+    assert "x: 1 × A → 1 × B<br>y: 1 × A → 1 × B" in (tmp_path / "page.html").read_text("utf-8")

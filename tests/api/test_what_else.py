@@ -5,6 +5,7 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 
 import rapopt
@@ -86,10 +87,32 @@ def test_a_design_just_over_a_limit_is_set_against_both_optima(tmp_path):
 def test_the_report_says_what_more_budget_changes_and_what_a_worse_rate_does(tmp_path):
     text = page_of(rapopt.solve(station(cost=14)), tmp_path)
     assert re.search(r"cost \+10%\|15.4\|[^|]*\|[^|]*\|proved\|pump: 2 × P.1 → 3 × P.1\|", text)
-    shown, verdict = re.search(r"\|P.1 in pump\|([\d.]+)\|[^|]*\|([^|]*)", text).groups()
+    shown, verdict = re.search(r"\|P.1 in pump\|([\d.]+)\|[^|]*\|([^|]*\|[^|]*)", text).groups()
     assert float(shown) == pytest.approx(1 - failure(4000 / 3, 2), abs=1e-3)
-    assert verdict == f"no: pump: 2 × P.1 → 1 × P2 gives reliability {1 - failure(10_000):.4f}"
+    assert verdict == f"no: the best then has reliability {1 - failure(10_000):.4f}|pump: 2 × P.1 → 1 × P2"
     assert re.search(r"\|P.1 in pump\|[^|]*\|[^|]*\|yes\|", page_of(rapopt.solve(station(40_000)), tmp_path))
+
+
+@pytest.mark.parametrize(("objective", "hours"), [("life", -math.log(0.9) / 2), ("mttf", 1 / 2)])
+def test_the_what_ifs_of_a_lifetime(tmp_path, objective, hours):
+    """Two single units in series, so the life is `hours` times their MTBF, and half that with one rate tripled."""
+    parts = [{"name": name, "mtbf": mtbf, "uses": {"cost": mtbf}} for name, mtbf in (("A", 1000), ("B", 1050))]
+    problem = {"objective": objective, "mission_time": HOURS, "limits": {"cost": 2000}}
+    problem["subsystems"] = [{"name": name, "max_units": 1, "components": parts} for name in "xy"]
+    problem |= {"goal": {"target": 0.9}} if objective == "life" else {}
+    text = page_of(rapopt.solve(problem), tmp_path)
+    assert f"|cost +10%|2,200|{1050 * hours:.4g}|+5%|proved|x: 1 × A → 1 × B|" in text
+    assert re.search(r"\|A in x\|[\d.]+\|−50%\|yes\|", text)
+    optimum = rapopt.evaluate(problem | {"limits": {}}, {"x": {"A": 1}, "y": {"A": 1}}, optimum=True).optimum
+    assert (optimum.status, optimum.distance) == ("optimal", pytest.approx(1 - 1000 / 1050))
+
+
+def test_a_sweep_of_an_error_factor_keeps_the_mean_rate():
+    draws, weights = np.polynomial.hermite_e.hermegauss(60)
+    spread = math.log(3) / 1.6448536269514722
+    uncertain = (1 - np.exp(-np.exp(spread * draws - spread**2 / 2) / 4)) ** 2 @ weights / weights.sum()
+    swept = rapopt.sweep(station(), {"pump.P.1.error_factor": [1, 3]})
+    assert [own.unreliability for own in swept] == pytest.approx([failure(4000, 2), uncertain])
 
 
 @pytest.mark.parametrize(
