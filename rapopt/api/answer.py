@@ -142,7 +142,7 @@ def _verdict(outcome: Outcome, value: float | None, tolerance: float) -> tuple[S
             return "infeasible", None, None
         return "unknown", outcome.bound if outcome.bound < math.inf else 0.0, None
     sure = outcome.sampling.assured if outcome.sampling else value
-    bound = min(max(outcome.bound, 0.0), sure)
+    bound = float(min(max(outcome.bound, 0.0), sure))
     if (gap := relative_gap(sure, bound)) <= max(tolerance, SMALLEST_GAP):
         return "optimal", bound, gap
     return "feasible", bound, relative_gap(value, bound)

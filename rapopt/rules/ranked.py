@@ -19,6 +19,7 @@ from rapopt.rules.search import solve_scored_rows
 from rapopt.tolerances import with_tolerance
 
 FEW_LOSSES = 5000  # designs times scenarios: scoring so many takes about as long as the shortest solve
+RULED_SOLVES = 4  # a solve under rules takes about as long as this many without
 PART_SHARE = 0.3  # of the time left, for one solve
 
 Part = list[Ints]  # by model, the rows that are open
@@ -68,7 +69,8 @@ class Partition:
         return outcomes
 
     def _is_small(self, part: Part) -> bool:
-        return math.prod(map(len, part)) * (1 if self._columns is None else self._columns.shape[1]) <= FEW_LOSSES
+        losses = math.prod(map(len, part)) * (1 if self._columns is None else self._columns.shape[1])
+        return losses <= FEW_LOSSES * (RULED_SOLVES if self.system.constraints else 1)
 
     def _around(self, part: Part, picks: Ints) -> Iterator[Part]:
         """Each first differs from `picks` at another model, the longest menus first, until the rest is small."""

@@ -54,7 +54,7 @@ def listed(problem):
 @pytest.fixture(autouse=True)
 def few_designs_are_listed(monkeypatch):
     """So that small problems are parted and solved, as large ones are."""
-    monkeypatch.setattr(partition, "FEW_LOSSES", 12)
+    monkeypatch.setattr(partition, "FEW_LOSSES", 6)
 
 
 @pytest.mark.parametrize("seed", seeds(6))
