@@ -50,7 +50,7 @@ class _Spans(NamedTuple):
     further: int
 
 
-class _Listed(NamedTuple):
+class _GeneList(NamedTuple):
     """Every column of genes that a subsystem can have, with its place: the sum of its genes times the strides."""
 
     genes: Floats
@@ -232,7 +232,7 @@ class Encoding:
                 raise OutOfTime
             if size <= longest and not (family.model.parameters or (family.model.costly and clock.expired)):
                 places, strides = np.arange(size), size // np.cumprod(spans)
-                listed = _Listed(places[:, None] // strides % spans + least, places, strides)
+                listed = _GeneList(places[:, None] // strides % spans + least, places, strides)
             else:
                 listed = self._mixes(family, least, spans, most_mixes)
             if listed is None or (table := self._table_of(family, listed.genes, clock)) is None:
@@ -252,7 +252,7 @@ class Encoding:
         by_slot = places[self._slots][:, mixed], places[UNITS, mixed], self._ranks, mixed, self._mix_strides[mixed]
         self._flat_mixes = [own.flatten() for own in np.broadcast_arrays(*by_slot)]
 
-    def _mixes(self, family: _Family, least: Floats, spans: Ints, longest: int) -> _Listed | None:
+    def _mixes(self, family: _Family, least: Floats, spans: Ints, longest: int) -> _GeneList | None:
         """The order of a mix's units does not matter, so its place is a number with a digit for each component's
         count. Most such numbers are no mix."""
         model, kinds, base = family.model, int(spans[COMPONENT]), len(self._slots) + 1
@@ -275,7 +275,7 @@ class Encoding:
         )
         self._digits = base ** np.arange(max(kinds, len(self._digits)), dtype=float)
         places = np.sort(numbers)[:, None] * each + np.arange(each)
-        return _Listed(genes.reshape(-1, self.shape[0]), places.ravel(), strides, each)
+        return _GeneList(genes.reshape(-1, self.shape[0]), places.ravel(), strides, each)
 
     def entries(self, genes: Floats) -> Ints:
         """By genome and column, the place in `table`. A column that is scored directly has its zeros."""

@@ -67,7 +67,7 @@ class Search:
         self._limits, self._sizes = with_tolerance(goal.limits), np.where(goal.limits > 0, goal.limits, 1.0)
         self._penalty = penalty
         scenarios = encoding.system.scenarios
-        self._judge = scenarios and GenomeJudge(encoding, scenarios)
+        self._judge = GenomeJudge(encoding, scenarios) if scenarios else None
         self._at_once = max(GENES_AT_ONCE // (len(self.lower) * (scenarios.size if scenarios else 1)), 1)
         if encoding.costly and progress.clock.remaining < math.inf:
             self._at_once = min(self._at_once, COSTLY_AT_ONCE)
