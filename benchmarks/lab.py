@@ -52,7 +52,7 @@ def generated() -> None:
         for campaign in (budgeted, rapopt.bench(rapopt.suite(suite), "local", runs=1)):
             assert set(campaign.runs.against) == {"optimum"}
             for _, runs in campaign.runs.groupby("method", sort=False):
-                cells.append(f"{100 * runs.gap.mean():.2g}% ({runs.hit.sum()})")
+                cells.append(f"{float(f'{100 * runs.gap.mean():.2g}'):g}% ({runs.hit.sum()})")
         rows.append([f"`{suite}`", *cells])
     show(["mean gap (optima found)", *(f"`{method}`" for method in (*PAPERS, "local"))], rows)
 
