@@ -15,7 +15,7 @@ from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import MET_A_FAULT, InputError
 from rapopt.io.problems import ProblemSource
 from rapopt.lab.campaign import Campaign
-from rapopt.lab.running import REFERENCE_SECONDS
+from rapopt.lab.running import REFERENCE_SECONDS, with_goal
 from rapopt.lab.suites import refuse_changes
 
 
@@ -38,6 +38,7 @@ def bench(
     given: o.ProblemFlags,
     no_limits: o.NoLimits = False,
     vary: o.Vary = None,
+    goal: o.GoalFlags,
     over: Annotated[str | None, flag(o.GOAL, "A,B", "Compare fronts over these resources.")] = None,
     target_gap: Annotated[float, flag(o.GOAL, "G", "The gap for the time to target.")] = 0.01,
     methods: Annotated[
@@ -65,19 +66,23 @@ def bench(
             raise InputError("give at least one PROBLEM or a --suite, or a --store to report on")
         return _hand_over(Campaign.load(trial.store, target_gap), out)
     sources: list[ProblemSource] = list(problems or ())
+    changed = [text.partition("=")[0].strip() for text in (*(vary or ()), *(given.limit or ()))]
+    changed += ["target"] * any(value is not None for value in vars(goal).values())
     for name in (name.strip() for text in suite or () for name in text.split(",")):
-        refuse_changes(name, [text.partition("=")[0].strip() for text in (*(vary or ()), *(given.limit or ()))])
+        refuse_changes(name, changed)
         sources += rapopt.suite(name)
     names = ",".join(methods or ["ga,sa,local" if over is None else "nsga2"])
     with working("running") as progress, executor_at(run.scheduler) as executor:
-        varied = (given.load_varied(source, [over], vary) for source in sources)
+        varied = (given.load_varied(source, [over, *goal.resources], vary) for source in sources)
         loaded, (values, *others) = zip(*varied, strict=True)
         if any(other != values for other in others):
             raise InputError("--vary: the problems have other units or names for it; give plain numbers")
+        if goal.target is not None and "target" in values:
+            raise InputError("target is both given and varied; keep one")
         if len(loaded) == 1:  # those of several come at the end, each with its problem
             tell_notes(loaded[0].notes)
         campaign = rapopt.bench(
-            list(loaded),
+            [with_goal(own, **goal.keywords(own)) for own in loaded],
             names,
             vary=values,
             runs=runs,
@@ -100,6 +105,7 @@ def tune(
     problem: o.Source,
     *,
     given: o.ProblemFlags,
+    goal: o.GoalFlags,
     over: o.Over = None,
     method: Annotated[str, flag(o.SEARCH, "NAME", "ga, sa, memetic, ipso, local, nsga2, or MODULE:FUNCTION.")] = "ga",
     factor: Annotated[
@@ -122,10 +128,10 @@ def tune(
         for name, span in pairs("--factor", factor).items()
     }
     with working("tuning") as progress, executor_at(run.scheduler) as executor:
-        loaded = given.load(problem, [over])
+        loaded = given.load(problem, [over, *goal.resources])
         tell_notes(loaded.notes)
         tuning = rapopt.tune(
-            loaded,
+            with_goal(loaded, **goal.keywords(loaded)),
             method,
             factors,
             runs=runs,

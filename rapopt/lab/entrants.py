@@ -12,7 +12,7 @@ from rapopt.heuristics.run import HEURISTICS, name_of, read_params, settings_cla
 from rapopt.heuristics.stopping import Settings
 from rapopt.lab.identity import digest, find_method, fingerprint, plain
 from rapopt.lab.records import REFERENCE, RunBudget, Value, changed_from
-from rapopt.lab.trial import Case, Setup
+from rapopt.lab.trial import BenchCase, Setup
 from rapopt.methods.plan import METHODS
 from rapopt.simulation.genetic import CrewGeneticSettings
 from rapopt.simulation.race import RaceSettings
@@ -35,7 +35,7 @@ class Entrant:
             return cls(label, found, digest(fingerprint(found)), Keywords.of(found))
         return cls(label, found, found, Keywords({}))
 
-    def kind(self, case: Case, system: System) -> type[Settings] | None:
+    def kind(self, case: BenchCase, system: System) -> type[Settings] | None:
         """The settings that rapopt has for it on this case; None if there are none."""
         method = self.method
         known = FRONT_METHODS if case.over else (*METHODS, *["race"] * system.simulated)

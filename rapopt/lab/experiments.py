@@ -99,6 +99,10 @@ def _problem_facets(group: Sequence[RunRecord]) -> list[Facets]:
         if recorded:
             own["measure"] = reference["measure"].replace("_", " ")
             own["time"] = f"{hours:,.10g} h" if (hours := reference["mission_time"]) else ""
+        if len({other["conditions"] for other in group if "conditions" in other}) > 1:
+            own["conditions"] = reference.get("conditions", "")
+        if len({other.get("objective") for other in group} & {"reliability", "mttf", "life"}) > 1:
+            own["objective"] = f"objective {reference['objective']}" if "objective" in reference else ""
         if len({json.dumps(other.get("goal")) for other in group if "goal" in other}) > 1:
             own |= {key: f"{key}={value}" for key, value in reference.get("goal", {}).items() if value is not None}
         if questions[reference["problem_hash"], str(over)] > 1:

@@ -1,5 +1,6 @@
 """What a reader of a campaign's figures has to know."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rapopt.errors import listed
@@ -50,14 +51,18 @@ def budget_notes(runs: Sequence[RunRecord]) -> Iterator[str]:
     budgets = methods_by_budget(runs)
     if len(budgets) > 1:
         yield "the budgets differ, so only methods with the same budget are compared on equal terms"
-    least: dict[str, int] = {}
+    least, most = dict[str, int](), dict[str, int]()
     for run in runs:
         if (spent := run.get("evaluations")) is not None:
             least[run["method"]] = min(spent, least.get(run["method"], spent))
+            most[run["method"]] = max(spent, most.get(run["method"], spent))
     for budget, labels in budgets.items():
         for label in labels if budget.evaluations and budget.seconds is None else ():
             if label in least and least[label] < SPENT_SHARE * (budget.evaluations or 0):
                 yield f"{label} ended early: it spent as few as {least[label]:,} of its {budget}"
+        for label in labels:
+            if most.get(label, 0) > (budget.evaluations or math.inf):
+                yield f"{label} passed its budget of {budget}: it spent as many as {most[label]:,}"
     codes = {run["code"] for run in runs if is_heuristic(run)}
     if "local" in codes and len(codes) > 1 and any(budget.evaluations for budget in budgets):
         yield "for 'local' an evaluation is an exchange among many designs, so equal evaluations are not equal work"

@@ -58,6 +58,7 @@ class RunRecord(Findings):
     changed: NotRequired[Values]  # the settings that are not at their defaults, the budget aside
     measure: NotRequired[Measured]
     mission_time: NotRequired[float | None]
+    conditions: NotRequired[str]  # the scenarios and demands that the figure is over, in words
     notes: NotRequired[list[str]]  # the problem's, in a reference
 
 

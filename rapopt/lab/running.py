@@ -17,9 +17,10 @@ from rapopt.lab.entrants import Entrant, Methods, addressed, entrants_of
 from rapopt.lab.execution import INTERRUPTED, execute
 from rapopt.lab.identity import problem_hash
 from rapopt.lab.records import RunBudget
-from rapopt.lab.trial import Case, Setup, Trial
+from rapopt.lab.trial import BenchCase, Setup, Trial
 from rapopt.parallel import LostWorkWarning, ProgressHook
 from rapopt.problem import Problem
+from rapopt.problem.problem import StatedGoal
 
 MAX_RUNS = 1_000_000
 REFERENCE_SECONDS = 60.0
@@ -27,28 +28,43 @@ REFERENCE_SECONDS = 60.0
 Problems = ProblemSource | Sequence[ProblemSource]
 
 
+def with_goal(problem: Problem, **asked: float | str | None) -> Problem:
+    """With what is asked as its own goal, so that a store tells the questions apart. It is read as `solve` reads it."""
+    given = {key: value for key, value in asked.items() if value is not None}
+    kept = problem.goal.model_dump(exclude_none=True) if problem.goal and list(given) == ["target"] else {}
+    return problem.model_copy(update={"goal": StatedGoal.parse(kept | given)}) if given else problem
+
+
 def _varied(problem: Problem, vary: Variations) -> list[Problem]:
-    if "mission_time" not in vary or "mission_time" in problem.resources:
-        return variants(problem, vary)
-    limits = {name: values for name, values in vary.items() if name != "mission_time"}
-    return [own for timed in over_time(problem, vary["mission_time"]).values() for own in variants(timed, limits)]
+    limits = dict(vary)
+    times, targets = (None if key in problem.resources else limits.pop(key, None) for key in ("mission_time", "target"))
+    problems = [problem] if times is None else list(over_time(problem, times).values())
+    if targets is not None:
+        problems = [with_goal(own, target=target) for own in problems for target in targets]
+    return [variant for own in problems for variant in variants(own, limits)]
+
+
+def _value_of(problem: Problem, name: str) -> float | None:
+    if name in problem.limits:
+        return problem.limits[name]
+    return problem.goal.target if problem.goal and name == "target" else problem.mission_time
 
 
 def cases_of(
     problems: Problems, vary: Variations | None, over: str | Sequence[str] | None, fronts: bool, no_limits: bool = False
-) -> list[Case]:
-    cases: dict[str, Case] = {}
+) -> list[BenchCase]:
+    cases: dict[str, BenchCase] = {}
     names: Counter[str] = Counter()
     vary = {name: list(values) for name, values in (vary or {}).items()}
     for source in problems if isinstance(problems, Sequence) and not isinstance(problems, str) else [problems]:
         base = load(source).without_limits() if no_limits else load(source)
         for problem in _varied(base, vary):
             if (key := problem_hash(problem)) not in cases:
-                values = (f"{name}={problem.limits.get(name, problem.mission_time):.12g}" for name in vary)
+                values = (f"{name}={_value_of(problem, name):.12g}" for name in vary)
                 label = " ".join([base.name, *values])
                 names[label] += 1
                 label += f" ({names[label]})" * (names[label] > 1)
-                cases[key] = Case(problem, label, key, tuple(objectives_of(problem, over)) if fronts else None)
+                cases[key] = BenchCase(problem, label, key, tuple(objectives_of(problem, over)) if fronts else None)
     if not cases:
         raise InputError("there are no problems to run")
     return list(cases.values())
@@ -61,7 +77,7 @@ def budget_of(evaluations: int | None, time_limit: float | None) -> RunBudget:
 
 
 def _setups(
-    cases: list[Case], entrants: list[Entrant], params: Mapping[str, object], budget: RunBudget
+    cases: list[BenchCase], entrants: list[Entrant], params: Mapping[str, object], budget: RunBudget
 ) -> tuple[list[list[Setup]], list[str]]:
     """By case and method, with notes. A setting for all goes to those that have it; one that none has is refused."""
     given = addressed(params, entrants)
@@ -112,7 +128,7 @@ def bench(
     Args:
         problems: one or several, as `load` takes them, or a `suite`.
         methods: names, functions that take a `Search`, or `"module:function"`; a dict gives them labels.
-        vary: for a limit or "mission_time", the values at which each problem is run.
+        vary: for a limit, "mission_time" or "target", the values at which each problem is run.
         runs, seed: so many seeds for each problem and method, from that one on.
         time_limit, evaluations: the budget of each run.
         params: settings and functions' own keywords: for every method that has them, and for one as `"label.name"`.

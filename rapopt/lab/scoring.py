@@ -129,6 +129,7 @@ def _design_row(record: RunRecord, reference: RunRecord, target_gap: float) -> R
         "design": record.get("design"),
         "objective": objective,
         "mpi": float(np.maximum(improvement(complement, record.get("unreliability")), 0)),
+        **{key: value for key, value in reference.get("goal", {}).items() if value is not None},
     }
 
 

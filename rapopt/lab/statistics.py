@@ -46,6 +46,7 @@ def _summary_row(group: pd.DataFrame) -> Row:
     values, spent = numbers(column), numbers("evaluations")
     best, worst = (values.min(), values.max()) if column in MINIMISED else (values.max(), values.min())
     measure = first["measure"] if column == "reliability" and pd.notna(first["measure"]) else column
+    measure = first["minimize"] if column == "use" else measure
     return {
         "problem": first["problem"],
         "method": first["method"],

@@ -108,7 +108,7 @@ def suite(name: str) -> list[Problem]:
 
 
 def refuse_changes(name: str, limits: Collection[str]) -> None:
-    """A sweep's problems are named after their limits, so other values would make their labels untrue."""
+    """A sweep's problems are named after their limits or targets, so other values would make their labels untrue."""
     for member, own in catalogue().sweeps[name]["problems"].items() if name in catalogue().sweeps else ():
         for key in own.keys() & set(map(str.casefold, limits)):
             raise InputError(f"the suite {name!r} sets {key} itself; give the problem {member!r} instead")

@@ -11,7 +11,7 @@ from typing import cast
 from rapopt.api.answer import answer
 from rapopt.api.front import front
 from rapopt.api.goals import asked, goal_of
-from rapopt.errors import RapoptError, failure_text, internal_error_text
+from rapopt.errors import RapoptError, failure_text, internal_error_text, listed
 from rapopt.heuristics.own import Algorithm
 from rapopt.lab.identity import run_key, versions
 from rapopt.lab.records import REFERENCE, Findings, Objective, RunRecord, Values
@@ -25,10 +25,24 @@ from rapopt.version import VERSION
 OVERRUN = 1.1  # times the time limit, after which a run is given up on
 OWN_GRACE_SECONDS = 1.0
 BUILT_IN_GRACE_SECONDS = 30.0  # they may first have to import or compile
+NO_GOAL_FOR_FRONTS = "a front takes no goal, so the problem's was ignored"
+
+
+def _conditions(problem: Problem) -> str:
+    weighted, parts = sum(own.weight > 0 for own in problem.scenarios), []
+    if weighted > 1:
+        parts.append(f"{'in the worst' if problem.risk == 'worst' else 'as the mean'} of {weighted:,} scenarios")
+    elif weighted:
+        parts.append("in its scenario")
+    if problem.demand_curve:
+        parts.append("over the demand curve")
+    if floored := [own.name for own in problem.scenarios if own.target]:
+        parts.append(f"with a floor in {listed(floored)}")
+    return ", ".join(parts)
 
 
 @dataclass(frozen=True)
-class Case:
+class BenchCase:
     problem: Problem
     label: str
     hash: str
@@ -50,13 +64,13 @@ class Setup:
 
 @dataclass(frozen=True)
 class Trial:
-    case: Case
+    case: BenchCase
     setup: Setup
     seed: int = 0
     reference_key: str | None = None
 
     @classmethod
-    def reference(cls, case: Case, seconds: float | None) -> "Trial":
+    def reference(cls, case: BenchCase, seconds: float | None) -> "Trial":
         return cls(case, Setup(REFERENCE, "auto", "auto", seconds))
 
     @property
@@ -97,7 +111,8 @@ class Trial:
             "mission_time": problem.mission_time,
         }
         if self.reference_key is None:
-            asked["notes"] = list(problem.notes)
+            asked["notes"] = list(problem.notes) + [NO_GOAL_FOR_FRONTS] * bool(self.case.over and problem.goal)
+            asked["conditions"] = _conditions(problem)
         return cast(RunRecord, {**found, **asked})
 
     def failure(self, error: str, seconds: float | None = None) -> RunRecord:

@@ -113,17 +113,18 @@ def _scale(reference: RunRecord) -> _Scale:
 
 
 def _optimum(reference: RunRecord, scale: _Scale) -> str:
-    kind = against(reference)
+    kind, conditions = against(reference), "".join(f", {own}" for own in [reference.get("conditions")] if own)
     if reference["over"]:
         axes = joined([terms_in(reference).figure, *reference["over"]])
         size = counted(len(reference["points"]), "point")
-        return f"hypervolume ratio to the {'exact' if kind == 'front' else 'incomplete'} front of {size}, over {axes}"
+        front = f"{'exact' if kind == 'front' else 'incomplete'} front of {size}"
+        return f"hypervolume ratio to the {front}, over {axes}{conditions}"
+    target = reference["goal"]["target"] if "goal" in reference else None
+    asked = (f", for {terms_in(reference).figure} {target:.12g}" if target else "") + conditions
     if kind == "infeasible":
-        return "no design meets the limits"
+        return f"no design meets the limits{asked}"
     best, complement = best_of(reference)
     value, is_least = complement if scale.column == "unreliability" else best, scale.is_least
-    target = reference["goal"]["target"] if "goal" in reference else None
-    asked = f", for {terms_in(reference).figure} {target:.12g}" if target else ""
     if kind == "optimum":
         error = reference["standard_error"]
         estimated = f" ± {scale.show(error)} (standard error)" if error else ""
