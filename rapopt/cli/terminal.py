@@ -157,6 +157,7 @@ def _sweep_row(result: Result, varied: Sequence[str]) -> list[tuple[str, str | N
     """Each cell with its header."""
     problem, facts = result.problem, dict(wording.result_facts(result))
     figure = f"{HOURS_NAMES[problem.objective]}, hours" if problem.of_time else terms_of(problem).figure
+    facts |= {} if result.life is None else {figure: f"{result.life:.7g}"}  # without the target, in every row
     total = [f"total {with_unit(result.minimize, problem)}"] if result.minimize and result.priced else []
     return [
         *((wording.setting_name(name, problem), amount(result.setting(name))) for name in varied),

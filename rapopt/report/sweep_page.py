@@ -87,7 +87,8 @@ def _answer(sweep: Sweep) -> str:
             first, last = last, first
         span = f"is {first.shown}" if first.shown == last.shown else f"runs from {first.shown} to {last.shown}"
         best = "best design" if proved == len(sweep) else "best design found"
-        text = f"The {first.name} of the {best} {span}."
+        name, unit = (first.size_name, " hours") if sweep[0].problem.of_time else (first.name, "")
+        text = f"The {name} of the {best} {span}{unit}."
     if sweep[0].varied and len(found) > 1:
         text += f" {_stability(sweep)}"
     if 0 < len(found) < len(sweep):
@@ -102,8 +103,9 @@ def sweep_page(sweep: Sweep) -> bytes:
     varied = sweep.varied or list(first.limits)
     rows = [_row(result, varied) for result in sweep]
     table = [[value for _, value in row] for row in rows]
+    caveats = wording.caveats(problem) + ["The reliability is that at the mission time."] * problem.of_time
     sections = [
-        Section("Results", "", [name for name, _ in rows[0]], table, after=" ".join(wording.caveats(problem))),
+        Section("Results", "", [name for name, _ in rows[0]], table, after=" ".join(caveats)),
         _designs(sweep, varied),
     ]
     if first.varied and (switchovers := wording.switchover_rows(sweep))[1]:

@@ -76,7 +76,8 @@ def _still_best(result: Result, same: Result, holds: bool, clock: Clock) -> str:
         return ("yes" if best.status == "optimal" else "none better was found") + tuned
     fault, found = "no" if holds else "no, it falls short", " found" * (best.status != "optimal")
     how = changes_text(moved, MOST_CHANGES) or "its parameters are tuned again"
-    return f"{fault}: the best{found} then has {new.name} {new.shown}; {how}"
+    figure = f"{new.size_name} {new.shown} hours" if same.problem.of_time else f"{new.name} {new.shown}"
+    return f"{fault}: the best{found} then has {figure}; {how}"
 
 
 def worse_rates(scored: Result | Evaluation, clock: Clock) -> list[Section]:
