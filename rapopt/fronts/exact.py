@@ -33,7 +33,7 @@ def _frontier(budget: Budget, clock: Clock) -> Frontier | None:
     return merge_in_series(parts, budget.capacity, budget.whole, clock)
 
 
-class _Listed(NamedTuple):
+class _FrontStates(NamedTuple):
     """A front of a table's rows. Its designs are made on demand."""
 
     size: int
@@ -41,17 +41,17 @@ class _Listed(NamedTuple):
     frontier: Frontier | None  # None where nothing fits
 
 
-def _listed(system: System, rows: OptionFigures, limits: Floats, over: Sequence[int], clock: Clock) -> _Listed:
+def _listed(system: System, rows: OptionFigures, limits: Floats, over: Sequence[int], clock: Clock) -> _FrontStates:
     budget = make_budget(system.tree, rows, limits, kept=over)
     if budget is None or (frontier := _frontier(budget, clock)) is None:
-        return _Listed(0, lambda points: points, None)
+        return _FrontStates(0, lambda points: points, None)
     listed = frontier.designs
     states: Ints = np.arange(len(listed))
     if len(listed) and (
         len(budget.resources) > len(over) or system.nested or not budget.whole or system.tree.leaves == 1
     ):
         states = best_points(listed.weights[: len(over)], listed.loss, 0.0 if budget.whole else TIE)
-    return _Listed(len(states), lambda points: budget.picks(listed, states[points]), frontier)
+    return _FrontStates(len(states), lambda points: budget.picks(listed, states[points]), frontier)
 
 
 def _found(system: System, table: Menus, count: int, picks: Callable[[Ints], Ints]) -> Found:

@@ -32,7 +32,7 @@ FEWEST_NODES, MOST_NODES, NODE_GROWTH = 24, 1000, 1.2
 PLACING_SHARE = 0.2  # of the time, for each step that places the nodes
 FURTHER = 4.0  # times a design's own end, to which the nodes reach where nothing bounds the other designs' lives
 INNER_GAP, STEP_SHARE = 0.3, 0.6  # of the gap, and of the time left, for each solve on the way to the longest life
-MOST_STEPS = 40
+MOST_STEPS, MOST_IDLE_STEPS = 40, 4  # the second are those that find no better design, and may only raise the bound
 SOONER = 1e-3  # the next time to try, while every design has missed the target from the start
 NEIGHBOURS = 6  # nodes, through which a heuristic interpolates a life
 
@@ -117,7 +117,7 @@ def _by_quadrature(
     run: Run, cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, watch: Watch
 ) -> Outcome:
     missions, weights, whole = _quadrature(cache, goal.limits, clock)
-    hours, given_away = weights.sum() * cache.system.models[0].mission_time, 10 * QUADRATURE_ERROR
+    hours, given_away = float(weights.sum()) * cache.system.models[0].mission_time, 10 * QUADRATURE_ERROR
 
     def in_hours(loss: float, bound: float) -> None:
         watch(_value(loss, hours), _value(bound, hours) * whole * (1 - given_away))
@@ -159,7 +159,7 @@ def _by_interpolation(
     missions = _quadrature(cache, goal.limits, clock)[0]
     missions = np.geomspace(missions[-1] * min(most_loss, 1) * SOONER**2, missions[-1], 2 * len(missions))
     lives = _Lives(system.conditions.at_times(missions, np.ones(len(missions)) / len(missions)), most_loss)
-    hours = missions[-1] * system.models[0].mission_time
+    hours = float(missions[-1]) * system.models[0].mission_time
     outcome = run(cache.under(lives), Goal(goal.limits), clock, gap, start, lambda v, _: watch(_value(v, hours), 0.0))
     return dataclasses.replace(_in_hours(outcome, hours), bound=0.0)
 
@@ -171,7 +171,7 @@ def _by_roots(
     system, most_loss, gap = cache.system, most_loss_for(goal.life), max(gap, SMALLEST_GAP)
     hours, value = system.models[0].mission_time, system.score(start, goal)
     best, inner, past = Outcome(None if value is None else start), INNER_GAP * gap, 1 / ((1 - 0.999 * gap) * hours)
-    missions = past / value if value and math.isfinite(value) else 1.0
+    missions, idle = past / value if value and math.isfinite(value) else 1.0, 0
     for _ in range(MOST_STEPS):
         timed = _at(cache, np.array([missions]), np.ones(1))
         found = run(timed, Goal(goal.limits), clock.share(STEP_SHARE), inner, best.design, unwatched)
@@ -179,14 +179,15 @@ def _by_roots(
         if own is None and value is None:
             return dataclasses.replace(found, bound=math.inf if found.infeasible else 0.0, history=[])
         spent = None if found.evaluations is None else found.evaluations + (best.evaluations or 0)
-        bound = max(best.bound, (found.bound > most_loss) / (missions * hours))
+        bound = max(best.bound, float((found.bound > most_loss) / (missions * hours)))
         best = dataclasses.replace(found, design=best.design, bound=bound, history=best.history, evaluations=spent)
         if gained := own is not None and (value is None or own < value):
             best.design, value = found.design, own
             best.history += [] if spent is None or own is None else [(spent, clock.elapsed, own)]
         assert value is not None
         watch(value, best.bound)
-        if best.bound >= value * (1 - gap) or clock.expired:
+        idle = 0 if gained or math.isinf(value) else idle + 1
+        if best.bound >= value * (1 - gap) or clock.expired or idle >= MOST_IDLE_STEPS:
             break
         if math.isinf(value):
             missions *= SOONER
