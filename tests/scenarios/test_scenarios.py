@@ -90,7 +90,7 @@ def test_the_life_of_a_given_design(cli):
 def test_floors_that_no_design_meets_are_named():
     hot = [{"name": "mild", "target": 0.5}, {"name": "hot", "rate_factor": 5, "target": 0.9}]
     message = rapopt.solve(pair(scenarios=hot)).message
-    assert "scenario 'hot'" in message and f"{1 - math.expm1(-0.5) ** 2:.6}" in message and "mild" not in message
+    assert "scenario 'hot'" in message and f"{1 - math.expm1(-0.5) ** 2:.7}" in message and "mild" not in message
     twins = pair(limits={"cost": 3}, scenarios=[{"name": s, "rate_factor": {s: 5}, "target": 0.7} for s in "ab"])
     twins["subsystems"] = [twins["subsystems"][0] | {"name": name} for name in "ab"]
     assert "the floors of scenarios 'a', 'b' together" in rapopt.solve(twins).message
