@@ -80,13 +80,14 @@ class Chords:
         An error is concave, so it is least at an end. Over narrow ranges a parabola lies just under it, and is quicker.
         """
         low, high = self.low[:, None], self.ranges.high[:, None]
-        ends = [np.clip(end, low, high, out=end) for end in (least, most)]
+        for end in (least, most):
+            np.clip(end, low, high, out=end)
         if (width := self.ranges.high - self.low).max() > NARROW:
-            return np.minimum(*(self.errors(end.T) for end in ends)) @ self.in_all
-        for end in ends:
+            return np.minimum(self.errors(least.T), self.errors(most.T)) @ self.in_all
+        for end in (least, most):
             end -= low
             end *= width[:, None] - end
-        return (self.in_all * np.exp(-width) / 2) @ np.minimum(*ends, out=least)
+        return (self.in_all * np.exp(-width) / 2) @ np.minimum(least, most, out=least)
 
     def total_at(self, value: float) -> float:
         """The knapsack's value, from which on a design is no better than this."""
