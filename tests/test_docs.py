@@ -2,7 +2,9 @@
 
 import doctest
 import importlib.util
+import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -46,7 +48,23 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
 
 
+REFERENCE = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+FUNCTIONS = [name for name in rapopt.__all__ if inspect.isfunction(getattr(rapopt, name))]
+
+
+def test_the_reference_is_current():
+    assert REFERENCE["PAGE"].read_text("utf-8") == REFERENCE["page"](), "run python docs/reference.py"
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_has_its_parameters_and_an_example(name):
+    function = getattr(rapopt, name)
+    described = {own for names in REFERENCE["entries"](inspect.getdoc(function)) for own in names.split(", ")}
+    assert described == set(inspect.signature(function).parameters) and ">>>" in function.__doc__
+
+
 @pytest.mark.parametrize("name", [name for name in rapopt.__all__ if ">>>" in (getattr(rapopt, name).__doc__ or "")])
-def test_docstrings(name):
+def test_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (example,) = doctest.DocTestFinder().find(getattr(rapopt, name), globs=dict(vars(rapopt)))
     assert not doctest.DocTestRunner().run(example).failed

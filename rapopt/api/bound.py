@@ -29,7 +29,12 @@ def bound(
     downtime_cost: float | None = None,
     time_limit: float | None = None,
 ) -> Bound:
-    """Lagrangian and relaxation bounds, and each limit's shadow price. Works where the problem is too large to solve.
+    """Bound what any design can reach, and give each limit's shadow price. It works where a solve is too large.
+
+    Args:
+        problem: anything that `load` takes.
+        minimize, target, failure_cost, downtime_cost: the goal, as for `solve`.
+        time_limit: seconds.
 
     >>> bound("fyffe").bound > 0.9700150023
     True

@@ -16,7 +16,11 @@ STAND_IN_HOURS = 1.0  # lets a table be read before its mission time is known
 
 
 def check(problem: ProblemSource, **options: Unpack[LoadKeywords]) -> Check:
-    """Show how a problem is read: its columns, structure, measure and notes. `options` are those of `load`.
+    """Show how a problem is read: its columns, structure, measure and notes.
+
+    Args:
+        problem: anything that `load` takes.
+        options: those of `load`.
 
     >>> check("fyffe").structure[0]
     '14 subsystems in series'

@@ -61,11 +61,16 @@ def evaluate(
     gap: float | None = None,
     time_limit: float | None = None,
 ) -> Evaluation:
-    """Score a design: a result, a saved one, a table, or `{subsystem: {component: count}}`.
+    """Score a design, and check it against the limits and the rules.
 
-    `simulate` checks the reliability by that many Monte Carlo lifetimes, which share no formula with it.
-    With `optimum`, the problem is solved too, and the result's `optimum` says how far the design is from that.
-    The arguments after it are those of `solve`, and any of them implies it.
+    Args:
+        problem: anything that `load` takes.
+        design: a result, a saved one, a table, or `{subsystem: {component: count}}`.
+        simulate: check the figure by so many Monte Carlo lifetimes, which share no formula with it.
+        seed, jobs: of the random numbers; and how many cores to use.
+        optimum: solve the problem too, and say in the result's `optimum` how far the design is from that.
+        minimize, target, failure_cost, downtime_cost, gap, time_limit: as for `solve`. Any implies `optimum`, but
+            for the `target` of a life.
 
     >>> evaluate("fyffe", {str(name): {"A": 1} for name in range(1, 15)}).uses
     {'cost': 37.0, 'weight': 77.0}

@@ -23,9 +23,14 @@ def formulate(
     failure_cost: float | None = None,
     downtime_cost: float | None = None,
 ) -> Model:
-    """A plain Pyomo model: "milp", "minlp" or "network"; by default the simplest that fits.
+    """State a problem as a plain Pyomo model.
 
     Add constraints on `units`, `installed`, `activity`, `cold`, `repairers`, `copies` or `use`, and pass it to `solve`.
+
+    Args:
+        problem: anything that `load` takes.
+        formulation: "milp", "minlp" or "network"; by default the simplest that fits.
+        minimize, target, failure_cost, downtime_cost: the goal, as for `solve`.
 
     >>> model = formulate("fyffe")
     >>> ("1", "C") in model.units
@@ -50,7 +55,15 @@ def formulate(
 
 
 def export(model: Model | ProblemSource, path: str | os.PathLike[str]) -> list[Path]:
-    """Write a model from `formulate`, or a problem's default one, as .lp, .mps or .nl. Returns the files written."""
+    """Write a model for another solver, and return the files that were written.
+
+    Args:
+        model: one from `formulate`; or a problem, for its default one.
+        path: ends in .lp, .mps or .nl.
+
+    >>> [file.name for file in export("fyffe", "fyffe.lp")]
+    ['fyffe.lp']
+    """
     from rapopt.solvers.export import SUFFIXES, model_files
 
     path = Path(path)

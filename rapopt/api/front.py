@@ -79,10 +79,19 @@ def front(
     executor: Executor | None = None,
     progress: ProgressHook | None = None,
 ) -> Front:
-    """The designs that trade reliability best against the resources in `over` (by default, all).
+    """Find the designs that trade reliability best against resources.
 
-    `points` asks for that many proved points instead of all, and `at` for the points at given budgets. `solver`,
-    `model`, `gap`, `cell_time_limit`, `jobs` and `executor` are for the method "epsilon".
+    Args:
+        problem: anything that `load` takes.
+        over: the resources; by default all.
+        method: "exact", "epsilon", "nsga2", or a function that takes a `Search`.
+        no_limits: lifts the problem's limits.
+        points, at: ask for so many proved points instead of all; or for those at given budgets, by resource.
+        solver, model, gap, cell_time_limit: for each solve of the method "epsilon".
+        time_limit: seconds in all. A front that is cut short says so.
+        seed, params: a heuristic's seed and settings.
+        jobs, executor: local processes, or any executor, for "epsilon".
+        progress: is told how many steps are done, and of how many.
 
     >>> len(front("coit-liu", ["cost", "weight"], no_limits=True))
     11590

@@ -58,9 +58,14 @@ def generate(
     nested: bool = False,
     seed: int = 0,
 ) -> Problem:
-    """A system with reliabilities from U(0.7, 0.99), uses from U(1, 10), and `budget` for each subsystem.
+    """Make a random problem, with reliabilities from U(0.7, 0.99) and uses from U(1, 10).
 
-    It is a series; or, with `nested`, a plant: areas in series, each of parallel trains, a vote, or copies of a train.
+    Args:
+        subsystems, components, resources: how many; the components are for each subsystem.
+        max_units, mixing: each subsystem's.
+        budget: each limit, for each subsystem.
+        nested: make a plant in place of a series: areas of parallel trains, of a vote, or of copies of a train.
+        seed: the same one gives the same problem.
 
     >>> generate(10, seed=1).limits
     {'cost': 160.0, 'weight': 160.0}

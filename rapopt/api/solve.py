@@ -33,15 +33,24 @@ def solve(
     alternatives: int = 0,
     progress: Callable[[Standing], object] | None = None,
 ) -> Result:
-    """Find the most reliable design within the limits; or, with `minimize` and `target`, the leanest that will do.
+    """Find the best design for a goal, and prove it. By default that is the most reliable within the limits.
 
-    With `failure_cost`, or `downtime_cost` for each hour, it is the design of least total cost instead.
+    On the time limit or Ctrl-C, the best design so far is returned with its bound.
 
-    `method` is a name, or a function that takes a `Search`. `model` is one from `formulate`, with any rules
-    added. `params` are a heuristic's settings. `warm_start` is a method's name or a design. On the time limit
-    or Ctrl-C, the best design so far is returned with its bound. `progress` is called with the `seconds`, `best`,
-    `bound` and `gap` so far, whenever they move. `alternatives` is a number of next-best designs to find too: each is
-    the best whose units or copies differ from all before it.
+    Args:
+        problem: anything that `load` takes.
+        method: a name, or a function that takes a `Search`.
+        solver: an outside solver's name or path.
+        model: one from `formulate`, with any constraints added.
+        minimize, target: the resource to use least of, and the figure to reach. For a life, `target` stands alone.
+        failure_cost, downtime_cost: ask for the least total cost, with this for a failure, or for each hour down.
+        gap: the relative gap that counts as optimal; 1e-6, or 1e-4 with continuous parameters.
+        time_limit: seconds.
+        seed, params: of the random numbers; and a heuristic's settings.
+        warm_start: a method's name, or a design.
+        jobs: how many cores a simulation may use.
+        alternatives: how many next-best designs to find too.
+        progress: is told the `seconds`, `best`, `bound` and `gap` so far, whenever they move.
 
     >>> result = solve("coit-liu")
     >>> result.status, round(result.reliability, 6)

@@ -155,10 +155,15 @@ def sweep(
     progress: ProgressHook | None = None,
     **options: object,
 ) -> Sweep:
-    """Solve at each value of limits, `mission_time`, `target`, `failure_cost` or `downtime_cost`.
+    """Solve at each of some values, and in every combination of them.
 
-    A name such as "pump.P-100.mtbf" or "pump.common_cause" varies that number of a component, subsystem or block.
-    `options` are those of `solve`; a time limit is for each solve.
+    Args:
+        problem: anything that `load` takes.
+        vary: the values of limits, "mission_time", "target", "failure_cost" or "downtime_cost"; or of a number of a
+            component, subsystem or block, such as "pump.P-100.mtbf" or "pump.common_cause".
+        jobs, executor: local processes, or any executor.
+        progress: is told how many solves are done, and of how many.
+        options: those of `solve`. A time limit is for each solve.
 
     >>> [round(r.reliability, 4) for r in sweep("fyffe-mixing", {"weight": [159, 191]})]
     [0.9546, 0.9868]

@@ -36,7 +36,11 @@ def _built_in() -> dict[str, Traversable]:
 
 
 def built_in_names() -> list[str]:
-    """The names of the built-in problems."""
+    """List the names of the built-in problems.
+
+    >>> "fyffe" in built_in_names()
+    True
+    """
     return sorted(_built_in())
 
 
@@ -82,6 +86,7 @@ def load(
     What was ignored or guessed is raised as an `InputWarning`, and kept in the problem's `notes`.
 
     Args:
+        source: any of those, or a `Problem`.
         mission_time, measure, limits: replace the source's own. They may have units, as "1y" or "$50k" do.
         max_units: for the subsystems that give none.
         resources: a table's columns to count, though they have no limit.

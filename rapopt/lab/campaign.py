@@ -41,7 +41,7 @@ def _steps(run: RunRecord, reference: RunRecord, gap: float, by: plots.Effort) -
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """`complete` is false if Ctrl-C or a lost worker cut it short, and `stopped` then says which."""
+    """The runs of a `bench`. `complete` is false if Ctrl-C or a lost worker cut it short; `stopped` says which."""
 
     _records: list[RunRecord] = field(repr=False)
     _references: Mapping[str, RunRecord] = field(repr=False)  # by the problem's label

@@ -60,7 +60,7 @@ class TuningData(TypedDict):
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The response is the gap. `confirmation` sets the recommended settings against the defaults on fresh seeds."""
+    """What `tune` found. `confirmation` sets the `recommended` settings' gap against the defaults', on fresh seeds."""
 
     method: str
     recommended: Point
@@ -141,8 +141,17 @@ def tune(
 ) -> Tuning:
     """Fit a quadratic to the gap over a central composite design, and confirm its lowest point on fresh seeds.
 
-    `factors` maps each setting, or keyword of a user's function, to its range; `params` fixes others. Each point of
-    the design gets `runs` seeds.
+    Args:
+        problem: anything that `load` takes.
+        method: a heuristic's name, or a function that takes a `Search`.
+        factors: the range of each setting, or keyword of the function, that is tuned.
+        runs, confirm, seed: so many seeds for each point of the design, and for the confirmation, from that one on.
+        time_limit, evaluations: the budget of each run.
+        params: settings that stay fixed.
+        over, store, jobs, executor, progress: as for `bench`.
+
+    >>> list(tune("karimi", "ga", {"population": (10, 40)}, runs=1, confirm=2, evaluations=200).recommended)
+    ['population']
     """
     import pandas as pd
 

@@ -250,6 +250,7 @@ class Problem(Documented):
         return RuleNames(self.subsystems, self.blocks, self.resources)
 
     def without_limits(self) -> Self:
+        """A copy with every limit lifted."""
         return self.with_limits(dict.fromkeys(self.limits))
 
     @model_validator(mode="before")

@@ -181,9 +181,16 @@ def _contents(item: Outcome | Problem, suffix: str, compare: object) -> bytes:
 
 
 def save(item: Outcome | Problem, path: str | os.PathLike[str], *, compare: object = None) -> None:
-    """Write a problem or any result, whole or not at all. The extension gives the format.
+    """Write a problem or any result, whole or not at all.
 
-    `compare` is another set of points to draw over a front and score against it.
+    Args:
+        item: a `Problem`, or what another function returned, but for a `Check`.
+        path: its extension gives the format; .html is a report.
+        compare: another set of points to draw over a front and score against it.
+
+    >>> save(solve("fyffe"), "result.json")
+    >>> round(evaluate("fyffe", "result.json").reliability, 4)
+    0.97
     """
     if type(item) not in SUFFIXES or (compare is not None and not isinstance(item, Front)):
         raise InputError(f"can't save a {type(item).__name__}" + " with compare" * (compare is not None))
