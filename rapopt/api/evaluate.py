@@ -5,7 +5,7 @@ import math
 
 from rapopt.api.distance import with_optimum
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
-from rapopt.api.goals import goal_of
+from rapopt.api.goals import goal_of, with_life_target
 from rapopt.api.notes import independence_notes
 from rapopt.arguments import seed_of, whole
 from rapopt.errors import InputError
@@ -19,7 +19,6 @@ from rapopt.menus.naming import read_design
 from rapopt.methods.plan import Plan
 from rapopt.problem import Problem
 from rapopt.problem.measures import named
-from rapopt.problem.problem import StatedGoal
 from rapopt.reliability.accuracy import accuracy_misses
 from rapopt.reliability.probability import loss_of
 from rapopt.results.solved import Evaluation, Result
@@ -77,9 +76,8 @@ def evaluate(
     """
     problem, seed, jobs = load(problem), seed_of(seed), whole("jobs", jobs, 1)
     simulate = None if simulate is None else whole("simulate", simulate, 2, MAX_LIFETIMES)
-    if problem.objective == "life" and target is not None:  # here it says which figure is wanted
-        lasting = StatedGoal.parse({"target": goal_of(problem, minimize, target, failure_cost, downtime_cost).life})
-        problem, target = problem.model_copy(update={"goal": lasting}), None
+    if problem.objective == "life" and target is not None:
+        problem, target = with_life_target(problem, target), None
     question = minimize, target, failure_cost, downtime_cost
     wanted = optimum or any(own is not None for own in (*question, gap, time_limit))
     goal = goal_of(problem, *question) if wanted else None
@@ -94,10 +92,11 @@ def evaluate(
     else:
         with accuracy_misses() as misses:
             figures = exact_figures(system, choices, seed) | Figures(mttf=_mttf(system, choices, misses))
-            if problem.objective == "life" and figures["mttf"] is not None and problem.goal and problem.goal.target:
-                figures["life"] = system.hours(choices, problem.goal.target)
+            if (lasting := Goal.of(problem).life) and figures["mttf"] is not None:
+                figures["life"] = system.hours(choices, lasting)
             elif problem.objective == "life":
-                misses.append("the life is not given, since that needs a target: the reliability that is to last")
+                cause = "a life law for every unit" if lasting else "a target: the reliability that is to last"
+                misses.append(f"the life is not given, since that needs {cause}")
         notes = [*notes, *misses]
         if simulate:
             estimate = simulate_design(system, choices, simulate, seed)
@@ -128,10 +127,7 @@ def evaluate(
 
 def scored_again(scored: Result | Evaluation, problem: Problem) -> tuple[Result | Evaluation, bool]:
     """With its design's figures in a problem that has other numbers; and whether it meets its goal there."""
-    system, goal = (
-        System(problem),
-        Goal.of(problem, target=problem.goal.target if problem.goal and problem.of_time else None),
-    )
+    system, goal = System(problem), Goal.of(problem)
     if isinstance(scored, Result):
         goal = goal_of(problem, scored.minimize, scored.target, scored.failure_cost, scored.downtime_cost)
     design = read_design(system, scored)

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from rapopt.api.goals import with_life_target
 from rapopt.api.notes import free_decisions, independence_notes
 from rapopt.arguments import check_progress, number, seed_of, whole
 from rapopt.arrays import Floats, Ints
@@ -24,7 +25,7 @@ from rapopt.methods.plan import Model, Plan
 from rapopt.parallel import ProgressHook
 from rapopt.problem import Problem
 from rapopt.reliability.accuracy import accuracy_misses
-from rapopt.results.front import Found, Front
+from rapopt.results.front import Found, Front, refuse_hours
 from rapopt.tolerances import TIE
 
 METHODS = ("auto", "exact", "epsilon", "nsga2")
@@ -44,9 +45,8 @@ def objectives_of(problem: Problem, over: str | Sequence[str] | None) -> list[st
             raise InputError(f"over: {unknown('resource', name, problem.resources)}")
     if not names:
         raise InputError("over: a front needs at least one resource to trade against reliability")
-    if problem.of_time or problem.subsystems[0].paid_by_the_hour:
-        what = f"the objective {problem.objective!r}" if problem.of_time else "crew.hourly_cost"
-        raise InputError(f"there is no front for {what}; use sweep over the limit")
+    if problem.subsystems[0].paid_by_the_hour:
+        raise InputError("there is no front for crew.hourly_cost; use sweep over the limit")
     return names
 
 
@@ -66,6 +66,7 @@ def front(
     method: str | Algorithm = "auto",
     *,
     no_limits: bool = False,
+    target: float | None = None,
     points: int | None = None,
     at: Mapping[str, Iterable[float]] | None = None,
     solver: str | None = None,
@@ -79,13 +80,14 @@ def front(
     executor: Executor | None = None,
     progress: ProgressHook | None = None,
 ) -> Front:
-    """Find the designs that trade reliability best against resources.
+    """Find the designs that trade reliability, or an MTTF or a life, best against resources.
 
     Args:
         problem: anything that `load` takes.
         over: the resources; by default all.
         method: "exact", "epsilon", "nsga2", or a function that takes a `Search`.
         no_limits: lifts the problem's limits.
+        target: under the objective "life", the reliability that is to last.
         points, at: ask for so many proved points instead of all; or for those at given budgets, by resource.
         solver, model, gap, cell_time_limit: for each solve of the method "epsilon".
         time_limit: seconds in all. A front that is cut short says so.
@@ -97,7 +99,7 @@ def front(
     11590
     """
     check_progress(progress)
-    problem = load(problem).without_limits() if no_limits else load(problem)
+    problem = with_life_target(load(problem).without_limits() if no_limits else load(problem), target)
     clock, seed, jobs = Clock(number("time_limit", time_limit, 0)), seed_of(seed), whole("jobs", jobs, 1)
     points = None if points is None else whole("points", points, 1, MOST_POINTS)
     names, system = objectives_of(problem, over), System(problem)
@@ -125,12 +127,13 @@ def front(
         )
 
     compiling: list[str] = []
+    unlisted = bool(system.continuous or system.scenarios or problem.of_time)
     with clock.catching_interrupts(), accuracy_misses() as misses, noting_compilation(compiling):
         cache.keep_to(clock)
         if heuristic:
             found = heuristic_front(method, system, goal, columns, clock, seed, params or {})
-        elif method == "epsilon" or system.continuous or system.scenarios or solver or model is not None or at:
-            by_default = not solver and bool(method == "auto" or system.continuous or system.nested or system.scenarios)
+        elif method == "epsilon" or unlisted or solver or model is not None or at:
+            by_default = not solver and (method == "auto" or unlisted or system.nested)
             found = by_epsilon(solver == NATIVE or (by_default and model is None))
         else:
             try:
@@ -149,10 +152,10 @@ def front(
     amounts = np.array([ranks(found.uses[:, column], TIE) for column in columns])  # sums in any order are equal
     # The exact method has sifted its points, but it tells one certain failure from two.
     if len(rows) and (found.method != "exact" or not found.proved or np.isinf(found.loss).any()):
-        rows = best_points(amounts, found.loss)
+        rows = best_points(amounts, found.values)
     rows = rows[np.lexsort(amounts[::-1, rows])]
     if points and len(rows) > points:
-        by_loss = np.argsort(found.loss[rows], kind="stable")
+        by_loss = np.argsort(found.values[rows], kind="stable")
         rows = rows[np.sort(by_loss[np.linspace(0, len(rows) - 1, points).round().astype(int)])]
         found.reason, found.loss_factor = f"sampled: {points} of {len(by_loss):,} points", None
     found.notes = [
@@ -172,6 +175,8 @@ def _check(method: str | Algorithm, system: System, for_epsilon: bool, has_param
     heuristic = callable(method) or method == "nsga2"
     if for_epsilon and (heuristic or method == "exact"):
         raise InputError(f"the method {name_of(method)!r} takes no solver, model or budgets; use 'epsilon'")
+    if heuristic:
+        refuse_hours(system.problem, f"the method {name_of(method)!r}")
     if has_params and not heuristic:
         raise InputError(f"the method {method!r} has no settings; those are for 'nsga2'")
     if method == "exact" and system.continuous:

@@ -9,6 +9,7 @@ from rapopt.evaluator.goal import Goal
 from rapopt.io.problems import warn_of
 from rapopt.problem import Problem
 from rapopt.problem.fields import MAX_AMOUNT
+from rapopt.problem.problem import StatedGoal
 from rapopt.problem.quantities import SilTarget, read_quantity
 from rapopt.results.terms import SIL_CEILINGS, terms_of
 
@@ -76,6 +77,15 @@ def goal_of(
     goal = dataclasses.replace(goal, failure_cost=price, downtime_cost=number("downtime_cost", downtime_cost, 0))
     warn_of(goal_doubts(problem, goal))
     return goal
+
+
+def with_life_target(problem: Problem, target: float | str | None) -> Problem:
+    """For a question that has no goal, in which the target only says which life is meant."""
+    if problem.objective != "life":
+        if target is not None:
+            raise InputError("target: a front takes one only under the objective 'life'")
+        return problem
+    return problem.model_copy(update={"goal": StatedGoal.parse({"target": goal_of(problem, target=target).life})})
 
 
 def goal_doubts(problem: Problem, goal: Goal) -> list[str]:

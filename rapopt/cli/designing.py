@@ -14,12 +14,13 @@ from rapopt.cli.notes import tell_notes
 from rapopt.cli.options import flag
 from rapopt.cli.running import check_outputs, deliver, executor_at, solving, working
 from rapopt.cli.statuses import NO_DESIGN, status_of
-from rapopt.cli.values import pairs, read_params
+from rapopt.cli.values import number_of, pairs, read_params
 from rapopt.errors import InputError
 from rapopt.io.fault_trees import is_open_psa
 from rapopt.io.points import read_points
 from rapopt.io.problems import refuse_doubts, spelt_as
 from rapopt.lab.identity import resolve
+from rapopt.results.front import refuse_hours
 from rapopt.results.solved import STOPPED_BY_A_FAULT
 
 KEEPS = "Ctrl-C keeps what is found"
@@ -160,6 +161,7 @@ def front(
     given: o.ProblemFlags,
     no_limits: o.NoLimits = False,
     over: o.Over = None,
+    target: Annotated[str | None, flag(o.GOAL, "R", "With --objective life, the reliability that is to last.")] = None,
     points: Annotated[int | None, flag(o.GOAL, "N", "Only N proved points.")] = None,
     vary: o.Vary = None,
     compare: Annotated[Path | None, flag(o.GOAL, "FILE", "Score your own front against the true one.")] = None,
@@ -184,12 +186,14 @@ def front(
             loaded = loaded.with_limits(dict.fromkeys(loaded.limits.keys() - kept))
         if compare:
             notes: list[str] = []
+            refuse_hours(loaded, "--compare")
             read_points(compare, objectives_of(loaded, over), notes)  # a bad file is refused before the work
             loaded = given.noted(loaded, notes)
         found = rapopt.front(
             loaded,
             over,
             resolve(method),
+            target=None if target is None else number_of("--target", "target", target),
             points=points,
             at=at,
             solver=solver,

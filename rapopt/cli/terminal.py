@@ -191,18 +191,14 @@ def show_sweep(sweep: Sweep) -> None:
 
 
 def _landmarks(front: Front) -> None:
-    problem = front.problem
-    rows = [
-        [
-            chance(point.reliability, point.unreliability),
-            *wording.beside_the_figure(problem, point.unreliability).values(),
-            *(amount(point.uses[name]) for name in front.over),
-            "knee" * is_knee,
-        ]
-        for point, is_knee in wording.landmark_points(front, LANDMARKS)
-    ]
-    resources = (with_unit(name, problem) for name in front.over)
-    table([terms_of(problem).figure, *wording.beside_the_figure(problem, None), *resources, ""], rows)
+    problem, rows = front.problem, []
+    for point, is_knee in wording.landmark_points(front, LANDMARKS):
+        figures = {terms_of(problem).figure: chance(point.reliability, point.unreliability)}
+        figures = wording.hours_column(front, point) or figures | wording.beside_the_figure(
+            problem, point.unreliability
+        )
+        rows.append([*figures.values(), *(amount(point.uses[name]) for name in front.over), "knee" * is_knee])
+    table([*figures, *(with_unit(name, problem) for name in front.over), ""], rows)
     for line in wording.caveats(problem):
         say(line)
         say()

@@ -37,7 +37,7 @@ class Goal:
         limits = np.array([problem.limits.get(resource, math.inf) for resource in problem.resources])
         resource = None if minimize is None else problem.resources.index(minimize)
         if problem.objective == "life" and minimize is None:
-            return cls(limits, life=target)
+            return cls(limits, life=target or (problem.goal.target if problem.goal else None))
         return cls(limits, resource, target, problem.objective == "mttf" and minimize is None)
 
     @property

@@ -25,7 +25,7 @@ RECENT_CELLS = 200  # searched for a design to start from
 class Cell:
     limits: Floats
     design: Design | None
-    loss: float
+    loss: float  # or under an objective that is hours, one over those
     uses: Floats
     proved: bool  # optimal; or, without a design, infeasible
     notes: Sequence[str] = ()
@@ -42,7 +42,8 @@ class CellSolver:
         self.cache, self.system, self.over, self.clock = cache, cache.system, over, clock
         self.gap = plan.tolerance(True) if self.system.continuous else plan.gap or CELL_GAP
         self.plan = dataclasses.replace(plan, gap=self.gap)
-        self.route = None if plan.method == "exact" else route_for(plan, cache, loosest)
+        self.route = None if plan.method == "exact" or loosest.of_time else route_for(plan, cache, loosest)
+        self.loosest = loosest
         self.cells: list[Cell] = []
         self._known = np.zeros((0, 2, len(loosest.limits)))  # each proved cell's limits, and its design's uses
         self._proved: list[Cell] = []
@@ -52,7 +53,7 @@ class CellSolver:
         stands = (self._known[:, 0] >= limits).all(axis=1) & (self._known[:, 1] <= with_tolerance(limits)).all(axis=1)
         if stands.any():
             return self._proved[int(stands.argmax())]
-        goal = Goal(limits)
+        goal = dataclasses.replace(self.loosest, limits=limits)
         outcome = self._run(goal, clock)
         cell = Cell.empty(limits, outcome.infeasible, outcome.notes)
         if outcome.design is not None and (loss := self.system.score(outcome.design, goal)) is not None:

@@ -21,6 +21,7 @@ from rapopt.lab.trial import BenchCase, Setup, Trial
 from rapopt.parallel import LostWorkWarning, ProgressHook
 from rapopt.problem import Problem
 from rapopt.problem.problem import StatedGoal
+from rapopt.results.front import refuse_hours
 
 MAX_RUNS = 1_000_000
 REFERENCE_SECONDS = 60.0
@@ -64,6 +65,8 @@ def cases_of(
                 label = " ".join([base.name, *values])
                 names[label] += 1
                 label += f" ({names[label]})" * (names[label] > 1)
+                if fronts:
+                    refuse_hours(problem, "a campaign of fronts")
                 cases[key] = BenchCase(problem, label, key, tuple(objectives_of(problem, over)) if fronts else None)
     if not cases:
         raise InputError("there are no problems to run")

@@ -14,8 +14,8 @@ from rapopt.report.pages import Section, page
 from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import with_copies
 from rapopt.results.front import Front, Point
-from rapopt.results.plot import ORANGE, nines, nines_title, ticks_in_nines
-from rapopt.results.terms import has_band, terms_of, with_unit
+from rapopt.results.plot import ORANGE, heights_of, nines, nines_title, ticks_in_nines
+from rapopt.results.terms import has_band, maximised, terms_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,22 +100,22 @@ def _plot(front: Front, knee: Point, compare: object, ax: "Axes") -> None:
     front.plot(ax, compare)
     if not wording.bends(front):
         return
-    place = knee.uses[front.over[0]], float(nines(knee.unreliability))
+    place = knee.uses[front.over[0]], float(heights_of(front.problem, np.array(wording.shortcoming(front, knee))))
     ax.plot(*place, marker="o", markersize=10, markerfacecolor="none", markeredgewidth=2, color=ORANGE)
     ax.annotate("knee", place, xytext=(-7, 7), textcoords="offset points", horizontalalignment="right")
+
+
+def _figures(front: Front, point: Point) -> dict[str, str]:
+    return wording.hours_column(front, point) or figure_columns(front.problem, point.reliability, point.unreliability)
 
 
 def _landmarks(front: Front) -> Section:
     problem = front.problem
     rows = [
-        [
-            *(number(point.uses[name]) for name in front.over),
-            *figure_columns(problem, point.reliability, point.unreliability).values(),
-            "knee" * is_knee,
-        ]
+        [*(number(point.uses[name]) for name in front.over), *_figures(front, point).values(), "knee" * is_knee]
         for point, is_knee in wording.landmark_points(front, LANDMARKS)
     ]
-    header = [*(with_unit(name, problem) for name in front.over), *figure_columns(problem, None, None), ""]
+    header = [*(with_unit(name, problem) for name in front.over), *_figures(front, front.points[0]), ""]
     title = "Every point" if len(rows) == len(front) else "Some of the points"
     return Section(title, "", header, rows, style="compact", after=" ".join(wording.caveats(problem)))
 
@@ -144,7 +144,7 @@ def _lead(front: Front, knee: Point | None) -> str:
         text = f"This is not the whole front: {front.reason}. It has {designs}. {wording.front_doubt(front)}".strip()
     if not wording.bends(front):
         return text + " It has no clear knee, so let a budget or a target decide." * (len(front) > 2)
-    name, figure = next(iter(figure_columns(front.problem, knee.reliability, knee.unreliability).items()))
+    name, figure = next(iter(_figures(front, knee).items()))
     uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
     return f"{text} The knee has {name} {figure} for {uses}."
 
@@ -160,10 +160,10 @@ def front_page(front: Front, compare: object = None) -> bytes:
             Section("The front", drawing=partial(_plot, front, knee, compare), redrawn=True, style="still"),
             _landmarks(front),
             *(Section(f"The design {where}", diagram=diagram) for diagram in diagrams),
-            _indicators(front, compare),
+            *([] if problem.of_time else [_indicators(front, compare)]),
         ]
     amounts = summary.running_amounts(problem)
-    balance = joined([terms_of(problem).figure, *front.over])
+    balance = joined([maximised(problem), *front.over])
     facts = [
         ("Measure", summary.meaning(problem)),
         *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")]
@@ -180,6 +180,6 @@ def front_page(front: Front, compare: object = None) -> bytes:
         sections,
         front,
         kind="Trade-off front",
-        question=f"How much {terms_of(problem).figure} does each amount of {joined(list(front.over))} buy?",
-        explorer=_explorer(front, knee, compare) if knee else None,
+        question=f"How much {maximised(problem)} does each amount of {joined(list(front.over))} buy?",
+        explorer=_explorer(front, knee, compare) if knee and not problem.of_time else None,
     )

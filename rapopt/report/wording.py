@@ -13,7 +13,7 @@ from rapopt.results.allocation import Allocation
 from rapopt.results.blocks import BlockEntry
 from rapopt.results.changes import changes_text
 from rapopt.results.front import Front, Point
-from rapopt.results.plot import nines
+from rapopt.results.plot import heights_of
 from rapopt.results.solved import Bound, Evaluation, Result, Sweep
 from rapopt.results.terms import (
     BAND_WITHHELD,
@@ -24,6 +24,7 @@ from rapopt.results.terms import (
     bound_text,
     chance,
     ignored_facts,
+    maximised,
     qualifying_facts,
     terms_of,
     with_unit,
@@ -353,19 +354,31 @@ def no_point(front: Front) -> str:
 def front_facts(front: Front) -> list[Fact]:
     how = front.method + (f" with {front.solver}" if front.solver else "")
     return [
-        ("points", f"{len(front):,}, over {terms_of(front.problem).figure} and {', '.join(front.over)}"),
+        ("points", f"{len(front):,}, over {maximised(front.problem)} and {', '.join(front.over)}"),
         ("complete", "yes" if front.complete else f"no: {front.reason}"),
         *[("accuracy", front_doubt(front))] * bool(front_doubt(front)),
         ("method", f"{how}, {front.seconds:.3g} s"),
     ]
 
 
+def shortcoming(front: Front, point: Point) -> float:
+    """The point's first objective, as in the front's `objectives`."""
+    return -getattr(point, front.problem.objective) if front.problem.of_time else point.unreliability
+
+
+def hours_column(front: Front, point: Point) -> dict[str, str]:
+    """By its header, where the objective is hours."""
+    return (
+        {f"{maximised(front.problem)} (hours)": rounded(-shortcoming(front, point), 6)} if front.problem.of_time else {}
+    )
+
+
 def bends(front: Front) -> bool:
-    """Whether its knee stands out from the line between its ends, as the front is drawn: in nines."""
+    """Whether its knee stands out from the line between its ends, as the front is drawn."""
     if (knee := front.knee()) is None or len(front) < 3:
         return False
-    points = np.vstack([front.objectives, [knee.unreliability, *(knee.uses[name] for name in front.over)]])
-    points[:, 0] = nines(points[:, 0])
+    points = np.vstack([front.objectives, [shortcoming(front, knee), *(knee.uses[name] for name in front.over)]])
+    points[:, 0] = heights_of(front.problem, points[:, 0])
     spans = np.ptp(points, axis=0)
     height, *amounts = ((points[-1] - points.min(axis=0)) / np.where(spans > 0, spans, 1)).tolist()
     return bool(height - np.mean(amounts) >= LEAST_BEND)
@@ -380,7 +393,7 @@ def landmark_points(front: Front, count: int) -> list[tuple[Point, bool]]:
     points = [point for place in places if (point := front.points[int(order[place])]) != knee]
     return [
         (point, point is knee and bends(front))
-        for point in sorted([*points, knee], key=lambda point: -point.unreliability)
+        for point in sorted([*points, knee], key=lambda point: -shortcoming(front, point))
     ]
 
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, TypedDict, Unpack, overload
 import numpy as np
 
 from rapopt.arguments import number
-from rapopt.arrays import Bools, Floats, Ints
+from rapopt.arrays import FINITE, Bools, Floats, Ints
 from rapopt.errors import InputError, unknown
 from rapopt.evaluator.choices import Choice, Design
-from rapopt.evaluator.goal import most_loss_for
+from rapopt.evaluator.goal import Goal, most_loss_for
 from rapopt.evaluator.system import System
 from rapopt.io.points import load_points
 from rapopt.menus.naming import describe
@@ -24,7 +24,7 @@ from rapopt.results.allocation import Allocation, Entry, design_text
 from rapopt.results.blocks import BlockEntry, block_entries, copies_text
 from rapopt.results.indicators import Indicators, indicators
 from rapopt.results.plain import html_table, jsonable, with_resources
-from rapopt.results.terms import in_own_words, terms_of, with_measure
+from rapopt.results.terms import in_own_words, maximised, with_measure
 from rapopt.tolerances import tidy, with_tolerance
 from rapopt.version import RESULT_FORMAT, VERSION
 
@@ -58,13 +58,21 @@ class Found:
     solver: str | None = None
     evaluations: int | None = None
     notes: Sequence[str] = ()
+    hours: Floats | None = None  # where the objective is those
+
+    @property
+    def values(self) -> Floats:
+        """What is made least."""
+        return self.loss if self.hours is None else 1 / np.maximum(self.hours, 1 / FINITE)
 
     @classmethod
     def of(cls, system: System, designs: Sequence[Design], method: str, **rest: Unpack[_Claims]) -> "Found":
         assessed = list(map(system.assessment, designs))
         loss = np.array([own.loss for own in assessed])
         uses = np.array([own.uses for own in assessed]).reshape(len(designs), len(system.resources))
-        return cls(loss, uses, lambda rows: [designs[row] for row in rows], method, **rest)
+        goal = Goal.of(system.problem)
+        hours = np.array([system.hours(design, goal.life) for design in designs]) if goal.of_time else None
+        return cls(loss, uses, lambda rows: [designs[row] for row in rows], method, hours=hours, **rest)
 
     def with_points_of(self, other: "Found") -> "Found":
         """The claims stay these. Some points may now be beaten."""
@@ -86,6 +94,13 @@ class Point(Entry):
     uses: dict[str, float]
     design: list[Allocation]
     blocks: list[BlockEntry]
+    mttf: float  # this and the next are there only where they are the objective
+    life: float
+
+
+def refuse_hours(problem: Problem, what: str) -> None:
+    if problem.of_time:
+        raise InputError(f"{what} needs a front of chances, so it can't go with the objective {problem.objective!r}")
 
 
 class _Points(Sequence[Point]):
@@ -108,7 +123,7 @@ class _Points(Sequence[Point]):
     def _at(self, rows: Ints) -> list[Point]:
         found, system = self._found, self._system
         names, count = system.resources, len(system.problem.subsystems)
-        return [
+        points = [
             Point(
                 reliability=math.exp(-loss),
                 unreliability=-math.expm1(-loss),
@@ -124,6 +139,9 @@ class _Points(Sequence[Point]):
                 found.loss[rows].tolist(), found.uses[rows].tolist(), found.designs(rows), strict=True
             )
         ]
+        for point, hours in () if found.hours is None else zip(points, found.hours[rows].tolist(), strict=True):
+            point[system.problem.objective] = hours
+        return points
 
     @overload
     def __getitem__(self, index: int) -> Point: ...
@@ -160,6 +178,7 @@ class Front:
     _loss: Floats = field(repr=False)
     _uses: Floats = field(repr=False)
     _notes: Sequence[str] = field(default=(), repr=False)
+    _hours: Floats | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -181,6 +200,7 @@ class Front:
             _loss=found.loss[rows],
             _uses=found.uses[rows],
             _notes=found.notes,
+            _hours=None if found.hours is None else found.hours[rows],
         )
 
     @property
@@ -206,24 +226,32 @@ class Front:
 
     @cached_property
     def objectives(self) -> Floats:
-        """A row for each point: its unreliability, and then each resource of `over`."""
-        return np.column_stack([failure_of(self._loss), *map(self._amounts, self.over)])
+        """A row for each point: its unreliability, or minus its hours; and then each resource of `over`."""
+        first = failure_of(self._loss) if self._hours is None else -np.minimum(self._hours, FINITE)
+        return np.column_stack([first, *map(self._amounts, self.over)])
+
+    @property
+    def _values(self) -> Floats:
+        return self._loss if self._hours is None else -self._hours
 
     def _first(self, allowed: Bools, *keys: Floats) -> Point | None:
         rows = np.flatnonzero(allowed)
         return self.points[int(rows[np.lexsort([key[rows] for key in reversed(keys)])[0]])] if len(rows) else None
 
     def best_within(self, budget: Mapping[str, float] | None = None, /, **named: float) -> Point | None:
-        """The most reliable point within a budget, such as `cost=130`; None if there is none."""
+        """The best point within a budget, such as `cost=130`; None if there is none."""
         allowed = np.ones(len(self), bool)
         for resource, amount in {**(budget or {}), **named}.items():
             allowed &= self._amounts(resource) <= with_tolerance(number(resource, amount, 0))
-        return self._first(allowed, self._loss)
+        return self._first(allowed, self._values)
 
     def cheapest_for(self, target: float, resource: str | None = None) -> Point | None:
-        """The point that reaches a reliability with least of a resource, by default the first of `over`."""
-        allowed = self._loss <= most_loss_for(number("target", target, 0, 1))
-        return self._first(allowed, self._amounts(resource or self.over[0]), self._loss)
+        """The point that reaches a reliability, or so many hours, with least of a resource: by default the first."""
+        if self._hours is None:
+            allowed = self._loss <= most_loss_for(number("target", target, 0, 1))
+        else:
+            allowed = with_tolerance(self._hours) >= number("target", target, 0)
+        return self._first(allowed, self._amounts(resource or self.over[0]), self._values)
 
     def knee(self) -> Point | None:
         """The point with the least sum of objectives, each scaled to run from 0 to 1 over the front."""
@@ -240,9 +268,11 @@ class Front:
 
     def indicators(self, reference: Sequence[float] | None = None) -> Indicators:
         """This front's own indicators. `reference` is the hypervolume's corner: a reliability, then the resources."""
+        refuse_hours(self.problem, "an indicator")
         return indicators(self.objectives, None, reference)
 
     def _objectives_of(self, points: object) -> Floats:
+        refuse_hours(self.problem, "a comparison")
         return (
             points.objectives
             if isinstance(points, Front) and points.over == self.over
@@ -260,7 +290,9 @@ class Front:
         import pandas as pd
 
         uses = {name: list(map(tidy, self._amounts(name).tolist())) for name in self.problem.resources}
-        columns = with_resources({"reliability": np.exp(-self._loss), "unreliability": failure_of(self._loss)}, uses)
+        hours = {} if self._hours is None else {str(self.problem.objective): self._hours}
+        chances = {"reliability": np.exp(-self._loss), "unreliability": failure_of(self._loss)}
+        columns = with_resources({**hours, **chances}, uses)
         if designs:
             columns = with_resources(
                 {"design": [design_text(p.design) + copies_text(self.problem, p.blocks) for p in self]},
@@ -290,11 +322,14 @@ class Front:
             "problem": self.problem.name,
             "version": VERSION,
             "limits": self.problem.limits,
+            "objective": self.problem.objective,
+            "target": Goal.of(self.problem).life,
+            "risk": self.problem.risk if self.problem.scenarios else None,
             "ignored_columns": self.problem.ignored_columns,
         }
         return jsonable(head | {key: getattr(self, key) for key in keys}) | ({"points": list(self)} if points else {})
 
     def _repr_html_(self) -> str:
         state = "complete" if self.complete else f"not complete: {self.reason}"
-        caption = f"{len(self):,} points over {terms_of(self.problem).figure} and {', '.join(self.over)}, {state}"
+        caption = f"{len(self):,} points over {maximised(self.problem)} and {', '.join(self.over)}, {state}"
         return html_table(caption, in_own_words(self.to_frame(designs=False), self.problem), self.notes)

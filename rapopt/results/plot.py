@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rapopt.arrays import Floats
 from rapopt.problem import Problem
-from rapopt.results.terms import Terms, terms_of, with_unit
+from rapopt.results.terms import Terms, maximised, terms_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,17 +126,22 @@ def with_separators(axis: "Axis") -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
+def heights_of(problem: Problem, objectives: Floats) -> Floats:
+    """How a front's first objective is drawn: in nines, or in hours."""
+    return -objectives if problem.of_time else nines(objectives)
+
+
 def plot_front(
     problem: Problem, points: Floats, over: Sequence[str], ax: "Axes | None", other: Floats | None, complete: bool
 ) -> "Axes":
     ax, name = axes_or_new(ax), "true front" if complete else "front (not complete)"
     shown = points[:: len(points) // MOST_DRAWN + 1]
-    size = 28 if len(shown) < 300 else 5
-    dots = ax.scatter(shown[:, 1], nines(shown[:, 0]), size, linewidths=0, rasterized=len(shown) > 2000, label=name)
+    size, heights = 28 if len(shown) < 300 else 5, heights_of(problem, shown[:, 0])
+    dots = ax.scatter(shown[:, 1], heights, size, linewidths=0, rasterized=len(shown) > 2000, label=name)
     if len(over) == 1:
         dots.set_color(BLUE)
         if complete and len(shown) < 2000:
-            ax.step(shown[:, 1], nines(shown[:, 0]), where="post", color=BLUE, linewidth=0.8)
+            ax.step(shown[:, 1], heights, where="post", color=BLUE, linewidth=0.8)
     else:
         dots.set(array=shown[:, 2], cmap="viridis")
         with_separators(ax.figure.colorbar(dots, ax=ax, label=literal(with_unit(over[1], problem))).ax.yaxis)
@@ -146,5 +151,9 @@ def plot_front(
         ax.legend(loc="upper left")
     ax.set_xlabel(literal(with_unit(over[0], problem)))
     with_separators(ax.xaxis)
-    label_in_nines(ax, problem)
+    if problem.of_time:
+        ax.set_ylabel(f"{maximised(problem)} (hours)")
+        with_separators(ax.yaxis)
+    else:
+        label_in_nines(ax, problem)
     return ax

@@ -44,6 +44,13 @@ def terms_of(problem: Problem) -> Terms:
     return terms._replace(complement="PFDavg") if tested else terms
 
 
+def maximised(problem: Problem) -> str:
+    """What a front of this problem trades against the resources."""
+    if problem.objective == "life" and problem.goal:
+        return f"life at reliability {problem.goal.target}"
+    return HOURS_NAMES.get(problem.objective, terms_of(problem).figure)
+
+
 def with_unit(resource: str, problem: Problem) -> str:
     """Such as `weight (kg)`."""
     unit = problem.resource_units.get(resource)

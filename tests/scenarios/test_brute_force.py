@@ -59,17 +59,21 @@ def test_a_heuristic_is_scored_and_bounded_truly(seed, method):
         assert least <= best + 2e-5 * abs(best)
 
 
-@pytest.mark.parametrize("seed", [13, 14, 16])
-def test_the_front(seed):
-    data, _ = random_problem(seed)
+@pytest.mark.parametrize("seed", [13, 14, 16, 27, 30])
+def test_the_front(seed, tmp_path):
+    data, goal = random_problem(seed)
     oracle, steps = Oracle(data), {}
-    scored = ((round(oracle.use(own, "cost"), 9), oracle.value(own, {})) for own in oracle.designs())
+    scored = ((round(oracle.use(own, "cost"), 9), oracle.value(own, goal)) for own in oracle.designs())
     for cost, failure in sorted(pair for pair in scored if pair[1] is not None):
-        if failure < min(steps.values(), default=2) * (1 - 1e-6):
+        if failure + 1e-6 * abs(failure) < min(steps.values(), default=2):
             steps[cost] = failure
-    front = rapopt.front(data, over=["cost"])
+    front = rapopt.front(data, over=["cost"], **goal)
     assert front.complete
-    assert {round(point.uses["cost"], 9): point.unreliability for point in front.points} == pytest.approx(steps)
+    assert {round(cost, 9): first for first, cost in front.objectives.tolist()} == pytest.approx(steps, rel=2e-5)
+    if (objective := data["objective"]) != "reliability":
+        assert front.cheapest_for(front.points[-1][objective]) == front.best_within() == front.points[-1]
+        rapopt.save(front, tmp_path / "front.html")
+        assert "(hours)" in (tmp_path / "front.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("seed", [2, 3, 8, 22, 25, 36])
