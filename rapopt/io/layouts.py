@@ -2,15 +2,16 @@
 
 import itertools
 import re
-from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rapopt.errors import Doubt, listed
-from rapopt.io.cells import Cell, RowOf
+from rapopt.io.cells import Cell, RowOf, text_of
 from rapopt.io.headings import (
     LIFE_KEYS,
     NAMING_KEYS,
+    SUPPLY_KEYS,
     Heading,
     name_and_unit,
     read_heading,
@@ -20,8 +21,9 @@ from rapopt.io.headings import (
     words_in,
 )
 from rapopt.io.sheets import Sheet
-from rapopt.io.tidying import headings_of, is_blank, with_units_row
+from rapopt.io.tidying import headings_of, is_blank, number_in, with_units_row
 from rapopt.problem.quantities import KINDS
+from rapopt.problem.units import measure_of
 
 
 def _meaning(heading: Heading, text: str) -> Hashable:
@@ -36,8 +38,35 @@ def _meaning(heading: Heading, text: str) -> Hashable:
     return heading.key, scale or squeezed(heading.unit), heading.name, name * (heading.key == "failure_rate")
 
 
+def _is_measure(unit: str) -> bool:
+    return bool((measure := measure_of(unit, True)) and measure.base)
+
+
+def _with_unit_columns(pieces: Sequence[Sheet], meanings: Mapping[str, str]) -> Iterator[Sheet]:
+    """Amounts whose unit differs among the pieces get a column of units, so that they can stand in one column."""
+    found: dict[Hashable, dict[tuple[int, int], str]] = defaultdict(dict)
+    for place, piece in enumerate(pieces):
+        for column, own in enumerate(headings_of(piece.header, meanings)):
+            is_amount = own.key in SUPPLY_KEYS or (own.key is None and own.usual and _is_measure(own.unit))
+            if is_amount and not own.given and own.unit == name_and_unit(piece.header[column])[1] != "":
+                found[own.key or own.usual, own.extended][place, column] = own.unit
+    moved: dict[int, dict[int, str]] = defaultdict(dict)
+    for units in found.values():
+        is_alone = len({place for place, _ in units}) == len(units)
+        are_numbers = all(number_in(unit) is not None for unit in units.values())  # as "$000" is, in a cell
+        if len(set(units.values())) > 1 and is_alone and not are_numbers:
+            for (place, column), unit in units.items():
+                moved[place][column] = unit
+    for place, piece in enumerate(pieces):
+        header = [name_and_unit(text)[0] if c in moved[place] else text for c, text in enumerate(piece.header)]
+        header += [f"{header[column]} unit" for column in moved[place]]
+        rows = [(row, [*cells, *moved[place].values()]) for row, cells in piece.rows]
+        yield replace(piece, header=header, rows=rows)
+
+
 def stacked(source: str, pieces: Sequence[Sheet], meanings: Mapping[str, str]) -> Sheet:
     """One under another, with every column that any of them has."""
+    pieces = list(_with_unit_columns(pieces, meanings))
     whole, places = replace(pieces[0], source=source, header=[], rows=[], titles=[]), []
     columns: dict[Hashable, int] = {}
     whole.struck, whole.merged, whole.remarks = {}, {}, [remark for piece in pieces for remark in piece.remarks]
@@ -88,7 +117,7 @@ def _offers(sheet: Sheet, titles: Sequence[str], headings: Sequence[Heading]) ->
     if len(offers) < 2:
         return {}
     *others, last = offers.values()
-    if sheet.titles:  # the last title runs on over any columns that have none
+    if any(sheet.titles):  # the last title runs on over any columns that have none
         del last[max(map(len, others)) :]
     named = [squeezed(name_and_unit(text)[0]) for text in sheet.header]
     lives = {frozenset(named[c] for c in own if headings[c].key in LIFE_KEYS) for own in offers.values()}
@@ -101,7 +130,8 @@ def _names_a_vendor(title: str) -> bool:
 
 def side_by_side(sheet: Sheet, meanings: Mapping[str, str], notes: list[str]) -> Sheet:
     """With a row for each vendor's offer. The vendor's name is the part's, unless a column names parts."""
-    titles, header = (sheet.titles, sheet.header) if sheet.titles else zip(*map(offer_in, sheet.header), strict=True)
+    spanned = any(sheet.titles)
+    titles, header = (sheet.titles, sheet.header) if spanned else zip(*map(offer_in, sheet.header), strict=True)
     headings = headings_of(header, meanings)
     if not (offers := _offers(sheet, titles, headings)):
         return sheet
@@ -114,7 +144,7 @@ def side_by_side(sheet: Sheet, meanings: Mapping[str, str], notes: list[str]) ->
         kept = [*shared, *own]
         piece = Sheet(sheet.source, [*(header[c] for c in kept), "Vendor" if names else "Option"], [], sheet.delimiter)
         for row, cells in sheet.rows:
-            bids = not all(is_blank(cells[column]) for column in own)
+            bids = not all(is_blank(cells[c]) or squeezed(text_of(cells[c])) in words("no_offer") for c in own)
             filled: list[Cell] = [cells[column] if bids or column not in (*names, *own) else None for column in kept]
             piece.rows.append((row, [*filled, title if bids else None]))
         piece.struck = {row: {kept.index(c) for c in struck if c in kept} for row, struck in sheet.struck.items()}

@@ -10,6 +10,7 @@ from rapopt.problem.units import folded
 
 _NAMED_VOTES = {"simplex": (1, 1), "duplex": (1, 2), "tmr": (2, 3)}
 _OUT_OF = r"(\d{1,6}) ?(?:oo|-?out[ -]?of-?|-?of-?|/|v|von|aus|sur|parmi|de) ?(\d{1,6}|n)d?"
+_SPARED = r"(\d{1,6}) ?(?:[wd]|duty|working|running|operating)? ?\+ ?(\d{1,6}) ?(?:s|stand-?by|spares?)?"
 
 
 def read_vote(text: str) -> tuple[int, int | None] | None:
@@ -17,7 +18,7 @@ def read_vote(text: str) -> tuple[int, int | None] | None:
     text = folded(text).replace("×", "x")
     if vote := re.fullmatch(_OUT_OF, text):
         return int(vote[1]), None if vote[2] == "n" else int(vote[2])
-    if spared := re.fullmatch(r"(\d{1,6}) ?(?:w|duty)? ?\+ ?(\d{1,6}) ?s?", text):
+    if spared := re.fullmatch(_SPARED, text):
         return int(spared[1]), int(spared[1]) + int(spared[2])
     if shared := re.fullmatch(r"(\d{1,4}) ?x ?([1-9]\d{0,2}(?:\.\d+)?) ?%", text):
         return math.ceil(99 / float(shared[2])), int(shared[1])  # three at "33%" make a whole
@@ -58,6 +59,8 @@ def read_strategies(text: str) -> list[str]:
     found = set()
     for word in words_in(text):
         if (strategy := meanings("strategies").get(word)) is None:
+            if re.search(r"\d", text):
+                raise ValueError(f"should be a strategy, a vote such as 2oo3 or a scheme such as N+1, not {text!r}")
             known = ["active", "cold", "warm", "either"]
             raise ValueError(f"{unknown('strategy', word, known)} (a problem file takes others too)")
         found |= {"active", "cold"} if strategy == "either" else {strategy}

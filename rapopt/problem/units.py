@@ -52,7 +52,7 @@ _CURRENCIES = {code: code for code in _CURRENCY_CODES.split()} | {
 _WRITTEN_WITH_A_DOLLAR = {"cad", "aud", "nzd", "sgd", "hkd", "mxn"}
 _SIZES: dict[str, dict[str, float]] = {
     "kg": {"kg kgs": 1, "g": 1e-3, "mg": 1e-6, "t tonne tonnes": 1e3, "lb lbs": 0.45359237, "oz": 0.028349523125},
-    "W": {"w watt watts": 1, "mW": 1e-3, "kw": 1e3, "mw": 1e6, "gw": 1e9},
+    "W": {"w watt watts": 1, "mW": 1e-3, "kw": 1e3, "mw": 1e6, "gw": 1e9, "btu/h btu/hr btuh": 0.29307107},
     "VA": {"va": 1, "kva": 1e3, "mva": 1e6},
     "Wh": {"wh": 1, "kwh": 1e3, "mwh": 1e6},
     "A": {"a": 1, "ma": 1e-3},

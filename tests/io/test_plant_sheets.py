@@ -350,3 +350,105 @@ def test_a_bare_mode_beside_its_ratio_is_a_failure_mode(read):
 
 def test_a_detected_rate_that_lacks_its_unit_draws_a_warning(read):
     assert "rates looks wrong" in warnings_of(read(f"{SIL},λDU (FIT),λDD,MTTR", f"{VALVE},1200,500,8"))
+
+
+def counts(problem):
+    return [(subsystem.required, subsystem.max_units) for subsystem in problem.subsystems]
+
+
+@pytest.mark.parametrize(
+    ("remark", "label"),
+    [
+        ("Proof test coverage,70%", "Proof test coverage"),
+        ("# beta = 0.1", "beta"),
+        ("Project,X-12,MTTR (h):,8", "MTTR (h)"),
+        ("Project Beta 2", None),
+        ("Test interval: 12 months", None),  # a column gives it
+    ],
+)
+def test_a_setting_outside_the_table_draws_a_warning(read, remark, label):
+    problem = read(remark, "Subsystem,λDU (FIT),Voting,TI (years)", "valve,500,1oo2,1")
+    assert (problem.ignored_columns, bool(warnings_of(problem))) == ((label,) * bool(label), bool(label))
+
+
+def test_a_load_above_the_table_draws_a_warning(read):
+    assert "did not read 'Load'" in warnings_of(read("Load: 1200 kW", "Part,Rating (kW),R", "UPS,500,0.9", **ONE))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "hours", "warned"),
+    [
+        ("T1 (months)", "12", YEAR, False),
+        ("τ", "8760", YEAR, False),
+        ("Test schedule", "yearly", YEAR, False),
+        ("test_interval", "12", 12, False),
+        ("Test interval", "12", 12, True),
+        ("Tests per year", "4", None, False),
+        ("Test frequency (per year)", "4", None, True),
+    ],
+)
+def test_a_test_interval_s_headers_and_its_missing_unit(read, header, cell, hours, warned):
+    problem = read(f"Subsystem,λDU (FIT),{header}", f"valve,500,{cell}", **ONE)
+    assert list(problem.subsystems[0].test_interval or [None]) == [hours]
+    assert (bool(warnings_of(problem)), problem.ignored_columns) == (warned, (header,) * (hours is None))
+
+
+def test_a_t1_without_dangerous_failures_is_no_test_interval(read):
+    assert read("Subsystem,FIT,T1", "valve,500,85", **ONE).measured == "reliability"
+
+
+def test_a_tested_part_may_be_mended_at_once(read):
+    assert read(f"{SIL},λDU (FIT),MTTR", f"{VALVE},500,0", strict=True) == read(f"{SIL},λDU (FIT)", f"{VALVE},500")
+
+
+def test_a_subsystem_with_a_vote_and_no_life_is_named_by_its_row(read):
+    with pytest.raises(rapopt.InputError, match="row 3, column 'FIT': is empty"):
+        read("Subsystem,FIT,Voting", "valve,500,1oo1", "logic,,1oo1", **ONE)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Rating,Load", "500 kW,1.2 MW", "180 m³/h,100 l/s"),
+        ("Rating,Load,Unit", "500,1200,kW", "180,360,m3/h"),
+        ("Cooling capacity (kW),Heat load (BTU/h)", "100,850000", "100,500000"),
+        ("Qty", "4", "3"),
+    ],
+)
+def test_each_subsystem_has_its_n_from_its_own_kind_of_load_or_from_its_quantity(read, lines):
+    rows = map(",".join, zip(("Equipment,R,Redundancy", "UPS,0.9,N+1", "pump,0.9,N+1"), lines, strict=True))
+    problem = read(*rows, strict=True)
+    assert (rapopt.solve(problem).reliability, problem.ignored_columns) == (pytest.approx(0.9477 * 0.972), ())
+
+
+def test_a_load_of_another_kind_than_its_rating_is_not_set_against_it(read):
+    lines = "Equipment,R,Rating,Load", "UPS,0.9,500 kW,400 kW", "pump,0.9,180 m³/h,90 kW"
+    assert "is in kW, but the rating is in m" in warnings_of(read(*lines, max_units=2))
+
+
+def test_bare_ratings_may_stand_among_those_of_several_kinds(read):
+    lines = "Part,R,Redundancy,Rating,Load", "a,0.9,N,5 kW,9 kW", "b,0.9,N,5 l/s,5 l/s", "c,0.9,N,500,1.2k"
+    assert [units for _, units in counts(read(*lines, "d,0.9,N,50%,100%", strict=True))] == [2, 1, 3, 2]
+
+
+def test_a_quantity_must_suit_its_scheme(read):
+    assert counts(read("Part,R,Redundancy,Qty", "a,0.9,2(N+1),6", "b,0.9,None,3", strict=True)) == [(2, 6), (3, 3)]
+    with pytest.raises(rapopt.InputError, match="row 2, column 'Qty': is no number of units"):
+        read("Part,R,Redundancy,Qty", "a,0.9,2N,3")
+
+
+def test_duty_and_standby_are_a_vote(read):
+    assert counts(read("Part,R,Configuration", "a,0.9,2 duty + 1 standby", "b,0.9,1D+1S")) == [(2, 3), (1, 2)]
+
+
+def test_each_sheet_has_its_own_units_of_cost_and_load(book):
+    power = [["Part", "R", "Cost ($)", "Rating (kW)", "Load (kW)", "Redundancy"], ["UPS", 0.9, 700, 500, 1200, "N"]]
+    water = [["Part", "R", "Cost (k$)", "Rating (l/s)", "Load (l/s)", "Redundancy"], ["pump", 0.9, 1.234, 5, 9, "N"]]
+    result = rapopt.solve(book({"P": power, "W": water}, sheet=["P", "W"], limits={"cost": "$5k"}, strict=True))
+    assert (result.reliability, result.uses["cost"]) == pytest.approx((0.9**5, 3 * 700 + 2 * 1234))
+
+
+def test_vendors_may_stand_under_the_titles_and_decline_to_bid(read):
+    header = "Subsystem,MTBF (h),,Price,", ",Vendor A,Vendor B,Vendor A,Vendor B"
+    problem = read(*header, "pump,20000,50000,1,2", "fan,10000,n/a,3,no bid", strict=True, **ONE)
+    assert rates(problem) == {("pump", "Vendor A"): 5e-5, ("pump", "Vendor B"): 2e-5, ("fan", "Vendor A"): 1e-4}

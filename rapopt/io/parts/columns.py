@@ -93,7 +93,8 @@ class Columns:
         self.events: list[int] = []  # amounts for each test or repair
         self.spans: dict[int, float] = {}  # the hours that a reliability is for, where its header says
         self.told = set(left_out)  # unused, and in no need of a note
-        for column in range(len(self.headings)):
+        # The test intervals come first, since other columns depend on them.
+        for column in sorted(range(len(self.headings)), key=lambda c: self.headings[c].key != "test_interval"):
             self.headings[column] = Heading(IGNORE) if column in left_out else self._by_its_cells(column)
         for column in [column for column, heading in enumerate(self.headings) if not self._counts(column, heading)]:
             self.headings[column] = resource_heading(sheet.header[column])
@@ -138,6 +139,10 @@ class Columns:
         is_uncertain = heading.key == "law" and "error_factor" in keys and keys.isdisjoint(LAW_KEYS)
         if is_uncertain and {squeezed(text_of(cell)) for cell in self.sample(column)} == {"lognormal"}:
             return Heading(IGNORE)  # the law of the rate's uncertainty, and not of the life
+        if heading.key == "test_interval" and heading.optional:
+            rates = (c for c, other in enumerate(self.headings) if other.key in LIFE_KEYS)
+            is_safety = any(self.says(c, "undetected") or self.says(c, "dangerous") for c in rates)
+            return heading if is_safety and unit_factor(heading.key, heading.unit) else resource_heading(text)
         if heading.key == "mrt" and not ("mttr" in keys and self.is_tested):
             return replace(heading, key="mttr")
         is_count = self.plain(column) == "n" and keys.isdisjoint(("required", "demand"))

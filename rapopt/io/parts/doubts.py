@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from rapopt.errors import Doubt, Note, listed
 from rapopt.io.cells import text_of
-from rapopt.io.headings import LIFE_KEYS, NAMING_KEYS, meanings, spellings, squeezed, words, words_in
+from rapopt.io.headings import LIFE_KEYS, NAMING_KEYS, meanings, read_heading, spellings, squeezed, words, words_in
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.groups import Group
 from rapopt.io.parts.values import Values
@@ -45,6 +45,9 @@ def _meant_key(columns: Columns, column: int, present: Collection[str]) -> str |
         and not {"cost", "kosten"}.isdisjoint(said)
     ):
         return "per_test" if "test" in said else "per_repair"
+    is_hidden = any(columns.says(life, "undetected") for life in columns.lives)
+    if is_hidden and not columns.is_tested and read_heading(text).key == "test_interval":
+        return ""  # such as tests a year
     if any(folded(cell) in words("withdrawn") for cell in cells):
         return ""
     near = difflib.get_close_matches(
@@ -138,7 +141,9 @@ def _has_a_trade(values: Values) -> bool:
 def of_rows(values: Values, groups: Sequence[Group]) -> Iterator[str]:
     """Whether a subsystem's rows are alternatives."""
     columns, sheet, quantity = values.columns, values.sheet, values.keys.get("quantity")
-    counted = quantity is not None and any(number_in(cell) != 1 for cell in sheet.filled(quantity))
+    sized = {part.row for group in groups if group.installed for part in group.parts}
+    counts = (cells[quantity] for row, cells in sheet.rows if quantity is not None and row not in sized)
+    counted = any(cell is not None and number_in(cell) != 1 for cell in counts)
     unread = [sheet.header[quantity]] if quantity is not None and counted and not values.resources.extended else []
     several = any(len(group.parts) > 1 for group in groups)
     if columns.label == columns.name and not several:

@@ -32,6 +32,7 @@ class Group:
     parts: list[PartRow] = field(default_factory=list)
     settings: Keys = field(default_factory=dict)
     origins: dict[str, tuple[int, int]] = field(default_factory=dict)  # the row and the column of each setting
+    installed: bool = False  # whether its quantity was taken as its number of units
 
 
 class _Gatherer:
@@ -82,6 +83,8 @@ class _Gatherer:
         keys = self.lives.read(row, cells)
         if self._diagnosed:
             keys = with_diagnostics(keys, row, cells, values)
+        if keys.get("mttr") == 0 and "detected_rate" not in keys and self.columns.is_tested:
+            del keys["mttr"]  # under proof tests, none means 0
         if not name and not self._counted and column != self.columns.label:
             raise self.sheet.error(row, column, "is empty; name the part")
         for key in self._own_keys:

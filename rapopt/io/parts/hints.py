@@ -1,14 +1,18 @@
 """Signs, outside the cells that are read, that those cells mean something else."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Sequence
+from typing import cast
 
 from rapopt.errors import Doubt, listed
 from rapopt.io.cells import RowOf, Shown, text_of
-from rapopt.io.headings import MAX_HEADER, section, squeezed, unit_factor, words, words_in
+from rapopt.io.headings import MAX_HEADER, read_heading, section, squeezed, unit_factor, words, words_in
 from rapopt.io.parts.columns import Columns
 from rapopt.io.parts.groups import Group
 from rapopt.io.parts.values import Values
+from rapopt.io.settings import read_scheme, read_vote
+from rapopt.io.sheets import Sheet
 from rapopt.io.tidying import is_blank, number_in
 from rapopt.problem.quantities import KINDS
 from rapopt.problem.units import factor_of, measure_of
@@ -16,6 +20,8 @@ from rapopt.problem.units import factor_of, measure_of
 LONGEST_UNIT = 4  # words, as in "failures per million hours"
 MAX_REMARKS = 200  # beyond that many, they are the headings of a long table
 HIGH_AFR = 0.2  # as a share, far above any data sheet's; as a percentage, an ordinary one
+MOST_MONTHS = 120  # between proof tests; as hours, it is under a week
+_SETTING = re.compile(r"(?P<label>.+?)[ :=]+(?P<value>(?:\d|N\+)[^\s;]*?(?: ?%)?)\.?(?= |$)")
 
 
 def of_places(columns: Columns, groups: Sequence[Group], used: Collection[int]) -> Iterator[str]:
@@ -82,18 +88,65 @@ def _unit_named(values: Values, column: int, clause: str) -> str | None:
     return unit if unit and unit_factor(key, unit) != 1 else None
 
 
-def of_remarks(values: Values) -> Iterator[str]:
-    """A title or a footnote such as "All costs in $000"."""
-    sheet = values.sheet
+def _clauses(sheet: Sheet) -> list[str]:
+    """Of the titles and the footnotes."""
     lone = (cells for _, cells in sheet.rows if cells.count(None) == len(cells) - 1)
     texts = [*sheet.remarks, *(cell for cells in lone for cell in cells if isinstance(cell, str))]
     clauses = [c for text in dict.fromkeys(texts) for c in re.split(r"[;,] |(?<=\w{4})\. ", text) if " " in c]
+    return [clause[: 2 * MAX_HEADER] for clause in clauses[:MAX_REMARKS]]
+
+
+def of_remarks(values: Values) -> Iterator[str]:
+    """A title or a footnote such as "All costs in $000"."""
+    sheet, clauses = values.sheet, _clauses(values.sheet)
     for column in values.numbers.units:
-        for clause in clauses[:MAX_REMARKS]:
-            if unit := _unit_named(values, column, clause[: 2 * MAX_HEADER]):
+        for clause in clauses:
+            if unit := _unit_named(values, column, clause):
                 cause = f"was not taken in {unit!r}, though a remark says {clause[:60]!r}"
                 yield Doubt(f"{sheet.place(None, column)}: {cause}; put the unit in the header")
                 break
+
+
+def _is_unread(columns: Columns, label: str, value: str) -> bool:
+    """Whether a remark's label and value would change the answer, and nothing else gives them."""
+    heading, question = read_heading(label), columns.question
+    given, number = {*columns.keys, *question.stated}, number_in(value)
+    if heading.key in ("voting", "layout", "strategy"):
+        return bool(read_vote(value) or read_scheme(value)) and given.isdisjoint(("voting", "strategy", "max_units"))
+    key = "common_cause" if heading.key == "shape" and "shape" not in given else heading.key
+    if key == "demand":
+        return key not in given and any(read_heading(text).key == "capacity" for text in columns.sheet.header)
+    matters = {
+        "common_cause": "%" in value + label or (number or 1) < 1,
+        "test_interval": any(columns.says(life, "undetected") for life in columns.lives),
+        "test_coverage": columns.is_tested and value not in ("1", "100%"),
+        "diagnostic_coverage": columns.is_tested and "detected_rate" not in given,
+        "mttr": (columns.is_tested or question.measure == "availability") and "repair_rate" not in given,
+    }
+    return bool(number) and key not in given and matters.get(key or "", False)
+
+
+def of_settings(columns: Columns) -> Iterator[str]:
+    """A figure for the whole table that stands above it or below it, such as "Beta = 10%"."""
+    for clause in _clauses(columns.sheet):
+        for found in _SETTING.finditer(clause):
+            parts = re.findall(r"[^\s:=#]+", found["label"])
+            labels = (" ".join(parts[-size:]) for size in range(LONGEST_UNIT, 0, -1))
+            if label := next((own for own in labels if _is_unread(columns, own, found["value"])), ""):
+                way_out = "give it as a column, or as a key of a problem file"
+                cause = f"did not read {label!r} from the remark {clause[:60]!r}"
+                yield Doubt(f"{columns.sheet.source}: {cause}; {way_out}").ignoring(label)
+
+
+def of_intervals(values: Values, groups: Sequence[Group]) -> Iterator[str]:
+    """A bare 12 is more likely months than hours; but the key's own spelling is documented as hours."""
+    column = values.keys.get("test_interval")
+    if column is None or values.sheet.header[column] == "test_interval" or list(values.numbers.seen[column]) != [""]:
+        return
+    intervals = [hours for group in groups for hours in cast("list[float]", group.settings.get("test_interval", ()))]
+    if (shortest := min(intervals, default=math.inf)) <= MOST_MONTHS and max(intervals) <= MOST_MONTHS:
+        way_out = f"put the unit in the header, as in '{values.sheet.header[column]} (months)'"
+        yield Doubt(f"{values.sheet.place(None, column)}: has no unit, so {shortest:g} was taken as hours; {way_out}")
 
 
 def of_rates(columns: Columns) -> Iterator[str]:

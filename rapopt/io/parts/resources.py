@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 from rapopt.errors import Doubt, InputError, unknown
 from rapopt.io.cells import Cell, Shown, text_of
@@ -20,6 +21,7 @@ class Resources:
     def __init__(self, columns: Columns) -> None:
         self._columns, self._sheet, self._headings = columns, columns.sheet, columns.headings
         self._free = [c for c, heading in enumerate(self._headings) if heading.key is None and self._sheet.header[c]]
+        self._free = [column for column in self._free if not self._holds_units(column)]
         self._quantity = columns.keys.get("quantity")
         self.columns: dict[str, int] = {}
         self.extended: set[int] = set()  # to be divided by the quantity
@@ -31,6 +33,12 @@ class Resources:
         ):
             self._count_if_usual(column, self._headings[column])
         self.columns = dict(sorted(self.columns.items(), key=lambda item: item[1]))
+
+    def _holds_units(self, column: int) -> bool:
+        """A `Cost unit` that says "k$" is no unit cost."""
+        cells = self._columns.sample(column) if self._headings[column].per_unit else ()
+        is_unit = all(isinstance(cell, str) and measure_of(cell, True) for cell in cells)
+        return is_unit and any(number_in(cell) is None for cell in cells)
 
     def _count_if_usual(self, column: int, heading: Heading) -> None:
         name = heading.name if heading.firm else heading.usual
@@ -137,14 +145,17 @@ class Amounts:
         )
         self._factors: dict[str, float] = {}
         stated = numbers.units[column]
-        units = Counter(self._unit_of(cells) for _, cells in self._sheet.rows if cells[column] is not None)
+        units = Counter(self.unit_in(cells) for _, cells in self._sheet.rows if cells[column] is not None)
         self._uniform, self._plain = len(units) == 1, not any(units)
         own = [unit for unit, _ in units.most_common() if unit and unit != "%"]
         self._stated = bool(stated) and (measure_of(stated, money) is not None or not own)
         self.unit = stated if self._stated else self._commonest(own)
-        if not self._stated and len({measure_of(unit, money) for unit in own if not self._is_money(unit)}) > 1:
+        self._several = len({measure_of(unit, money) for unit in own if not self._is_money(unit)}) > 1
+
+    def doubts(self) -> Iterator[str]:
+        if self._several and not self._stated:
             cause = f"has several units, and was converted to {self.unit}, which a plain limit is then in"
-            numbers.notes.append(Doubt(f"{self._sheet.place(None, column)}: {cause}; name the unit in the header"))
+            yield Doubt(f"{self._sheet.place(None, self._column)}: {cause}; name the unit in the header")
 
     def _is_money(self, unit: str) -> bool:
         measure = measure_of(unit, self._money)
@@ -155,7 +166,7 @@ class Amounts:
             return units[0]  # a column that is all in "k€" has its limit in that too
         return next(filter(None, (own_unit(unit, self._money) for unit in units)), "")
 
-    def _unit_of(self, cells: list[Cell]) -> str:
+    def unit_in(self, cells: list[Cell]) -> str:
         cell = cells[self._column]
         if (
             isinstance(cell, str)
@@ -183,7 +194,7 @@ class Amounts:
         value, typed = self._numbers.read(row, column, cell)
         if not 0 <= value < math.inf:
             raise self._sheet.error(row, column, f"should be a number, 0 or more, not {value:g}")
-        if self._plain or not (unit := typed or self._unit_of(cells)):
+        if self._plain or not (unit := typed or self.unit_in(cells)):
             return value
         if unit == "%":
             return scaled(value, percent if typed or not isinstance(cell, Shown) else 100 * percent)

@@ -14,7 +14,7 @@ from rapopt.io.parts.components import alternatives, assembly
 from rapopt.io.parts.groups import Group, gather
 from rapopt.io.parts.lives import Keys, Lives
 from rapopt.io.parts.resources import Resources
-from rapopt.io.parts.sizing import is_stress, size
+from rapopt.io.parts.sizing import is_stress, size, take_installed
 from rapopt.io.parts.trains import blocks_of
 from rapopt.io.parts.values import SUBSYSTEM_KEYS, Values
 from rapopt.io.sheets import CellError, Sheet
@@ -85,10 +85,12 @@ class PartsTable:
         lives = Lives(values)
         self._groups = groups = gather(values, lives)
         repeats.join_modes(groups, values)
+        take_installed(groups, values)
         self.notes += [*doubts.of_ignored(columns, self._used(values)), *doubts.of_rows(values, groups)]
         self.notes += hints.of_merged(values, groups)
         self.notes += hints.of_places(columns, groups, self._used(values))
-        self.notes += [*hints.of_remarks(values), *hints.of_rates(columns)]
+        self.notes += [*hints.of_remarks(values), *hints.of_settings(columns), *hints.of_rates(columns)]
+        self.notes += hints.of_intervals(values, groups)
         self.notes += doubts.of_names(self.sheet.source, dict.fromkeys(group.name for group in groups))
         make = assembly if columns.question.rows == "parts" else alternatives
         made = [(group, make(group, values)) for group in groups]
@@ -118,6 +120,9 @@ class PartsTable:
         for group in self._groups:
             if f"subsystem {group.name!r}" not in first:
                 continue
+            if not group.parts and group.origins and "components" in first:
+                row, life = min(row for row, _ in group.origins.values()), min(self.columns.life_columns)
+                return self.sheet.error(row, life, f"is empty, and no other column gives {group.name!r} a life")
             for part in (part for part in group.parts if part.quantity):
                 try:
                     Component.parse({"name": part.name or group.name, **part.keys})
@@ -169,7 +174,8 @@ class PartsTable:
         meant |= {column: f"{meant[column]}.{name}" for column, name in values.events.items()}
         meant |= {column: f"unit of {self.sheet.header[owner]}" for owner, column in values.beside.items()}
         meant |= {columns.name: "component", columns.label: "subsystem"}
-        if columns.question.rows != "parts" and not values.resources.extended:
+        is_counted = columns.question.rows == "parts" or any(group.installed for group in self._groups)
+        if not (is_counted or values.resources.extended):
             meant.pop(columns.keys.get("quantity", -1), None)
         return [
             Column(text, _MEANT.get(meant[column], meant[column]), self._unit(values, column))
@@ -181,6 +187,8 @@ class PartsTable:
 
     def _unit(self, values: Values, column: int) -> str:
         key, stated = self.columns.headings[column].key or "", self.columns.headings[column].unit
+        if key in SUPPLY_KEYS and values.supply_units:
+            return "; ".join(dict.fromkeys(into for _, into in values.supply_units.values() if into))
         if column in values.amounts or key in SUPPLY_KEYS:
             return values.unit_of(column)
         if column not in values.numbers.units:

@@ -1,6 +1,7 @@
 """A row's cells as the values of keys."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -14,7 +15,7 @@ from rapopt.io.parts.unit_columns import units_beside
 from rapopt.io.settings import read_flag, read_scheme, read_strategies, read_vote
 from rapopt.io.tidying import is_blank
 from rapopt.problem.quantities import is_money
-from rapopt.problem.units import conversion, scaled
+from rapopt.problem.units import conversion, measure_of, scaled
 
 SUBSYSTEM_KEYS = (
     *("required", "voting", "min_units", "max_units", "strategy", "mixing"),
@@ -30,16 +31,35 @@ class Values:
         measured: dict[int, str | None] = {column: headings[column].key for column in columns.lives}
         measured |= {column: key for key, column in self.keys.items() if key not in TEXT_KEYS} | dict.fromkeys(amounts)
         self.beside = units_beside(columns, measured)
+        supplies = [self.keys[key] for key in SUPPLY_KEYS if key in self.keys]
+        for own, other in itertools.permutations(supplies, 2):
+            if other in self.beside and not headings[own].unit:
+                self.beside.setdefault(own, self.beside[other])
         units = {column: headings[column].unit for column in measured}
         self.numbers = NumberReader(self.sheet, units, columns.notes, columns.question.decimal)
         self.amounts = {
             column: Amounts(
                 self.numbers, column, self.beside.get(column), is_money(headings[column].usual or headings[column].name)
             )
-            for column in [*amounts, *(self.keys[key] for key in SUPPLY_KEYS if key in self.keys)]
+            for column in [*amounts, *supplies]
         }
+        self.supply_units = self._supply_units(supplies)
+        for column in amounts if self.supply_units else self.amounts:
+            columns.notes += self.amounts[column].doubts()
         self.settings = [(key, self.keys[key]) for key in SUBSYSTEM_KEYS if key in self.keys]
         self.events = {column: self._resource_of(column) for column in columns.events}
+
+    def _supply_units(self, supplies: list[int]) -> dict[tuple[int, int], tuple[str, str]]:
+        """Where ratings and loads are of several kinds, such as power and flow: each cell's unit, and its kind's."""
+        if len(supplies) < 2 or "demand" in self.columns.question.stated:
+            return {}
+        found, first = {}, dict[str, str]()
+        for (row, cells), column in itertools.product(self.sheet.rows, reversed(supplies)):
+            if not is_blank(cells[column]):
+                unit = self.amounts[column].unit_in(cells) or self.numbers.units[column]
+                kind = measure.base if (measure := measure_of(unit)) else squeezed(unit)
+                found[row, column] = (unit, first.setdefault(kind, unit)) if kind else (unit, "")
+        return found if len(first) > 1 else {}
 
     def _resource_of(self, column: int) -> str:
         """The resource that a column such as `Cost per test` adds to."""
@@ -68,6 +88,12 @@ class Values:
         column = self.keys.get(key)
         if column is None or is_blank(cells[column]):
             return None
+        if key in SUPPLY_KEYS and self.supply_units:
+            unit, into = self.supply_units[row, column]
+            if not into:  # a bare number, a share, or such as "2k"
+                return self.amounts[column].read(row, cells, 1)
+            factor = conversion(unit, into) if measure_of(unit) else 1
+            return scaled(self.numbers.read(row, column, cells[column])[0], factor)
         if key in SUPPLY_KEYS:
             return self._in_unit_of(self.keys.get("capacity"), row, column, self.amounts[column].read(row, cells, 1))
         return self.at(row, cells, key, column)
@@ -148,6 +174,9 @@ class Values:
             if text[-1] in "dD":
                 cause = f"took {text!r} as {text[:-1]}, with no credit for a vote that changes on a detected failure"
                 self.numbers.tell("diagnosed", column, Doubt(f"{self.sheet.place(row, column)}: {cause}; write it so"))
+            if "stand" in text.lower() and self.keys.get("strategy", column) == column:
+                cause = f"took {text!r} as {required}oo{units}; for spares that wait cold, add a column 'Strategy'"
+                self.numbers.tell("standby", column, f"{self.sheet.place(row, column)}: {cause}")
             return {"required": required} | dict.fromkeys(("min_units", "max_units") if units else (), units)
         scheme = read_scheme(text)
         if scheme and (key in ("voting", "strategy") or (key == "required" and scheme != (1, 0))):
