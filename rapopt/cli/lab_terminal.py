@@ -21,9 +21,7 @@ def show_campaign(campaign: Campaign) -> None:
     for title, tests, key in comparisons(campaign, len(problems) <= campaign_tables.MOST_APART):
         say(f"{title}. {key}")
         table(*tests, keys=1 + (tests.header[0] == "problem"))
-    if campaign._ranking:
-        say(ranks_verdict(campaign._ranking))
-    for line in campaign_tables.failure_lines(campaign):
+    for line in (*ranks_verdict(campaign), *campaign_tables.failure_lines(campaign)):
         say(line)
     if campaign.stopped == INTERRUPTED:
         say("Interrupted: these are the runs that had finished.")

@@ -52,8 +52,8 @@ Vary = Annotated[
     flag(
         GOAL,
         "NAME=START:STOP[:STEP]",
-        "A limit's values, ends included; or NAME=A,B,C. In sweep and bench, also mission_time. In sweep, also "
-        "target, failure_cost, downtime_cost, or a number such as pump.P-100.mtbf. Repeatable.",
+        "A limit's values, ends included; or NAME=A,B,C. In sweep and bench, also mission_time or target. In sweep, "
+        "also failure_cost, downtime_cost, or a number such as pump.P-100.mtbf. Repeatable.",
     ),
 ]
 Over = Annotated[str | None, flag(GOAL, "A,B", "The resources to trade against reliability. Default: all.")]

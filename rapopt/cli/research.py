@@ -64,6 +64,11 @@ def bench(
     if not (problems or suite):
         if trial.store is None:
             raise InputError("give at least one PROBLEM or a --suite, or a --store to report on")
+        asked = [methods, param, vary, over, no_limits, retry_failed, trial.evaluations, trial.time_limit]
+        if any([*asked, *vars(goal).values(), *vars(given).values()]):
+            tell(
+                "warning", "with no PROBLEM or --suite, nothing is run or picked out: this is all that the store holds"
+            )
         return _hand_over(Campaign.load(trial.store, target_gap), out)
     sources: list[ProblemSource] = list(problems or ())
     changed = [text.partition("=")[0].strip() for text in (*(vary or ()), *(given.limit or ()))]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypedDict
 from rapopt.errors import InputError, unknown
 from rapopt.lab import plots
 from rapopt.lab.experiments import sort_out
-from rapopt.lab.notes import budget_notes, methods_by_budget, problem_notes
+from rapopt.lab.notes import budget_notes, methods_by_budget, problem_notes, unsolved_notes
 from rapopt.lab.records import RunBudget, RunRecord
 from rapopt.lab.scoring import Row, gap_of, row_of
 from rapopt.lab.store import STORE_FORMAT, Store
@@ -62,7 +62,8 @@ class Campaign:
     @cached_property
     def notes(self) -> list[str]:
         """The problems' notes, and what else bears on the comparison."""
-        return [*problem_notes(self._references), *self._notes, *budget_notes(self._records)]
+        unsolved = unsolved_notes(self._records, self._references)
+        return [*problem_notes(self._references), *self._notes, *unsolved, *budget_notes(self._records)]
 
     @cached_property
     def runs(self) -> "pd.DataFrame":

@@ -76,7 +76,8 @@ def entrants_of(methods: Methods) -> list[Entrant]:
         listed = [methods] if callable(methods) else list(methods)
         methods = {name_of(method): method for method in listed}
         if len(methods) < len(listed):
-            raise InputError("methods: two have the same name; give them as a dict of labels and methods")
+            way = "give each once" if all(isinstance(own, str) for own in listed) else "give a dict with their labels"
+            raise InputError(f"methods: two have the same name; {way}")
     if not methods or REFERENCE in methods:
         raise InputError(f"methods: give at least one, and none called {REFERENCE!r}")
     return [Entrant.of(str(label), method) for label, method in methods.items()]

@@ -39,6 +39,16 @@ def _notes_on(reference: RunRecord) -> Iterator[str]:
         yield "the figures are estimates from simulated lifetimes"
 
 
+def unsolved_notes(runs: Sequence[RunRecord], references: Mapping[str, RunRecord]) -> Iterator[str]:
+    """Where no run found a design, a draw says nothing of the methods."""
+    ended = [run for run in runs if run["status"] != "failed"]
+    solved = {run["problem"] for run in ended if run.get("design") or run.get("points")}
+    tried = dict.fromkeys(run["problem"] for run in ended if references[run["problem"]]["status"] != "infeasible")
+    if unsolved := [label for label in tried if label not in solved]:
+        tie = ", so all methods tie there" * (len({run["method"] for run in runs}) > 1)
+        yield f"no run found a design for {listed(unsolved, MOST_NAMED)}{tie}; the budget may be too small"
+
+
 def methods_by_budget(runs: Iterable[RunRecord]) -> dict[RunBudget, list[str]]:
     """Of the heuristics."""
     methods: dict[RunBudget, dict[str, None]] = {}

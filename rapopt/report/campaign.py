@@ -37,7 +37,7 @@ def markdown(item: Campaign | Tuning) -> bytes:
     if isinstance(item, Campaign):
         facts, remarks = campaign_tables.facts(item), campaign_tables.unfinished(item)
         remarks += campaign_tables.failure_lines(item)
-        remarks += [campaign_tests.ranks_verdict(item._ranking)] if item._ranking else []
+        remarks += campaign_tests.ranks_verdict(item)
     else:
         facts, remarks = campaign_tables.tuning_facts(item), []
     lines = [*(f"{name}: {value}" for name, value in facts), *remarks, *item.notes]
@@ -140,7 +140,7 @@ def campaign_page(campaign: Campaign) -> bytes:
     tables, failed = campaign_tables.problem_tables(campaign), campaign_tables.failures(campaign)
     subject = tables[0].problem if len(tables) == 1 else counted(len(tables), "problem")
     lead = [*map(sentence, campaign_tables.unfinished(campaign))]
-    lead += [campaign_tests.ranks_verdict(campaign._ranking)] if campaign._ranking else []
+    lead += campaign_tests.ranks_verdict(campaign)
     opening, details = list[Section](), [Section("Failed runs", "", *failed)] * bool(failed.rows)
     if tables:
         overall = [campaign_tests.ranks(campaign), campaign_tests.paired(campaign)]

@@ -94,7 +94,7 @@ def test_the_mission_time_may_vary():
 
 def test_a_note_names_its_problem_among_several():
     noted = trains(measure="availability").with_notes(["a guess was made"])
-    assert rapopt.bench([noted, "karimi"], "ga", runs=1, evaluations=50).notes == ["'trains': a guess was made"]
+    assert rapopt.bench([noted, "fyffe"], "local", runs=1, evaluations=5).notes == ["'trains': a guess was made"]
 
 
 def test_a_front_that_misses_a_very_reliable_point_is_no_hit():

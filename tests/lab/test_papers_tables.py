@@ -81,3 +81,28 @@ def test_the_latex_has_every_table_and_the_plot(campaign, tmp_path):
         flags = ["-interaction=nonstopmode", "-draftmode", "-no-shell-escape"]
         ran = subprocess.run(["pdflatex", *flags, "paper"], cwd=tmp_path, capture_output=True, text=True)
         assert (ran.returncode, "Overfull" in ran.stdout) == (0, False), ran.stdout
+
+
+def test_the_verdict_says_what_few_problems_or_runs_cannot_show(tmp_path):
+    def page(runs):
+        methods = {name: chooser(name) for name in ("good", "poor_β")}
+        rapopt.save(rapopt.bench(PUMPS, methods, vary={"cost": [5, 6]}, runs=runs), tmp_path / "table.md")
+        return (tmp_path / "table.md").read_text("utf-8")
+
+    assert re.search("not shown to differ .* By the paired tests of all runs, good beats poor", page(6))
+    assert "beats" not in page(2)
+
+
+def test_draws_that_mean_nothing_are_explained(campaign, tmp_path):
+    methods = {"over": lambda search: [0, 9], "also": lambda search: [0, 8]}
+    few = rapopt.bench(PUMPS, methods, vary={"cost": [4, 9]}, runs=2)
+    assert [note for note in few.notes if "no run found a design for 'pumps cost=4', so all methods tie" in note]
+    for own in (few, campaign):
+        rapopt.save(own, tmp_path / "table.tex")
+        assert ("With so few runs" in (tmp_path / "table.tex").read_text("utf-8")) == (own is few)
+
+
+def test_a_report_on_a_store_says_that_it_runs_and_picks_nothing(cli, tmp_path):
+    rapopt.bench(PUMPS, {"good": chooser("good")}, runs=1, store=tmp_path / "runs.db")
+    assert "nothing is run or picked out" in cli("bench --store runs.db --methods ga").err
+    assert not cli("bench --store runs.db").err
