@@ -60,9 +60,8 @@ def with_optimum(given: Evaluation, goal: Goal, plan: Plan) -> Evaluation:
     plan = no_worse_than(given, plan)
     optimum, notes = _optimum(given, problem, goal, plan)
     over = {name: given.uses[name] for name in given.violations if name in problem.limits}
-    missed = goal.target is not None and goal.value_of(given.reliability or 0.0) > goal.most_loss
-    optimum["target_missed_by"] = (given.unreliability or 0.0) - (1 - (goal.target or 0.0)) if missed else None
-    on_its_terms = None
+    missed, on_its_terms = given.target_missed_by, None
+    optimum["target_missed_by"] = missed
     if over or missed:
         looser = problem.with_limits(over)
         target = given.reliability if missed else goal.target

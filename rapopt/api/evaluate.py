@@ -45,6 +45,12 @@ def _undrawn(system: System, design: Design) -> list[str]:
     return [note] if names else []
 
 
+def _missed_by(target: float | None, reliability: float, unreliability: float) -> float | None:
+    if not target or float(loss_of(unreliability, reliability)) <= most_loss_for(target):
+        return None
+    return unreliability - (1 - target) if reliability > 0.5 else target - reliability
+
+
 def evaluate(
     problem: ProblemSource,
     design: DesignSource,
@@ -60,7 +66,7 @@ def evaluate(
     gap: float | None = None,
     time_limit: float | None = None,
 ) -> Evaluation:
-    """Score a design, and check it against the limits and the rules.
+    """Score a design, and check it against the limits, the rules and the target.
 
     Args:
         problem: anything that `load` takes.
@@ -112,12 +118,14 @@ def evaluate(
     }
     violations |= {label: tidy(by) for label, by in system.constraints.broken_by(choices).items()}
     for entry in figures.get("scenarios", ()):
-        if entry.target and float(loss_of(entry.unreliability, entry.reliability)) > most_loss_for(entry.target):
-            violations[f"the target of scenario {entry.name!r}"] = tidy(entry.target - entry.reliability)
+        if missed := _missed_by(entry.target, entry.reliability, entry.unreliability):
+            violations[f"the target of scenario {entry.name!r}"] = tidy(missed)
+    floor = goal.target if goal else problem.goal.target if problem.goal and not problem.of_time else None
     evaluation = Evaluation(
         problem=problem,
         feasible=not violations,
         violations=violations,
+        target_missed_by=_missed_by(floor, figures["reliability"], figures["unreliability"]),
         simulation=simulation,
         notes=list(dict.fromkeys([*problem.notes, *system.notes, *independence_notes(problem, choices), *notes])),
         **figures,

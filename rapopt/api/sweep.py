@@ -27,7 +27,7 @@ from rapopt.methods.plan import Plan
 from rapopt.parallel import LostWorkWarning, ProgressHook, WorkLost, run_all
 from rapopt.problem import Problem
 from rapopt.problem.idle import idle_doubts
-from rapopt.problem.varying import find_number, with_value
+from rapopt.problem.varying import check_apart, find_number, with_value
 from rapopt.results.solved import SETTINGS, Result, Sweep
 
 MAX_POINTS = 100_000
@@ -49,7 +49,11 @@ def _combinations(vary: Variations) -> list[dict[str, float]]:
 
 def variants(problem: Problem, vary: Variations) -> list[Problem]:
     """The problem at every combination of the limits' values."""
-    return [problem.with_limits(limits) for limits in _combinations(vary)]
+    combinations = _combinations(vary)
+    for name in vary:
+        if name not in problem.resources and (name in SETTINGS or "." in str(name)):
+            raise InputError(f"vary: {name} is no limit, and can't be varied here; a sweep can vary it")
+    return [problem.with_limits(limits) for limits in combinations]
 
 
 def over_time(problem: Problem, times: Iterable[float]) -> dict[float, Problem]:
@@ -100,6 +104,7 @@ def _points(problem: Problem, vary: Variations, given: Mapping[str, object]) -> 
             raise InputError(f"vary: nothing uses {name!r} ({known}); a part's number is named as in pump.P-100.mtbf")
         if name in settings and given.get(name) is not None:
             raise InputError(f"{name} is both given and varied; keep one")
+    check_apart(problem, paths)
     timed = over_time(problem, (own["mission_time"] for own in combinations if "mission_time" in settings))
     points, changed = [], dict[tuple[float | None, ...], Problem]()
     for limits in combinations:

@@ -1,5 +1,6 @@
 """A problem with one of its numbers changed, which is named by a path such as `pump.P-100.mtbf`."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, NamedTuple, TypeVar, get_args, get_origin
 
@@ -66,6 +67,17 @@ def find_number(problem: Problem, path: str) -> Place:
     if steps[0] == "subsystems" and (leader := (owner := problem.subsystems[int(steps[1])]).same_as):
         raise InputError(f"{path}: {owner.name!r} is same_as {leader!r}, so name that, which changes both")
     return Place(steps, str(steps[-2] if steps[-1] in ("min", "max") else steps[-1]))
+
+
+def check_apart(problem: Problem, paths: Sequence[str]) -> None:
+    """Of two paths that set one figure, in the same form or another, the first would have no effect."""
+    places = {
+        path: [next((own for own in _ONE_OF if step in own), step) for step in find_number(problem, path).steps]
+        for path in paths
+    }
+    for first, second in itertools.combinations(paths, 2):
+        if all(one == other for one, other in zip(places[first], places[second], strict=False)):
+            raise InputError(f"vary: {first} and {second} set the same figure; keep one")
 
 
 def _changed(record: Kind, steps: Steps, value: object) -> Kind:

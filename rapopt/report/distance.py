@@ -49,9 +49,9 @@ def meets_the_terms(evaluation: Evaluation) -> bool:
 
 def distance_facts(evaluation: Evaluation) -> list[tuple[str, str]]:
     problem, optimum, looser = evaluation.problem, evaluation.optimum, evaluation.optimum_on_its_terms
+    facts = [("target", f"missed by {evaluation.target_missed_by:.3g}")] if evaluation.target_missed_by else []
     if optimum is None:
-        return []
-    facts = [("target", f"missed by {optimum.target_missed_by:.3g}")] if optimum.target_missed_by else []
+        return facts
     facts.append(("optimum" if optimum.status != "feasible" else "best found", _figure(optimum, problem)))
     if optimum.design:
         facts.append(("distance", verdict(optimum, problem, meets_the_terms(evaluation))))

@@ -73,7 +73,10 @@ def _stability(sweep: Sweep) -> str:
         return "The design is the same throughout."
     if len(sweep.varied) > 1 or len(switchovers) > MOST_SWITCHOVERS:
         return f"The design changes in {counted(len(switchovers), 'place')}."
-    spans = [f"between {_setting(own.before, own.name)} and {_setting(own.after, own.name)}" for own in switchovers]
+    unit = " hours" * wording.setting_name(sweep.varied[0], sweep[0].problem).endswith("(hours)")
+    spans = [
+        f"between {_setting(own.before, own.name)} and {_setting(own.after, own.name)}{unit}" for own in switchovers
+    ]
     return f"The design changes {joined(spans, 'and again')}."
 
 

@@ -46,17 +46,20 @@ def _cases(scored: Result | Evaluation) -> Iterator[tuple[str, Problem]]:
     places = {own.name: place for place, own in enumerate(problem.subsystems)}
     for entry in sorted((e for e in scored.design if e.criticality > 0), key=lambda entry: -entry.criticality):
         leader = problem.subsystems[places[entry.subsystem]].same_as or entry.subsystem
-        for kind, part in enumerate(problem.subsystems[places[leader]].components):
+        parts = problem.subsystems[places[leader]].components
+        for kind, part in enumerate(parts):
             if part.name in entry.units and (leader, part.name) not in seen and (worse := _worse(part)):
                 seen.add((leader, part.name))
-                name = leader if part.name == leader else f"{part.name} in {leader}"
+                name = leader if part.name == leader and len(parts) == 1 else f"{part.name} in {leader}"
                 name += ", and its twins" * any(own.same_as == leader for own in problem.subsystems)
                 yield name, with_value(problem, ("subsystems", places[leader], "components", kind), worse)
 
 
 def _figure(scored: Result | Evaluation) -> tuple[str, str, float, str]:
-    """As an `Objective`, but of the measure even where a resource is minimised."""
+    """As an `Objective`, but of the measure where a resource is minimised, since a rate doesn't change that."""
     terms, failure = terms_of(scored.problem), scored.unreliability or 0.0
+    if isinstance(scored, Result) and scored.priced:
+        return objective_of(scored)
     if (hours := hours_of(scored)) is not None:
         name = HOURS_NAMES[scored.objective]
         return f"{name} (hours)", rounded(hours, 4), hours, name

@@ -188,13 +188,14 @@ class Evaluation(_Scored):
 
     feasible: bool
     violations: dict[str, float]
+    target_missed_by: float | None = field(default=None, repr=False)  # that of the goal, given or the problem's own
     simulation: dict[str, float] | None = None
     optimum: Optimum | None = field(default=None, repr=False)
     optimum_on_its_terms: Optimum | None = field(default=None, repr=False)  # with the limits that it passes raised
 
     def _repr_html_(self) -> str:
         verdict = "within the limits" if self.feasible else f"it breaks {', '.join(self.violations)}"
-        return self._view(verdict)
+        return self._view(verdict + "; it misses the target" * bool(self.target_missed_by))
 
 
 class Alternative(Entry):

@@ -37,7 +37,7 @@ def test_a_sweep_of_an_mtbf_shows_where_the_best_design_changes(tmp_path):
     change = {"name": "pump", "before": "1 x P2", "after": "2 x P.1"}
     assert [own["changes"] for own in json.loads(json.dumps(swept.to_dict()))] == [{}, {}, {"pump.P.1.mtbf": [change]}]
     assert list(swept.to_frame()["pump.P.1.mtbf"]) == [1000, 2000, 4000]
-    assert "The design changes between 2,000 and 4,000." in page_of(swept, tmp_path)
+    assert "The design changes between 2,000 and 4,000 hours." in page_of(swept, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -142,3 +142,33 @@ def test_a_knee_is_marked_only_where_the_front_bends(tmp_path):
     straight, bent = front(0), front(0.05)
     assert "no clear knee" in straight and "|knee|" not in straight
     assert "The knee has" in bent and "|knee|" in bent
+
+
+@pytest.mark.parametrize("other", ["pump.P2.failure_rate", "pump.P2.fit"])
+def test_one_figure_is_not_varied_in_two_forms(other):
+    with pytest.raises(rapopt.InputError, match=f"pump.P2.mtbf and {other} set the same figure"):
+        rapopt.sweep(station(), {"pump.P2.mtbf": [1000, 2000], "pump.P.1.mtbf": [1000], other: [1e-5]})
+    with pytest.raises(rapopt.InputError, match="a sweep can vary it"):
+        rapopt.bench(station(), vary={other: [1e-5]})
+
+
+def test_a_design_that_misses_the_problems_own_target_is_told_so(cli, tmp_path):
+    problem = station() | {"goal": {"minimize": "cost", "target": 0.95}}
+    short, enough = (rapopt.evaluate(problem, {"pump": {"P.1": units}}) for units in (1, 2))
+    assert (short.target_missed_by, enough.target_missed_by) == (pytest.approx(failure(4000) - 0.05), None)
+    assert rapopt.evaluate(problem, {"pump": {"P.1": 1}}, target=0.7).target_missed_by is None
+    rapopt.save(short, tmp_path / "design.json")
+    (tmp_path / "problem.json").write_text(json.dumps(problem))
+    assert "missed by 0.171" in cli("evaluate problem.json design.json").out
+
+
+def test_a_worse_rate_is_shown_in_the_total_cost(tmp_path):
+    problem = station()
+    problem["subsystems"][0]["name"] = "P.1"  # a part is told from the others even where it has its subsystem's name
+    text = page_of(rapopt.solve(problem, failure_cost=1000), tmp_path)
+    assert f"|P.1 in P.1|{10 + 1000 * failure(4000 / 3, 2):.4g}|" in text
+
+
+def test_an_alternative_that_is_not_proved_shows_its_gap(tmp_path):
+    text = page_of(rapopt.solve("fyffe", "ga", alternatives=1, params={"evaluations": 300}), tmp_path)
+    assert re.search(r"\|best found, gap [\d.]+%\|", text) and "may be missing" in text
