@@ -59,6 +59,7 @@ class Curve:
             spec = model.spec.model_copy(update={"demand": min(level * self.steps.step, self.steps.peak)})
             hours = model.mission_time if model.in_hours else None
             self._at_demand[model, level] = SubsystemModel(spec, model.resources, hours, model.measure)
+            self._at_demand[model, level].uncertain = model.uncertain  # which is off once the rates are drawn
         return self._at_demand[model, level]
 
     def own_levels(self, model: SubsystemModel, units: int) -> Ints:

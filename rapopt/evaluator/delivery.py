@@ -79,7 +79,7 @@ def _masses(model: Units, options: Choices, missions: Floats | None, steps: Step
     for kind in np.flatnonzero(options.counts.any(axis=0)).tolist():
         keys, part = options.counts[:, kind], model.components[kind]
         if len(exposures) > 1:
-            figures = np.minimum(exposures[:, kind], CERTAIN**2) + 1j * np.nan_to_num(recoveries[:, kind], nan=-1)
+            figures = exposures[:, kind] + 1j * np.nan_to_num(recoveries[:, kind], nan=-1)
             keys = keys * options.size + np.unique(figures, return_inverse=True)[1] * (keys > 0)
         _, firsts, cases = np.unique(keys, return_index=True, return_inverse=True)
         if part.states:

@@ -14,7 +14,8 @@ from rapopt.problem import Component
 from rapopt.reliability.probability import failure_of, loss_of
 
 NORMAL_95 = 1.6448536269514722  # the standard normal's 95th percentile
-# In standard deviations. Many spares make a failure hang on the far upper tail.
+# In standard deviations. Many spares make a failure hang on the far upper tail. A mean life hangs on the lower one,
+# and is centred one spread further out, so `LOWEST` counts from there.
 LOWEST, HIGHEST, WIDEST_STEP = -7.0, 12.0, 0.6
 STEP_IN_LOG_RATE = 0.3  # for an error near 1e-9, with up to `GENTLE_UNITS` exponential units
 GENTLE_UNITS, USUAL_UNITS = 6, 24  # the second stands in where max_units is missing
@@ -43,26 +44,33 @@ def _steepness(component: Component) -> float:
 
 
 @lru_cache
-def _trapezoid(spread: float, steepness: float) -> tuple[Floats, Floats]:
+def _trapezoid(spread: float, step: float) -> tuple[Floats, Floats]:
     if not spread:
         return np.ones(1), np.ones(1)
-    deviations = np.arange(LOWEST, HIGHEST, min(STEP_IN_LOG_RATE / (spread * steepness), WIDEST_STEP))
+    deviations = np.arange(LOWEST - spread, HIGHEST, step / spread)
     weights = np.exp(-(deviations**2) / 2)
     return factor_at(spread, deviations), weights / weights.sum()
 
 
-def draws_of(model: Units, kind: int) -> tuple[Floats, Floats]:
-    """Factors of one component's rate, and their weights. The trapezoid rule converges geometrically on these."""
+def _step(model: Units, kind: int) -> float:
+    """Between two draws, in the log of the rate."""
     units = model.spec.max_units or max(USUAL_UNITS, 2 * model.spec.enough_units)
     component = model.components[kind]
-    return _trapezoid(spread_of(component), _steepness(component) * math.sqrt(max(units / GENTLE_UNITS, 1)))
+    steepness = _steepness(component) * math.sqrt(max(units / GENTLE_UNITS, 1))
+    return min(STEP_IN_LOG_RATE / steepness, WIDEST_STEP * spread_of(component))
+
+
+def draws_of(model: Units, kind: int) -> tuple[Floats, Floats]:
+    """Factors of one component's rate, and their weights. The trapezoid rule converges geometrically on these."""
+    return _trapezoid(spread_of(model.components[kind]), _step(model, kind))
 
 
 def _joint_draws(model: Units, kinds: list[int]) -> tuple[Floats, Floats]:
-    """Factors by draw and component."""
+    """Factors by draw and component. The steps are multiples of the least, so that many draws have the same ratios."""
     paces, weights = np.ones((1, len(model.components))), np.ones(1)
-    for kind in kinds:
-        factors, own = draws_of(model, kind)
+    steps = [_step(model, kind) for kind in kinds]
+    for kind, step in zip(kinds, steps, strict=True):
+        factors, own = _trapezoid(spread_of(model.components[kind]), step // min(steps) * min(steps))
         earlier, added = (np.outer(weights, own) > NEGLIGIBLE_WEIGHT).nonzero()
         if len(added) > MOST_DRAWS:
             raise TooLargeError(

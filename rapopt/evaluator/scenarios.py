@@ -15,7 +15,7 @@ from rapopt.arrays import Floats, Ints
 from rapopt.clock import Clock
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Choice, Choices, Design
-from rapopt.evaluator.copies import CopiesModel
+from rapopt.evaluator.copies import BuiltModel, CopiesModel
 from rapopt.evaluator.curve import Curve
 from rapopt.evaluator.goal import most_loss_for
 from rapopt.evaluator.subsystem import SubsystemModel
@@ -112,7 +112,10 @@ class Scenarios:
     def losses(self, owner: int, options: Choices, clock: Clock | None = None) -> Floats:
         """By option and column. Raises OutOfTime if the clock runs out."""
         if isinstance(model := self.models[owner], CopiesModel):
-            return model.loss(options)[:, None].repeat(self.size, axis=1)
+            losses = model.loss(options)[:, None].repeat(self.size, axis=1)
+            if self.curve is not None and isinstance(model, BuiltModel):  # what is not built still delivers 0
+                losses[:, np.resize(self.curve.levels == 0, self.size)] = 0.0
+            return losses
         factors = np.repeat([case.scenario.factor_of(model.spec.name) for case in self.cases], self._times)
         losses = np.empty((len(factors), options.size, self.size // len(factors)))
         for scenario, times in self._by_measure:

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
-from rapopt.arrays import Bools, Floats
+from rapopt.arrays import Bools, Floats, Ints
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.breakdown import case_weights
 from rapopt.evaluator.choices import Choices, Design
 from rapopt.evaluator.copies import CopiesModel
 from rapopt.evaluator.draws import factor_at, spread_of
 from rapopt.evaluator.scenarios import TimedScenario
-from rapopt.evaluator.subsystem import SubsystemModel
 from rapopt.evaluator.system import System
 from rapopt.problem.subsystem import CAPACITY_TOLERANCE
 from rapopt.simulation.repair_fund import Estimate
 from rapopt.simulation.subsystems import Sampler
 from rapopt.structure.diagram import UNDECIDED, WORKS
 from rapopt.structure.modules import Child, Copied, Module, Network, Parallel, Series
+from rapopt.structure.tree import leaves_under
 
 DRAWS_AT_ONCE = 2_000_000
 MOST_DRAWS_EACH = 2000  # of one copy, on average, to settle one common cause
@@ -56,13 +57,15 @@ class _Draws:
     ) -> None:
         self.models, self.design, self.case, self.rng, self.batch = system.models, design, case, rng, batch
         self.root, self.curve = system.tree.root, system.conditions.curve
+        adding = filter(self.curve.adds, system.tree.modules) if self.curve else ()
+        self.added = {leaf for module in adding for leaf in leaves_under(module)}
+        self.demands: Floats = np.zeros(0)  # of the lifetimes that are being drawn
 
     def successes(self, count: int) -> int:
-        delivered = self.delivered(self.root, count)
         if self.curve is None:
-            return int(np.count_nonzero(delivered))
-        demands = self.rng.choice(self.curve.demands, count, p=self.curve.demand_shares)
-        return int(np.count_nonzero(delivered >= demands * (1 - CAPACITY_TOLERANCE)))
+            return int(np.count_nonzero(self.delivered(self.root, count)))
+        self.demands = self.curve.demands[self.rng.choice(len(self.curve.demands), count, p=self.curve.demand_shares)]
+        return int(np.count_nonzero(self.delivered(self.root, count) >= self.demands * (1 - CAPACITY_TOLERANCE)))
 
     def delivered(self, root: Child, count: int) -> Floats:
         """Fresh draws of a module. Trees may be deeper than Python's stack, so only copies recurse."""
@@ -87,30 +90,43 @@ class _Draws:
             return _unlimited(np.full(count, math.isfinite(model.assess(choice)[0])))
         options, factor = Choices.of([choice]), self.case.scenario.factor_of(model.spec.name)
         if not model.uncertain:
-            return self._of_units(model, options if factor == 1 else options.at_paces(np.array([[factor]])), count)
+            paced = options if factor == 1 else options.at_paces(np.array([[factor]]))
+            return self._of_units(leaf, paced, np.arange(count))
         # A Latin hypercube of draws, each of which serves some of the lifetimes.
         strata, spreads = min(STRATA, count), np.array(list(map(spread_of, model.components)))
         shares = self.rng.permuted(np.arange(strata)[:, None] + self.rng.random((strata, len(spreads))), axis=0)
         drawn = options.at_paces(factor * factor_at(spreads, _deviation_at(shares / strata)))
-        sizes = self.rng.permutation(np.diff(np.arange(strata + 1) * count // strata)).tolist()
-        parts = [self._of_units(model, drawn.take([row]), size) for row, size in enumerate(sizes)]
-        return self.rng.permutation(np.concatenate(parts))
+        delivered, served = np.empty(count), np.array_split(self.rng.permutation(count), strata)
+        for row, lifetimes in enumerate(served):
+            delivered[lifetimes] = self._of_units(leaf, drawn.take([row]), lifetimes)
+        return delivered
 
-    def _of_units(self, model: SubsystemModel, options: Choices, count: int) -> Floats:
-        missions, curve = float(self.case.missions[0]), self.curve
+    def _of_units(self, leaf: int, options: Choices, lifetimes: Ints) -> Floats:
+        model, count, missions, curve = self.models[leaf], len(lifetimes), float(self.case.missions[0]), self.curve
         sampler = Sampler(model, options, missions, self.rng)
         if curve is None or not model.spec.rated:
             return _unlimited(sampler.works(count))
         if sampler.strategy.independent and (model.independent or model.spec.test_interval):
             with np.errstate(divide="ignore", over="ignore"):
                 return sampler.delivered(count)
-        # How many units run hangs on the level, so each is drawn by itself, and the outcomes are put in one order.
-        delivered = np.zeros(count)
-        for level in np.unique(curve.own_levels(model, options.counts.sum())).tolist():
-            if level and (able := curve.able(model, options, level)[1]).size:
-                at_demand = Sampler(curve.at_demand(model, level), able, missions, self.rng)
-                delivered[: at_demand.works(count).sum()] = level * curve.steps.step
-        return self.rng.permutation(delivered)
+        # How many units run hangs on the level, so each is drawn by itself.
+        delivered, seed, added = np.zeros(count), int(self.rng.integers(2**62)), leaf in self.added
+        levels = curve.own_levels(model, options.counts.sum())
+        if not added:
+            levels = levels[curve.levels.searchsorted(curve.steps.of_levels(self.demands[lifetimes]))]
+        for level in np.unique(levels).tolist():
+            if not (level and (able := curve.able(model, options, level)[1]).size):
+                continue
+            at_level = partial(Sampler, curve.at_demand(model, level), able, missions)
+            if added:
+                # The outcomes are put in one order. With other random numbers for each level, a higher one would
+                # often be met more than a lower one, by chance alone.
+                sampler = at_level(np.random.default_rng(seed))
+                sampler.shocks = at_level(np.random.default_rng(seed + 1))
+                delivered[: sampler.works(count).sum()] = level * curve.steps.step
+            else:  # all that counts is whether it meets each lifetime's demand
+                delivered[levels == level] = _unlimited(at_level(self.rng).works(int((levels == level).sum())))
+        return self.rng.permutation(delivered) if added else delivered
 
     def _of_copies(self, block: Copied, count: int) -> Floats:
         body, leaf = block.children

@@ -2,7 +2,9 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -21,6 +23,22 @@ SHARES = (0.05, 0.95)
 MOST_SAMPLES, FEWEST_SAMPLES = 10_000, 200
 CELLS = 2_000_000  # samples times columns times subsystems: some tenths of a second
 COSTLY_CELLS = 100  # that one loss counts for, where it takes a convolution or a repair chain
+NODES, FINE_NODES = 21, 161  # for each rate of such a loss: the draws at which it is worked out, and then interpolated
+MOST_INTERPOLATED = 2  # rates of one subsystem
+LOSS_RANGE = (1e-300, 1e3)  # within which a loss is interpolated, in logs
+
+
+def _interpolated(losses_at: Callable[[Floats], Floats], deviations: Floats) -> Floats:
+    """By sample and column, from a grid over the deviations, which are by sample and rate."""
+    from scipy.interpolate import RegularGridInterpolator, pchip_interpolate  # SciPy is slow to import
+
+    rates, reach = deviations.shape[1], np.abs(deviations).max()
+    nodes, fine = (np.linspace(-reach, reach, count) for count in (NODES, FINE_NODES))
+    losses = losses_at(np.array(list(product(nodes, repeat=rates))))
+    logs = np.log(losses.clip(*LOSS_RANGE)).reshape(*[NODES] * rates, -1)
+    for axis in range(rates):
+        logs = pchip_interpolate(nodes, logs, fine, axis=axis)
+    return np.exp(RegularGridInterpolator([fine] * rates, logs)(deviations)) * losses.any(axis=0)
 
 
 class _Sampled:
@@ -35,11 +53,21 @@ class _Sampled:
         self.design, self.samples, self.rng = design, samples, rng
 
     def _of_leaf(self, leaf: int) -> Floats:
-        spreads = np.array(list(map(spread_of, self.scenarios.models[leaf].components)))
-        if not spreads @ self.design[leaf].counts:
-            return np.tile(self.scenarios.of_choice(leaf, self.design[leaf]), (self.samples, 1))
-        paces = factor_at(spreads, self.rng.standard_normal((self.samples, len(spreads))))
-        return self.scenarios.losses(leaf, Choices.of([self.design[leaf]]).at_paces(paces))
+        model, choice = self.scenarios.models[leaf], self.design[leaf]
+        spreads = np.array(list(map(spread_of, model.components)))
+        if not len(drawn := np.flatnonzero(spreads * choice.counts)):
+            return np.tile(self.scenarios.of_choice(leaf, choice), (self.samples, 1))
+
+        def losses_at(deviations: Floats) -> Floats:
+            paces = np.ones((len(deviations), len(spreads)))
+            paces[:, drawn] = factor_at(spreads[drawn], deviations)
+            return self.scenarios.losses(leaf, Choices.of([choice]).at_paces(paces))
+
+        deviations = self.rng.standard_normal((self.samples, len(drawn)))
+        slow = model.costly or model.spec.standby
+        if slow and len(drawn) <= MOST_INTERPOLATED and NODES ** len(drawn) < self.samples:
+            return _interpolated(losses_at, deviations)
+        return losses_at(deviations)
 
     def _of_copies(self, block: Copied) -> Floats:
         body, leaf = block.children

@@ -66,6 +66,8 @@ def _kinds(model: SubsystemModel, choice: Choice, options: Choices) -> list[_Kin
 class Sampler:
     """The draws of one subsystem's design, which must have units. Its strategy puts them together."""
 
+    shocks: "Sampler | None" = None  # draws the shocks in its place, from random numbers of its own
+
     def __init__(self, model: SubsystemModel, options: Choices, missions: float, rng: np.random.Generator) -> None:
         """`options` is that one design, at its pace."""
         self.model, self.options, self.choice, self.rng = model, options, options.choice(0), rng
@@ -86,7 +88,7 @@ class Sampler:
         return strategy.works(self, count)
 
     def unshocked(self, count: int) -> Bools:
-        return self._units_up(self.kinds[0], self.kinds[0].common_cause, (count,), None)
+        return (self.shocks or self)._units_up(self.kinds[0], self.kinds[0].common_cause, (count,), None)
 
     def lives(self, count: int) -> Floats:
         return np.vstack([self._lives(kind, 1 - kind.common_cause, (kind.units, count)) for kind in self.kinds])

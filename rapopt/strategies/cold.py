@@ -28,14 +28,22 @@ def cold_loss(batch: Batch, kind: int) -> Floats:
 
 
 def _unlike_loss(batch: Batch) -> Floats:
-    """Options that differ only in their time are worked out together."""
+    """Options that differ only in their time are worked out together.
+
+    A factor of all the rates is one of the time, unless the switch ages too. So many draws of the rates are one group.
+    """
     model, options, losses = batch.model, batch.options, np.empty(batch.options.size)
-    keys = np.hstack([options.counts, stretch := model.stretch(options), options.parameters])
+    stretch = np.where(options.counts > 0, model.stretch(options), 0.0)
+    common = stretch.max(axis=1) * (model.spec.switch.model != "continuous" and model.uncertain)
+    common[common == 0] = 1.0
+    stretch, missions = stretch / common[:, None], batch.missions * common
+    with np.errstate(divide="ignore"):
+        keys = np.hstack([options.counts, np.log(stretch).round(12), options.parameters])
     _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     for group, row in enumerate(firsts.tolist()):
         lives = [law_of(unit) or Stages((0.0,)) for unit in model.units_of(options.choice(row), stretch[row].tolist())]
         own = groups.ravel() == group
-        losses[own] = unlike_spares_loss(lives, batch.missions[own], model.mission_time, model.spec.switch)
+        losses[own] = unlike_spares_loss(lives, missions[own], model.mission_time, model.spec.switch)
     return losses
 
 
