@@ -9,12 +9,12 @@ from typing import cast
 
 from rapopt.api.figures import Figures, estimated_figures, exact_figures
 from rapopt.api.goals import asked, goal_doubts
-from rapopt.api.notes import free_decisions, independence_notes
+from rapopt.api.notes import free_decisions, independence_notes, zero_notes
 from rapopt.clock import Clock
 from rapopt.compiled import noting_compilation
 from rapopt.errors import Doubt, InputError, RapoptError, internal_error_text
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.evaluator.goal import NO_PROOF, Goal, Outcome, relative_gap
 from rapopt.evaluator.system import System
 from rapopt.heuristics.run import HEURISTICS
 from rapopt.io.designs import DesignSource, read_design_source
@@ -166,11 +166,13 @@ def _result(
         if status == "unknown"
         else shortfall.message
     )
-    notes = list(dict.fromkeys(outcome.notes))
+    # A bound may prove the design after all.
+    notes = [own for own in dict.fromkeys(outcome.notes) if status != "optimal" or not own.startswith(NO_PROOF)]
     shown_bound, unreliability_bound = (None, None) if bound is None else goal.shown(bound)
     question = asked(problem, goal)
     remarks = [*free_decisions(problem, [question["minimize"]] if question["minimize"] else [])]
     remarks += independence_notes(problem, outcome.design) if value is not None else ()
+    remarks += zero_notes(problem, figures.get("reliability"), figures.get("life"))
     rivals = outcome.sampling.rivals if outcome.sampling else []
     return Result(
         problem=problem,

@@ -55,7 +55,12 @@ def goal_of(
             raise InputError("the objective 'life' needs a target over 0 and under 1: the reliability that is to last")
         warn_of(goal_doubts(problem, goal := Goal.of(problem, target=target)))
         return goal
-    if price is None and (minimize is None) != (target is None):
+    if problem.objective == "mttf" and price is None and minimize is None and target is not None:
+        raise InputError(
+            "target can't go with the objective 'mttf'; give a scenario a target for a floor on the reliability, "
+            "or use the objective 'life' for the longest time at that reliability"
+        )
+    if price is None and (minimize is None) != (target is None) and not (problem.of_time and minimize):
         raise InputError(
             "minimize and target go together: the resource to save and the figure to reach, "
             "as in --minimize cost --target 0.999 (or SIL3)"

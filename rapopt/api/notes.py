@@ -81,3 +81,14 @@ def independence_notes(problem: Problem, design: Design | None = None) -> Iterat
         )
         units = {own.name: sum(choice.counts) for own, choice in zip(problem.subsystems, design or (), strict=False)}
         yield Doubt(note) if design and loses_a_common_cause(problem, units) else note
+
+
+def zero_notes(problem: Problem, reliability: float | None, life: float | None) -> Iterator[str]:
+    """Why a design's figure is 0."""
+    if reliability == 0 and problem.demand_curve:
+        yield (
+            "this design delivers no level of the demand curve; check that the levels and the capacities are in one "
+            "unit, and that max_units and the limits allow enough units"
+        )
+    elif life == 0:
+        yield "the life is 0, since this design's reliability is under the target from the start"

@@ -13,6 +13,7 @@ from rapopt.reliability.probability import failure_of
 from rapopt.tolerances import tidy, with_tolerance
 
 _HALF_ULP = 2.0**-54  # how far a target near 1 can be from the decimal that was typed
+NO_PROOF = "No proof was tried"  # opens an outcome's note
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _AROUND = np.logspace(-9, -1, 5)  # shares of a range, either side of the likely
 _AGREEMENT = 1e-5  # of two trapezoid rules in a row; the finer one's error is about the square of it
 _WIDEST_STEP = 0.5  # in ln t, of the first rule
 _MOST_STEPS = 4096
-_SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
+SHORTEST, _LONGEST = 1e-100, 1e200  # missions; a life beyond is taken as endless
 
 
 class Modelled(Protocol):
@@ -110,11 +110,11 @@ def _of_cases(curves: LossOverTime, pick: Callable[..., Floats], missions: Float
 
 def life_at(system: Modelled, design: Design, reliability: float) -> float:
     """The last hour at which the design's reliability is still that. Each step cuts the range in log time."""
-    low, high, most = _SHORTEST, _LONGEST, -math.log(reliability)
+    low, high, most = SHORTEST, _LONGEST, -math.log(reliability)
     missions = np.concatenate([[low], np.logspace(-8, 8, _CUTS - 1), [high]])
     while True:
         losses = loss_over_time(system, design, missions)
-        if losses[0] > most and missions[0] == _SHORTEST:
+        if losses[0] > most and missions[0] == SHORTEST:
             return 0.0
         if losses[-1] <= most and missions[-1] == _LONGEST:
             return math.inf
@@ -177,7 +177,7 @@ class LifeRule(NamedTuple):
         while loss_at(typical) < at_start + 1:
             if (typical := typical * max(2, typical**0.1)) >= _LONGEST:
                 return None
-        while loss_at(typical) > at_start + 1 and typical > _SHORTEST:
+        while loss_at(typical) > at_start + 1 and typical > SHORTEST:
             typical /= 2
         end = 2 * typical
         while (loss := loss_at(end) - at_start) < _NEGLIGIBLE_LOSS + math.log(end / typical):

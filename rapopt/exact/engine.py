@@ -9,7 +9,7 @@ from rapopt.clock import Clock, OutOfTime
 from rapopt.compiled import noting_compilation
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
+from rapopt.evaluator.goal import NO_PROOF, Goal, Outcome, Watch, relative_gap, unwatched
 from rapopt.evaluator.system import System
 from rapopt.exact.bounds import bounds_of_rows
 from rapopt.exact.continuous.search import BoxSearch
@@ -114,7 +114,7 @@ def _in_a_hurry(cut_short: NoTimeToList, system: System, goal: Goal, clock: Cloc
     """A design from the options that were listed in time, and a bound that allows for the others."""
     bounding = bounds_of_rows(system, cut_short.stand_ins, goal, clock.share(0.3))
     design = _among(cut_short.listed, system, goal, clock, 0.0, start, HURRIED_ROUNDS).design
-    return Outcome(design, bounding.best, bounding.infeasible, notes=[f"No proof was tried: {cut_short}."])
+    return Outcome(design, bounding.best, bounding.infeasible, notes=[f"{NO_PROOF}: {cut_short}."])
 
 
 def enumerate_designs(cache: MenuCache, goal: Goal, clock: Clock, watch: Watch = unwatched) -> Outcome:

@@ -1,11 +1,12 @@
 """Scenarios and demand curves from tables of their own: a row for each scenario, or for each load."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from rapopt.errors import Doubt, InputError, listed
+from rapopt.errors import Doubt, InputError, listed, unknown
 from rapopt.io.cells import Cell, text_of
 from rapopt.io.files import is_table
 from rapopt.io.headings import name_and_unit, squeezed
@@ -17,7 +18,7 @@ from rapopt.problem.units import conversion
 
 _SHARES = "share weight probability fraction frequency"
 _WORDS = {
-    "demand_curve": {"level": "level load demand", "share": f"{_SHARES} hours duration days count time"},
+    "demand_curve": {"level": "level load demand", "share": f"{_SHARES} hours duration days count time oftime"},
     "scenarios": {
         "name": "scenario name case",
         "weight": _SHARES,
@@ -28,6 +29,14 @@ _WORDS = {
     },
 }
 COUNTED_ROWS = 12  # from here on, a column that rises by equal steps numbers the rows, and is no share
+COUNTED_STEPS = 0.75  # the share of its steps that must be so, since the hours of a day start again
+WHOLES = (1, 100, 365, 8760, 8784)  # all of the time: as a share, in percent, and in the days or hours of a year
+
+
+class _ByHeader(dict[str, float]):
+    """Rate factors by the headers of a table's columns, which may differ from the subsystems' names in case."""
+
+    source: str
 
 
 def _columns(header: Sequence[str], key: str) -> dict[str, list[int]]:
@@ -60,8 +69,10 @@ class _Table:
     def _counts_rows(self, column: int) -> bool:
         cells = [read_typed(text_of(cell)) for cell in self.sheet.filled(column)]
         values = [next(iter(typed.readings.values())) for typed in cells if typed]
-        steps = {round(later - earlier, 9) for earlier, later in pairwise(values)}
-        return len(values) >= COUNTED_ROWS and min(steps) > 0 and len(steps) == 1
+        steps = Counter(round(later - earlier, 9) for earlier, later in pairwise(values))
+        return len(values) >= COUNTED_ROWS and any(
+            step > 0 and count >= COUNTED_STEPS * steps.total() for step, count in steps.items()
+        )
 
     def others(self) -> list[int]:
         return [c for c in range(len(self.sheet.header)) if c not in self.columns.values() and self.sheet.filled(c)]
@@ -85,8 +96,21 @@ class _Table:
         return value / 100 if unit == "%" and not self.units[column] else value
 
 
+def _share_doubt(levels: Sequence[float], shares: Sequence[float]) -> str | None:
+    """Why a column may hold something other than each level's own share."""
+    rising = [share for _, share in sorted(zip(levels, shares, strict=True))]
+    for own in (rising, rising[::-1]):
+        if len(own) > 2 and own[0] in WHOLES and all(later < earlier for earlier, later in pairwise(own)):
+            return "it looks cumulative, as in a load duration curve; give the differences between its rows"
+    steps = {later - earlier for earlier, later in pairwise(shares)}
+    if len(shares) > 2 and shares[0] <= 1 < shares[-1] - shares[0] and steps <= {0, 1}:
+        return "it seems to number the hours or days; rename it, so that each row counts once"
+    return None
+
+
 def _levels(table: _Table) -> list[Data]:
     table.ignore(table.others())
+    values, shares = list[float](), list[float]()
     levels, (level, share) = list[Data](), (table.columns.get(key) for key in ("level", "share"))
     assert level is not None
     for row, cells in table.sheet.rows:
@@ -94,7 +118,13 @@ def _levels(table: _Table) -> list[Data]:
         if unit == "%":
             raise table.sheet.error(row, level, "a level should be in the unit of the capacities, not in percent")
         levels.append({"level": f"{value:.17e} {unit}" if unit else value})
-        levels[-1] |= {} if share is None else {"share": table.share(row, share, cells[share])}
+        if share is not None:
+            values.append(value)
+            shares.append(table.share(row, share, cells[share]))
+            levels[-1]["share"] = shares[-1]
+    if share is not None and (doubt := _share_doubt(values, shares)):
+        taken = f"took the column {table.sheet.header[share]!r} as each level's own share"
+        table.notes.append(Doubt(f"{table.sheet.source}: {taken}, but {doubt}"))
     return levels
 
 
@@ -117,9 +147,38 @@ def _scenarios(table: _Table) -> list[Data]:
         }:
             if own.get("rate_factor", 1) != 1:
                 raise sheet.error(row, table.columns["rate_factor"], "give one factor for all, or those of subsystems")
-            own["rate_factor"] = factors
+            own["rate_factor"] = by_header = _ByHeader(factors)
+            by_header.source = str(sheet.source)
         scenarios.append(own)
     return scenarios
+
+
+def with_subsystems_named(data: Data) -> Data:
+    """Once the subsystems are known, their names take the place of a scenario table's headers."""
+    scenarios, subsystems = data.get("scenarios"), data.get("subsystems")
+    if not (isinstance(scenarios, list) and isinstance(subsystems, list | tuple)):
+        return data
+    names = [str(own.get("name") if isinstance(own, Mapping) else getattr(own, "name", "")) for own in subsystems]
+    counts = Counter(map(squeezed, names))
+    spelt = {squeezed(name): name for name in names if counts[squeezed(name)] == 1 and squeezed(name)}
+    exact = set(names)
+
+    def named(scenario: object) -> object:
+        if not (isinstance(scenario, dict) and isinstance(given := scenario.get("rate_factor"), _ByHeader)):
+            return scenario
+        factors: dict[str, float] = {}
+        for header, factor in given.items():
+            name = header if header in exact else spelt.get(squeezed(header))
+            if name is None or name in factors:
+                cause = f"another column is for {name!r} too" if name else unknown("subsystem", header, names)
+                raise InputError(
+                    f"{given.source}, column {header!r}: {cause}. "
+                    "A column of numbers holds a subsystem's rate factors, so rename or delete this one"
+                )
+            factors[name] = factor
+        return scenario | {"rate_factor": factors}
+
+    return data | {"scenarios": list(map(named, scenarios))}
 
 
 def with_condition_tables(data: Data, folder: Path, options: LoadOptions, notes: list[str]) -> None:

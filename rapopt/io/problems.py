@@ -228,6 +228,7 @@ def _parsed(
 
     def parsed(whole: Data, own_notes: list[str]) -> Problem:
         whole = with_fault_tree(whole, path.parent if path else Path(), own_notes, timed)
+        whole = condition_tables.with_subsystems_named(whole) if conditioned else whole
         try:
             return Problem.parse(whole)
         except InputError as error:

@@ -17,7 +17,7 @@ from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Design
 from rapopt.evaluator.goal import Goal, Outcome, Watch, most_loss_for, unwatched
-from rapopt.evaluator.lifetime import LifeRule, cases_over_time, has_lifetime, loss_over_time
+from rapopt.evaluator.lifetime import SHORTEST, LifeRule, cases_over_time, has_lifetime, loss_over_time
 from rapopt.evaluator.scenarios import Scenarios
 from rapopt.evaluator.system import System
 from rapopt.menus.listing import smallest_choice
@@ -180,6 +180,7 @@ def _by_roots(
             return dataclasses.replace(found, bound=math.inf if found.infeasible else 0.0, history=[])
         spent = None if found.evaluations is None else found.evaluations + (best.evaluations or 0)
         bound = max(best.bound, float((found.bound > most_loss) / (missions * hours)))
+        bound = math.inf if found.bound > most_loss and missions <= SHORTEST else bound  # every life is 0
         best = dataclasses.replace(found, design=best.design, bound=bound, history=best.history, evaluations=spent)
         if gained := own is not None and (value is None or own < value):
             best.design, value = found.design, own

@@ -6,7 +6,7 @@ import math
 from rapopt.clock import Clock
 from rapopt.errors import InputError, TooLargeError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, relative_gap
+from rapopt.evaluator.goal import NO_PROOF, Goal, Outcome, relative_gap
 from rapopt.exact.bounds import Bounding
 from rapopt.exact.engine import enumerate_designs
 from rapopt.heuristics.run import run_heuristic
@@ -43,7 +43,7 @@ def with_exact(plan: Plan, cache: MenuCache, goal: Goal, clock: Clock, start: De
         if plan.method == "exact":
             raise
         outcome = with_heuristic(dataclasses.replace(plan, method="local"), cache, goal, clock, start)
-        outcome.notes.append(f"No proof was tried: {str(error).partition(';')[0]}.")
+        outcome.notes.append(f"{NO_PROOF}: {str(error).partition(';')[0]}.")
         return outcome
 
 

@@ -24,9 +24,12 @@ def _scenarios(scored: Result | Evaluation, most: int) -> Section:
     worst = max((own for own in entries if own.weight), key=lambda own: own.unreliability, default=None)
     if len(entries) > most:
         entries = sorted(entries, key=lambda own: (not own.target, -own.unreliability))[:most]
+    hours = {own.name: own.mission_time or scored.problem.mission_time for own in scored.problem.scenarios}
+    timed = any(own != scored.problem.mission_time for own in hours.values())
     columns = {
         "scenario": [own.name + " (the worst)" * (own is worst and scored.risk == "worst") for own in entries],
         "weight": [share(own.weight) if own.weight else "0" for own in entries],
+        "mission (hours)": [number(hours[own.name] or 0) * timed for own in entries],
         "measure": [TERMS[own.measure].figure * (own.measure != scored.measure) for own in entries],
         terms.figure: [near_one(own.reliability, own.unreliability) for own in entries],
         terms.complement: [rounded(own.unreliability) for own in entries],
@@ -44,6 +47,11 @@ def _scenarios(scored: Result | Evaluation, most: int) -> Section:
     return Section("In each scenario", text, list(shown), list(zip(*shown.values(), strict=True)))
 
 
+def _joined(scored: Result | Evaluation, rows: int) -> bool:
+    """Whether some of so many rows stand for several of the curve's levels."""
+    return rows < len({own.level for own in scored.problem.demand_curve if own.share})
+
+
 def _delivery_plot(scored: Result | Evaluation) -> Drawing | None:
     levels, failures = np.array([(own.level, own.unreliability) for own in scored.levels if own.level]).T
     if not (failures > 0).any():
@@ -52,7 +60,8 @@ def _delivery_plot(scored: Result | Evaluation) -> Drawing | None:
     def draw(ax: "Axes") -> None:
         ax, heights = axes_or_new(ax), nines(np.maximum(failures, failures[failures > 0].min()))
         few = len(levels) <= MOST_MARKED
-        ax.plot(levels, heights, color=BLUE, marker="o" * few, drawstyle="default" if few else "steps-pre")
+        stepped = not few or _joined(scored, len(scored.levels))
+        ax.plot(levels, heights, color=BLUE, marker="o" * few, drawstyle="steps-pre" if stepped else "default")
         label_in_nines(ax, scored.problem)
         ax.set(xlabel="level of demand", ylabel="chance of delivering it")
         with_separators(ax.xaxis)
@@ -73,8 +82,9 @@ def _levels(scored: Result | Evaluation, most: int) -> Section:
                 rounded(last.unreliability),
             ]
         )
-    grouped = len(rows) < len({own.level for own in scored.problem.demand_curve if own.share})
-    text = "Each row has the share of the demands over the level before, and up to its own." * grouped
+    text = "Each row has the share of the demands over the level before, and up to its own." * _joined(
+        scored, len(rows)
+    )
     header = ["level", "share", "chance of delivering it", "of falling short"]
     return Section("At each level of demand", text, header, rows, drawing=_delivery_plot(scored), redrawn=True)
 

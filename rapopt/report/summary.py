@@ -145,7 +145,7 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
     return (
         text
         + f", with {limits}" * bool(limits)
-        + ", over the scenarios' floors" * any(own.target for own in problem.scenarios)
+        + ", meeting the scenarios' floors" * any(own.target for own in problem.scenarios)
         + ", under the rules" * bool(problem.rules)
         + ", under the model's own constraints" * result.own_model
     )
@@ -262,7 +262,9 @@ def _measure_cards(scored: Result | Evaluation) -> Iterator[Card]:
     if scored.life is not None:
         yield Card("life", f"{rounded(scored.life, 4)} h", f"at {terms.figure} {wording.life_target(scored)}")
     if scored.expected_shortfall is not None:
-        yield Card("expected shortfall", rounded(scored.expected_shortfall), "the mean demand not met")
+        yield Card(
+            "expected shortfall", rounded(scored.expected_shortfall), "the mean demand not met, in the capacities' unit"
+        )
     if terms.tested:
         yield Card("PFDavg", rounded(failure), band_remark(scored.problem, failure, scored.design))
     if scored.standard_errors:

@@ -166,7 +166,8 @@ def hours_of(scored: Result | Evaluation) -> float | None:
 def condition_facts(scored: Result | Evaluation) -> list[Fact]:
     facts = []
     if scored.expected_shortfall is not None:
-        facts.append(("expected shortfall", f"{scored.expected_shortfall:.5g}: the mean of the demand that is not met"))
+        meaning = "the mean of the demand that is not met, in the unit of the capacities"
+        facts.append(("expected shortfall", f"{scored.expected_shortfall:.5g}: {meaning}"))
     for rank in (5, 95) if (spread := scored.percentiles) else ():
         assert spread is not None
         value, error = spread[f"p{rank}"], spread[f"p{rank}_standard_error"]
@@ -317,7 +318,7 @@ def verdict(result: Result, bound: str | None = None) -> str:
         return result.message
     scope = (
         " within the limits" * bool(result.limits)
-        + f" {'and' if result.limits else 'over'} the scenarios' floors"
+        + f" {'and' if result.limits else 'within'} the scenarios' floors"
         * any(own.target for own in result.problem.scenarios)
         + " under the rules" * bool(result.rules)
         + " under the model's own constraints" * result.own_model

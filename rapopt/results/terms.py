@@ -99,10 +99,13 @@ def conditions_text(problem: Problem) -> str:
     """Which of the many figures of a design is the one that is given; empty where it has only one."""
     weighed, levels = sum(own.weight > 0 for own in problem.scenarios), len(problem.demand_curve)
     means = [f"the {levels:,} levels of demand"] * (levels > 1) + ["the uncertain failure rates"] * problem.uncertain
+    # A life is that at which the mean reliability meets the target, and is no mean of lives.
+    taken, mean = ("taken from ", "mean reliability") if problem.objective == "life" else ("", "mean")
     if weighed > 1 and problem.risk == "worst":
-        return f"the worst of the {weighed:,} scenarios" + f", each a mean over {' and '.join(means)}" * bool(means)
+        each = f", each {taken}a {mean} over {' and '.join(means)}"
+        return f"the worst of the {weighed:,} scenarios" + each * bool(means)
     means = [f"the {weighed:,} scenarios"] * (weighed > 1) + means
-    words = [f"the {'weighted ' * (max(weighed, levels) > 1)}mean over {' and '.join(means)}"] * bool(means)
+    words = [f"{taken}the {'weighted ' * (max(weighed, levels) > 1)}{mean} over {' and '.join(means)}"] * bool(means)
     words += [f"in the scenario {own.name!r}" for own in problem.scenarios if own.weight and weighed == 1]
     words += ["under the problem's own conditions"] * bool(problem.scenarios and not weighed)
     return ", ".join(words + [f"at a demand of {own.level:.12g}" for own in problem.demand_curve if levels == 1])

@@ -7,7 +7,7 @@ from contextlib import suppress
 from rapopt.clock import Clock, OutOfTime
 from rapopt.errors import TooLargeError
 from rapopt.evaluator.choices import Design
-from rapopt.evaluator.goal import Goal, Outcome, Watch, relative_gap, unwatched
+from rapopt.evaluator.goal import NO_PROOF, Goal, Outcome, Watch, relative_gap, unwatched
 from rapopt.exact.bounds import Bounding, bounds_of_rows, find_bounds
 from rapopt.exact.engine import solve_exact
 from rapopt.exact.pricing.pool import mixes_to_price
@@ -48,7 +48,7 @@ def solve_native(
     except NoTimeToList as cut_short:
         bounding = bounds_of_rows(system, cut_short.stand_ins, goal, clock.share(BOUNDING_SHARE))
         design = _among(cut_short.listed, cache, goal, clock, gap, usable, BOUNDING_ROUNDS, unwatched).design
-        outcome = Outcome(design, bounding.best, bounding.infeasible, notes=[f"No proof was tried: {cut_short}."])
+        outcome = Outcome(design, bounding.best, bounding.infeasible, notes=[f"{NO_PROOF}: {cut_short}."])
     return dataclasses.replace(outcome, method="exact", start_accepted=None if start is None else usable is not None)
 
 
@@ -56,13 +56,14 @@ def _under_scenarios(
     cache: MenuCache, goal: Goal, clock: Clock, gap: float, start: Design | None, effort: float, watch: Watch
 ) -> Outcome:
     if cache.system.continuous:
-        raise TooLargeError("continuous parameters under scenarios have only a bound; use the method 'auto'")
+        cause = "with scenarios, a demand curve or a lifetime, continuous parameters have only a bound"
+        raise TooLargeError(f"{cause}; use the method 'auto'")
     try:
         return _among(cache.table(goal.limits), cache, goal, clock, gap, start, effort, watch)
     except (NoTimeToList, OutOfTime):
         smallest = NoTimeToList(cache.system, [], []).listed
         design = _among(smallest, cache, goal, Clock(), gap, start, 1, unwatched).design
-        return Outcome(design, notes=[f"No proof was tried: {NoTimeToList.CAUSE}."])
+        return Outcome(design, notes=[f"{NO_PROOF}: {NoTimeToList.CAUSE}."])
 
 
 def _discrete(
