@@ -61,7 +61,6 @@ def with_optimum(given: Evaluation, goal: Goal, plan: Plan) -> Evaluation:
     optimum, notes = _optimum(given, problem, goal, plan)
     over = {name: given.uses[name] for name in given.violations if name in problem.limits}
     missed, on_its_terms = given.target_missed_by, None
-    optimum["target_missed_by"] = missed
     if over or missed:
         looser = problem.with_limits(over)
         target = given.reliability if missed else goal.target

@@ -242,9 +242,10 @@ def answer(scored: Result | Evaluation) -> str:
         text += f", but it is over the limit on {joined(over)}" if over else " within the limits" * bool(scored.limits)
         if broken := len(scored.violations) - len(passed):
             text += f", {'and' if over else 'but'} it breaks {counted(broken, _requirement(scored))}"
+        if scored.target_missed_by:
+            text += f"; it misses the target by {rounded(scored.target_missed_by)}"
         if scored.optimum is not None:
             said = distance.verdict(scored.optimum, scored.problem, distance.meets_the_terms(scored))
-            text += "; it misses the target" * bool(scored.optimum.target_missed_by)
             return f"{text}. {said[0].upper()}{said[1:]}."
         return f"{text}. It was given, not searched for, so nothing is claimed about other designs."
     if _is_only_a_figure(scored):
@@ -286,6 +287,7 @@ def cards(scored: Result | Evaluation) -> list[Card]:
         found += [Card("limits", "Exceeded", tone="bad") if passed else Card("limits", "Met", tone="good")] * bool(
             scored.limits
         )
+        found += [Card("target", "Missed", tone="bad")] * bool(scored.target_missed_by)
         label = f"{_requirement(scored)}s"
         if len(scored.violations) > len(passed):
             return [*found, Card(label, "Broken", tone="bad")]

@@ -179,7 +179,6 @@ class Optimum(Entry):
     distance: float | None
     most_distance: float | None  # likewise to the bound
     changes: list[Change]  # from the given design
-    target_missed_by: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

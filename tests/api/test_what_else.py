@@ -157,6 +157,7 @@ def test_a_design_that_misses_the_problems_own_target_is_told_so(cli, tmp_path):
     short, enough = (rapopt.evaluate(problem, {"pump": {"P.1": units}}) for units in (1, 2))
     assert (short.target_missed_by, enough.target_missed_by) == (pytest.approx(failure(4000) - 0.05), None)
     assert rapopt.evaluate(problem, {"pump": {"P.1": 1}}, target=0.7).target_missed_by is None
+    assert "it misses the target by 0.171" in page_of(short, tmp_path)
     rapopt.save(short, tmp_path / "design.json")
     (tmp_path / "problem.json").write_text(json.dumps(problem))
     assert "missed by 0.171" in cli("evaluate problem.json design.json").out
