@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from pathlib import Path
 
 import typer
 
@@ -37,6 +38,10 @@ def surface():
     results = {
         "solve": result,
         "blocks": rapopt.solve("plant"),
+        "alternatives": rapopt.solve("karimi", alternatives=1),
+        "optimum": rapopt.evaluate("karimi", result, optimum=True),
+        "scenarios": rapopt.solve(Path(__file__).parent / "released" / "release-0.3" / "seasons.toml"),
+        "levels": rapopt.solve(Path(__file__).parent / "released" / "release-0.3" / "feed.toml"),
         "check": rapopt.check("plant"),
         "crew": rapopt.solve("fakhredaie", params={"lifetimes": 50, "final_lifetimes": 50}),
         "evaluate": rapopt.evaluate("karimi", result, simulate=10),

@@ -11,6 +11,7 @@ import rapopt
 
 FIRST = Path(__file__).parent / "released" / "format-1"
 SECOND = FIRST.with_name("release-0.2")
+THIRD = FIRST.with_name("release-0.3")
 
 
 def test_format_1(tmp_path):
@@ -58,6 +59,25 @@ def test_front_and_store_of_0_2(tmp_path):
         assert_same_figures(rapopt.evaluate(front.problem, then), then)
     runs = rapopt.Campaign.load(shutil.copy(SECOND / "store.db", tmp_path)).runs
     assert sorted(zip(runs.method, runs.hit, strict=True)) == [("ga", False)] * 2 + [("local", True)] * 2
+
+
+@pytest.mark.parametrize("name", ["line", "seasons", "feed", "lasting", "trip", "tree"])
+def test_problems_and_results_of_0_3(name):
+    problem = rapopt.load(THIRD / f"{name}.toml", strict=True)
+    then = json.loads((THIRD / f"{name}.result.json").read_text("utf-8"))
+    now = rapopt.solve(problem, alternatives=len(then["alternatives"]))
+    assert_same_figures(now, then)
+    assert (now.status, now.sil, now.life) == ("optimal", then["sil"], pytest.approx(then["life"]))
+    for key in ("alternatives", "scenarios", "levels"):
+        for entry, old in zip(getattr(now, key), then[key], strict=True):
+            assert entry.unreliability == pytest.approx(old["unreliability"], rel=1e-9)
+    for file in THIRD.glob(f"{name}.result.*"):
+        assert_same_figures(rapopt.evaluate(problem, file), then)
+
+
+def test_store_of_0_3(tmp_path):
+    summary = rapopt.Campaign.load(shutil.copy(THIRD / "store.db", tmp_path)).summary()
+    assert summary[["problem", "measure", "hit_rate"]].values.tolist() == [["feed", "cost", 1.0]]
 
 
 def missing(then, now, path=""):
