@@ -21,7 +21,7 @@ TARGETS = {"levitin-4": (0.9, 0.96, 0.99), "levitin-5": (0.975, 0.98, 0.99)}
 def _by_scip(problem: rapopt.Problem, own: rapopt.Result, **goal: float) -> tuple[str, float]:
     """Its seconds as text, and as a number that is at most the true one."""
     result, seconds = timed(lambda: rapopt.solve(problem, "minlp", solver="scip", time_limit=PEER_SECONDS, **goal))
-    if result.status != "optimal":
+    if result.status != "optimal" or seconds > 0.9 * PEER_SECONDS:  # then it is rapopt's check that gave the proof
         return f"over {seconds:.0f}", seconds
     assert math.isclose(result.bound, own.bound, rel_tol=1e-5)
     return f"{seconds:.3g}", seconds

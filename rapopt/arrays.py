@@ -1,6 +1,5 @@
 """The types of arrays, and operations on them that know nothing of reliability."""
 
-import moocore
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +17,12 @@ MOST_COLUMNS = 255  # that moocore takes
 LONGEST_PIECE = 5  # times that work, where there are twice as many seconds left: pieces cost more than a whole
 
 
+def _filtered(points: Floats | Ints) -> Bools:
+    import moocore  # which takes a tenth of an easy command's time to import
+
+    return moocore.is_nondominated(points)
+
+
 def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     """Which rows no other row beats or repeats, where less is better in every column.
 
@@ -32,7 +37,7 @@ def undominated(points: Floats | Ints, clock: Clock | None = None) -> Bools:
     sorts = columns < len(FILTERED_AT_ONCE)
     most = FILTERED_AT_ONCE[columns] if sorts else max((COMPARISONS_AT_ONCE / columns) ** 0.5, 2)
     if len(points) <= most:
-        return moocore.is_nondominated(points)
+        return _filtered(points)
     kept, clock = np.zeros(len(points), bool), clock or Clock()
     most *= min(max(clock.remaining / 2, 1), LONGEST_PIECE) ** (1 if sorts else 0.5)
     kept[_maxima(points, np.arange(len(points)), most, clock)] = True
@@ -51,7 +56,7 @@ def _maxima(points: Floats | Ints, rows: Ints, most: float, clock: Clock) -> Int
     """The undominated of these rows, by divide and conquer (Kung, Luccio and Preparata, 1975)."""
     clock.check()
     if len(rows) <= most:
-        return rows[moocore.is_nondominated(points[rows])]
+        return rows[_filtered(points[rows])]
     for column in points.T:
         values = column[rows]
         middle = np.partition(values, len(rows) // 2)[len(rows) // 2]
@@ -67,7 +72,7 @@ def _unbeaten_by(points: Floats | Ints, rivals: Ints, rows: Ints, most: float, c
     if not len(rows) or not len(rivals := rivals[(points[rivals] <= points[rows].max(axis=0)).all(axis=1)]):
         return rows
     if len(rivals) + len(rows) <= most:
-        return rows[moocore.is_nondominated(points[np.append(rivals, rows)])[len(rivals) :]]
+        return rows[_filtered(points[np.append(rivals, rows)])[len(rivals) :]]
     # Halves along a column in which the two overlap: the low rows then meet few of the high rivals.
     overlaps = (points[rivals] > points[rows].mean(axis=0)).mean(axis=0)
     larger = max(rivals, rows, key=len)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
-import moocore
 import numpy as np
 
 from rapopt.arrays import Floats, undominated
@@ -69,6 +68,8 @@ def _against(points: Floats, truth: Floats) -> tuple[int, int]:
 
 def indicators(points: Floats, truth: Floats | None = None, reference: Sequence[float] | None = None) -> Indicators:
     """Sharifi's four, and the hypervolume; with the true front, also how near the points come to it."""
+    import moocore
+
     if not len(points):
         return {"points": 0, "number_of_solutions": 0}
     points = np.unique(points, axis=0)
