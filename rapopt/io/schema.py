@@ -136,6 +136,8 @@ class _Describer:
 def problem_schema() -> Schema:
     describer = _Describer()
     properties = describer.properties(Problem) | {key: _OF_A_TABLE[key] for key in ("table", *TABLE_KEYS)}
+    for key in ("scenarios", "demand_curve"):  # each may name a table instead
+        properties[key]["type"] = ["array", "string"]
     properties["$schema"] = {"description": "where an editor finds this schema.", "type": "string"}
     properties["defaults"] = {
         "description": "subsystem keys, for the subsystems that lack them.",
