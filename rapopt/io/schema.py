@@ -40,7 +40,7 @@ _OF_A_TABLE: dict[str, Schema] = {
         "additionalProperties": {"type": "string"},
     },
     "decimal": {"description": "the table's decimal mark.", "enum": [*MARKS, *MARKS.values()]},
-    "sheet": {"description": "the workbook's sheet.", "type": "string"},
+    "sheet": {"description": "the workbook's sheet, or several.", "type": ["string", "array"]},
 }
 
 
