@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from surface import surface
 
@@ -48,6 +49,14 @@ def test_sweeps_of_0_2(name):
     for then in saved(f"{name}.sweep.json"):
         problem = rapopt.load(SECOND / f"{name}.toml", mission_time=then["mission_time"])
         assert_same_figures(rapopt.evaluate(problem, then), then)
+
+
+@pytest.mark.parametrize("goal", [{"minimize": "cost", "target": 0.9}, {"failure_cost": 1000}])
+def test_a_program_of_0_2_adds_a_constraint_under_a_goal(goal):
+    model = rapopt.formulate("fyffe", **goal)
+    model.spares = pyo.Constraint(expr=model.units["1", "A"] >= 3)
+    result = rapopt.solve("fyffe", model=model, **goal)
+    assert (result.status, result.design[0].units) == ("optimal", {"A": 3})
 
 
 def test_front_and_store_of_0_2(tmp_path):

@@ -47,7 +47,7 @@ def with_ties_broken(outcome: Outcome, plan: Plan, cache: MenuCache, goal: Goal,
     system = cache.system
     if goal.minimize is None or goal.failure_cost or outcome.method != "exact" or system.continuous or clock.expired:
         return outcome
-    if (value := system.score(outcome.design, goal)) is None:
+    if plan.model is not None or (value := system.score(outcome.design, goal)) is None:  # a model is for one goal
         return outcome
     tighter = Goal(goal.limits).with_limit(goal.minimize, min(value, goal.limits[goal.minimize]))
     better = run_plan(
