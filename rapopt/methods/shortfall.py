@@ -158,6 +158,10 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
         plain = Goal(goal.limits)
         outcome = Outcome() if clock.expired else run_plan(Plan(), cache, plain, clock)
         loss = cache.system.score(outcome.design, plain)
+        if loss is not None and 1 < loss < math.inf and not cache.system.continuous:
+            # A gap in so large a loss is a wider one in the chance that is told.
+            closer = run_plan(Plan(gap=DISCRETE_GAP / loss), cache, plain, clock.share(SHARE), outcome.design)
+            loss = cache.system.score(cache.system.best_of(plain, outcome.design, closer.design), plain)
         if loss is not None and loss > goal.most_loss:
             proved = relative_gap(loss, outcome.bound) <= Plan().tolerance(cache.system.continuous)
             how = "reachable" if proved else "found"
