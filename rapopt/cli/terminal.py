@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from rapopt.cli.layout import say, table
-from rapopt.report import wording
+from rapopt.report import front_wording, wording
 from rapopt.report.alternatives import alternatives_section
 from rapopt.report.conditions import condition_sections, given_conditions
 from rapopt.report.pages import Section
@@ -192,9 +192,9 @@ def show_sweep(sweep: Sweep) -> None:
 
 def _landmarks(front: Front) -> None:
     problem, rows = front.problem, []
-    for point, is_knee in wording.landmark_points(front, LANDMARKS):
+    for point, is_knee in front_wording.landmark_points(front, LANDMARKS):
         figures = {terms_of(problem).figure: chance(point.reliability, point.unreliability)}
-        figures = wording.hours_column(front, point) or figures | wording.beside_the_figure(
+        figures = front_wording.hours_column(front, point) or figures | wording.beside_the_figure(
             problem, point.unreliability
         )
         rows.append([*figures.values(), *(amount(point.uses[name]) for name in front.over), "knee" * is_knee])
@@ -207,8 +207,8 @@ def _landmarks(front: Front) -> None:
 def show_front(front: Front, comparison: Mapping[str, object] | None = None) -> None:
     if len(front):
         _landmarks(front)
-    show_facts([("problem", front.problem.name), *wording.front_facts(front)])
+    show_facts([("problem", front.problem.name), *front_wording.front_facts(front)])
     if comparison:
         table(["compared points", ""], ((key.replace("_", " "), value) for key, value in comparison.items()))
     if not len(front):
-        say(wording.no_point(front) if front.complete else "No design was found.")
+        say(front_wording.no_point(front) if front.complete else "No design was found.")

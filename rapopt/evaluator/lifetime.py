@@ -66,7 +66,7 @@ def has_lifetimes(system: Modelled, design: Design, repaired: bool = False) -> b
 
 def cases_over_time(system: Modelled, design: Design, missions: Floats) -> Floats:
     """The system's loss, by scenario that has a weight and by multiple of the mission time."""
-    timed = system.conditions.at_times(missions, np.ones(len(missions)) / len(missions))
+    timed = system.conditions.at_times(missions)
     return timed.by_time(timed.of_design(design))
 
 

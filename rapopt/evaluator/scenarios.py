@@ -4,7 +4,7 @@ A column is one scenario, at one time, against one level of demand. A scenario's
 columns, and the design's is the mean of the scenarios', or the worst of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -82,13 +82,23 @@ class Scenarios:
         self._menus: dict[int, tuple[Choices, Floats]] = {}
         self._choices: dict[tuple[int, Choice], Floats] = {}
 
-    def at_times(self, missions: Floats, shares: Floats) -> "Scenarios":
-        """With the scenarios that have a weight at these times instead. Each floor stays at its own time."""
+    def at_times(self, missions: Floats, shares: Floats | None = None) -> "Scenarios":
+        """With the scenarios that have a weight at these times instead, by default in equal shares.
+
+        Each floor stays at its own time.
+        """
+        shares = np.ones(len(missions)) / len(missions) if shares is None else shares
         timed = [
             TimedScenario(case.scenario, missions, shares, case.weight, np.inf) for case in self.cases if case.weight
         ]
         floors = [case._replace(weight=0.0) for case in self.cases if case.most_loss < np.inf]
         return self.of_cases(timed + floors)
+
+    def with_floors(self, kept: Collection[int]) -> "Scenarios":
+        """With no floors but those of these cases."""
+        return self.of_cases(
+            [own if at in kept else own._replace(most_loss=np.inf) for at, own in enumerate(self.cases)]
+        )
 
     def of_cases(self, cases: Sequence[TimedScenario]) -> "Scenarios":
         return Scenarios(self.models, self.tree, cases, self.worst, self.curve)

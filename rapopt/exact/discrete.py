@@ -20,7 +20,7 @@ from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.knapsack import knapsack_for, make_knapsack
 from rapopt.exact.network.search import is_small, solve_network
 from rapopt.exact.series.search import solve_knapsack
-from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes
+from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, by_slopes, value_to_beat
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import certain_failure
 from rapopt.tolerances import SMALLEST_GAP, VALUE_TOLERANCE, common_step
@@ -155,8 +155,7 @@ def _least_total(
         return Incumbent(None, best.value, math.inf)
 
     def best_within(amount: float, useless: float) -> Reply[Ints]:
-        # A search that finds nothing proves its value less its gap, and that must still reach what is useless.
-        question = Incumbent(None, useless * (1 + 10 * VALUE_TOLERANCE + 2 * INNER_SHARE * gap) + 1e-300)
+        question = Incumbent(None, value_to_beat(useless, INNER_SHARE * gap))
         plain = Goal(goal.limits).with_limit(resource, amount)
         found = _nested(system, rows, plain, question, clock, INNER_SHARE * gap, rounds)
         if found.picks is None or found.value > goal.most_loss:

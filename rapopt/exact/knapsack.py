@@ -49,10 +49,6 @@ class Knapsack:
     def with_values(self, values: Floats) -> "Knapsack":
         return replace(self, values=values)
 
-    def renumbered(self, rows: Ints) -> "Knapsack":
-        """Where the arrays that it was made from were these rows of others."""
-        return replace(self, rows=rows[self.rows])
-
     def fits(self, picks: Ints) -> bool:
         return bool((self.weights.take(picks, axis=1).sum(axis=1) <= self.capacity).all())
 

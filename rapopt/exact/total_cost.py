@@ -15,7 +15,7 @@ from rapopt.exact.knapsack import make_knapsack
 from rapopt.exact.series.search import solve_knapsack
 from rapopt.menus.table import OptionFigures
 from rapopt.reliability.probability import failure_of
-from rapopt.tolerances import SMALLEST_GAP, TIE, with_tolerance
+from rapopt.tolerances import SMALLEST_GAP, TIE, VALUE_TOLERANCE, with_tolerance
 
 SURE_LOSS = 50.0  # from here on, the chance of failure is 1 to the last digit
 MOST_SLOPES = 200  # each closes the gap at one loss for good, and a dozen is usual
@@ -104,6 +104,11 @@ class Cheapest(Generic[Found]):
     design: Found | None
     total: float
     bound: float = 0.0
+
+
+def value_to_beat(useless: float, gap: float) -> float:
+    """For a search at one budget. One that finds nothing proves this less its gap, which must still reach `useless`."""
+    return useless * (1 + 10 * VALUE_TOLERANCE + 2 * gap) + 1e-300
 
 
 def by_budgets(

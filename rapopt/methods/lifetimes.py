@@ -60,13 +60,13 @@ def _check_lifetimes(system: System) -> None:
                 )
 
 
-def _at(cache: MenuCache, missions: Floats, shares: Floats) -> MenuCache:
+def _at(cache: MenuCache, missions: Floats, shares: Floats | None = None) -> MenuCache:
     return cache.under(cache.system.conditions.at_times(missions, shares))
 
 
 def _least_losses(cache: MenuCache, limits: Floats, clock: Clock, missions: Floats) -> Floats:
     """By time, a loss that no design goes under: each subsystem has its best option for that time."""
-    timed = _at(cache, missions, np.ones(len(missions)) / len(missions)).system
+    timed = _at(cache, missions).system
     assert timed.scenarios is not None
     if timed.continuous:
         owners, losses, _ = optimistic_columns(timed, limits, clock)
@@ -86,7 +86,7 @@ def _quadrature(cache: MenuCache, limits: Floats, clock: Clock) -> tuple[Floats,
     rule = longest or LifeRule.around(partial(loss_over_time, system, designs[0])) or LifeRule(1.0, FURTHER)
     for own in (np.full(len(limits), np.inf), limits):  # the steepest curve, and one like the optimum's
         goal = Goal(own if all(model.spec.max_units for model in system.models) else limits)
-        at_typical = _at(cache, np.array([rule.typical / 2]), np.ones(1))
+        at_typical = _at(cache, np.array([rule.typical / 2]))
         designs += filter(None, [quick_search(at_typical, goal, clock.share(PLACING_SHARE), 0.1, None).design])
     curves = []
     for curve in (partial(cases_over_time, system, design) for design in designs[1:] or designs):
@@ -158,7 +158,7 @@ def _by_interpolation(
     system, most_loss = cache.system, most_loss_for(goal.life)
     missions = _quadrature(cache, goal.limits, clock)[0]
     missions = np.geomspace(missions[-1] * min(most_loss, 1) * SOONER**2, missions[-1], 2 * len(missions))
-    lives = _Lives(system.conditions.at_times(missions, np.ones(len(missions)) / len(missions)), most_loss)
+    lives = _Lives(system.conditions.at_times(missions), most_loss)
     hours = float(missions[-1]) * system.models[0].mission_time
     outcome = run(cache.under(lives), Goal(goal.limits), clock, gap, start, lambda v, _: watch(_value(v, hours), 0.0))
     return dataclasses.replace(_in_hours(outcome, hours), bound=0.0)
@@ -173,7 +173,7 @@ def _by_roots(
     best, inner, past = Outcome(None if value is None else start), INNER_GAP * gap, 1 / ((1 - 0.999 * gap) * hours)
     missions, idle = past / value if value and math.isfinite(value) else 1.0, 0
     for _ in range(MOST_STEPS):
-        timed = _at(cache, np.array([missions]), np.ones(1))
+        timed = _at(cache, np.array([missions]))
         found = run(timed, Goal(goal.limits), clock.share(STEP_SHARE), inner, best.design, unwatched)
         own = system.score(found.design, goal)
         if own is None and value is None:

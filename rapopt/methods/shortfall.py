@@ -125,10 +125,7 @@ def _floors(cache: MenuCache, limits: Floats, clock: Clock) -> Shortfall | None:
         return None
     kept: list[int] = []
     while True:
-        cases = [
-            case if place in kept else case._replace(most_loss=math.inf) for place, case in enumerate(scenarios.cases)
-        ]
-        outcome = solve_native(cache.under(scenarios.of_cases(cases)), plain, clock.share(SHARE), ANY_DESIGN)
+        outcome = solve_native(cache.under(scenarios.with_floors(kept)), plain, clock.share(SHARE), ANY_DESIGN)
         if outcome.infeasible and not kept:
             return None
         if outcome.infeasible:
@@ -172,7 +169,7 @@ def explain(problem: Problem, cache: MenuCache, goal: Goal, clock: Clock) -> Sho
     if floors := _floors(cache, goal.limits, clock):
         return floors
     if (scenarios := cache.system.scenarios) is not None:  # the rest is no fault of their floors
-        cache = cache.under(scenarios.of_cases([case._replace(most_loss=math.inf) for case in scenarios.cases]))
+        cache = cache.under(scenarios.with_floors(()))
     constrained = bool(cache.system.constraints)
     if constrained and (clash := _unlimited_clash(cache, clock)) is not None:
         if clash:

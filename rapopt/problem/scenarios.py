@@ -105,6 +105,7 @@ def check_scenarios(
 def check_capacities(subsystems: Sequence[Subsystem], curve: Sequence[DemandLevel]) -> None:
     """A capacity is measured against its subsystem's demand, or else against the curve. Raises ValueError."""
     rated = [subsystem for subsystem in subsystems if subsystem.rated]
+    peak = max((own.level for own in curve), default=0.0)
     for subsystem in rated:
         where = f"subsystem {subsystem.name!r}"
         if not curve and subsystem.demand is None:
@@ -115,7 +116,7 @@ def check_capacities(subsystems: Sequence[Subsystem], curve: Sequence[DemandLeve
             key = "required" if subsystem.demand is None else "demand"
             raise ValueError(f"{where}: {key} can't go with demand_curve, whose levels its capacities must meet")
         if curve:
-            subsystem.check_at_demand(max(own.level for own in curve))
+            subsystem.check_at_demand(peak)
     if curve and not rated:
         raise ValueError("demand_curve: no component has a capacity, so nothing says what the system delivers")
     if curve and not any(own.share and own.level for own in curve):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rapopt.io.points import load_points
-from rapopt.report import summary, wording
+from rapopt.report import front_wording, summary, wording
 from rapopt.report.as_built import as_built
 from rapopt.report.diagram import block_diagram
 from rapopt.report.numbers import counted, figure_columns, joined, number, quantity, rounded, units_text
@@ -76,7 +76,7 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
         "longRun": problem.measured == "availability",
         "axis": {"title": nines_title(terms), "low": low, "high": high, "ticks": ticks_in_nines(low, high, terms)},
         "start": points.index(knee),
-        "knee": points.index(knee) if wording.bends(front) else None,
+        "knee": points.index(knee) if front_wording.bends(front) else None,
         "budgets": len(front.over),
         "works": [float(f"{point.reliability:.6g}") for point in points],
         "fails": [point.unreliability for point in points],
@@ -98,22 +98,24 @@ def _explorer(front: Front, knee: Point, compare: object) -> dict[str, object]:
 
 def _plot(front: Front, knee: Point, compare: object, ax: "Axes") -> None:
     front.plot(ax, compare)
-    if not wording.bends(front):
+    if not front_wording.bends(front):
         return
-    place = knee.uses[front.over[0]], float(heights_of(front.problem, np.array(wording.shortcoming(front, knee))))
+    place = knee.uses[front.over[0]], float(heights_of(front.problem, np.array(front_wording.shortcoming(front, knee))))
     ax.plot(*place, marker="o", markersize=10, markerfacecolor="none", markeredgewidth=2, color=ORANGE)
     ax.annotate("knee", place, xytext=(-7, 7), textcoords="offset points", horizontalalignment="right")
 
 
 def _figures(front: Front, point: Point) -> dict[str, str]:
-    return wording.hours_column(front, point) or figure_columns(front.problem, point.reliability, point.unreliability)
+    return front_wording.hours_column(front, point) or figure_columns(
+        front.problem, point.reliability, point.unreliability
+    )
 
 
 def _landmarks(front: Front) -> Section:
     problem = front.problem
     rows = [
         [*(number(point.uses[name]) for name in front.over), *_figures(front, point).values(), "knee" * is_knee]
-        for point, is_knee in wording.landmark_points(front, LANDMARKS)
+        for point, is_knee in front_wording.landmark_points(front, LANDMARKS)
     ]
     header = [*(with_unit(name, problem) for name in front.over), *_figures(front, front.points[0]), ""]
     title = "Every point" if len(rows) == len(front) else "Some of the points"
@@ -137,12 +139,14 @@ def _indicators(front: Front, compare: object) -> Section:
 
 def _lead(front: Front, knee: Point | None) -> str:
     if knee is None:
-        return wording.no_point(front) if front.complete else f"No design was found: {front.reason}."
+        return front_wording.no_point(front) if front.complete else f"No design was found: {front.reason}."
     designs = counted(len(front), "design")
     text = f"This is the whole front: {designs}, and every other is matched or beaten by one of them."
     if not front.complete:
-        text = f"This is not the whole front: {front.reason}. It has {designs}. {wording.front_doubt(front)}".strip()
-    if not wording.bends(front):
+        text = (
+            f"This is not the whole front: {front.reason}. It has {designs}. {front_wording.front_doubt(front)}".strip()
+        )
+    if not front_wording.bends(front):
         return text + " It has no clear knee, so let a budget or a target decide." * (len(front) > 2)
     name, figure = next(iter(_figures(front, knee).items()))
     uses = joined([f"{resource} {quantity(knee.uses[resource], resource, front.problem)}" for resource in front.over])
@@ -155,7 +159,7 @@ def front_page(front: Front, compare: object = None) -> bytes:
         built = as_built(problem, knee.design, knee.blocks)
         diagrams = [block_diagram(built, knee.design, knee.blocks)] if built else []
         uses = joined([f"{name} {quantity(knee.uses[name], name, problem)}" for name in front.over])
-        where = "at the knee" if wording.bends(front) else f"for {uses}"
+        where = "at the knee" if front_wording.bends(front) else f"for {uses}"
         sections = [
             Section("The front", drawing=partial(_plot, front, knee, compare), redrawn=True, style="still"),
             _landmarks(front),
@@ -167,11 +171,11 @@ def front_page(front: Front, compare: object = None) -> bytes:
     facts = [
         ("Measure", summary.meaning(problem)),
         *[("Knee", f"The best balance of {balance}, with each scaled from 0 to 1 over the front.")]
-        * wording.bends(front),
+        * front_wording.bends(front),
         ("Limits", f"Every design has {summary.limits_text(problem)}." if problem.limits else "No limit is in force."),
         *summary.rule_facts(problem),
         *[("Amounts", amounts)] * bool(amounts),
-        ("Method", dict(wording.front_facts(front))["method"]),
+        ("Method", dict(front_wording.front_facts(front))["method"]),
     ]
     return page(
         problem.name,

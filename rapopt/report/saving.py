@@ -13,7 +13,7 @@ from rapopt.lab.campaign import Campaign
 from rapopt.lab.tuning import Tuning
 from rapopt.problem import Problem
 from rapopt.problem.problem import FORMAT
-from rapopt.report import tables, wording
+from rapopt.report import front_wording, tables, wording
 from rapopt.report.alternatives import alternatives_section
 from rapopt.results.front import Front
 from rapopt.results.plain import jsonable
@@ -62,7 +62,7 @@ def _facts(item: Result | Evaluation | Bound | Sweep | Front) -> list[wording.Fa
         return wording.evaluation_facts(item)
     if isinstance(item, Bound):
         return wording.bound_facts(item)
-    return wording.front_facts(item) if isinstance(item, Front) else []
+    return front_wording.front_facts(item) if isinstance(item, Front) else []
 
 
 def _remarks(item: Outcome) -> list[str]:

@@ -22,7 +22,7 @@ from rapopt.report.numbers import (
 )
 from rapopt.report.pages import Card
 from rapopt.results.solved import Evaluation, Result
-from rapopt.results.terms import HOURS_A_YEAR, HOURS_NAMES, band_remark, terms_of
+from rapopt.results.terms import HOURS_A_YEAR, HOURS_NAMES, band_remark, has_floors, terms_of
 
 MOST_LIMITS_NAMED = 4
 MOST_RULES_NAMED = 20
@@ -145,7 +145,7 @@ def aim(result: Result, varied: tuple[str, ...] = ()) -> str:
     return (
         text
         + f", with {limits}" * bool(limits)
-        + ", meeting the scenarios' floors" * any(own.target for own in problem.scenarios)
+        + ", meeting the scenarios' floors" * has_floors(problem)
         + ", under the rules" * bool(problem.rules)
         + ", under the model's own constraints" * result.own_model
     )
@@ -223,7 +223,7 @@ def shortfall(result: Result) -> str:
 
 def _requirement(scored: Result | Evaluation) -> str:
     """What a design must meet beside the limits."""
-    return "requirement" if any(own.target for own in scored.problem.scenarios) else "rule"
+    return "requirement" if has_floors(scored.problem) else "rule"
 
 
 def answer(scored: Result | Evaluation) -> str:

@@ -95,6 +95,10 @@ def ignored_facts(problem: Problem) -> list[tuple[str, str]]:
     ]
 
 
+def has_floors(problem: Problem) -> bool:
+    return any(own.target for own in problem.scenarios)
+
+
 def conditions_text(problem: Problem) -> str:
     """Which of the many figures of a design is the one that is given; empty where it has only one."""
     weighed, levels = sum(own.weight > 0 for own in problem.scenarios), len(problem.demand_curve)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from statistics import NormalDist
 
 import numpy as np
@@ -39,7 +40,7 @@ def simulate_design(system: System, design: Design, lifetimes: int, seed: int) -
     sizes, lasted = np.diff(np.arange(rounds + 1) * lifetimes // rounds), np.zeros(rounds)
     for number, size in enumerate(sizes.tolist()):
         counts = rng.multinomial(size, weights / weights.sum()).tolist() if len(weights) > 1 else [size]
-        for case, count in zip(scenarios.cases, counts, strict=True):
+        for case, count in compress(zip(scenarios.cases, counts, strict=True), counts):
             draws = _Draws(system, design, case, rng, batch)
             lasted[number] += sum(draws.successes(min(batch, count - first)) for first in range(0, count, batch))
     share = float(lasted.sum()) / lifetimes

@@ -24,15 +24,8 @@ from rapopt.solvers.interface import Pyomo
 from rapopt.tolerances import LIMIT_TOLERANCE
 
 PLAIN_POSITION = 0.2  # of continuous parameters, in the design from which local solvers begin
-_SUMS = (
-    "subsystem_use",
-    "use",
-    "loss",
-    "failure",
-    "system_loss",
-    "system_failure",
-    "scenario_failure",
-)  # in the budgets and objective
+# In the budgets and the objective.
+_SUMS = ("subsystem_use", "use", "loss", "failure", "system_loss", "system_failure", "scenario_failure")
 _NEEDED = ("objective", "budget", "limit", "use", "scale", "resources")  # by every solve
 Setting = tuple[Pyomo, float]  # a variable and its value
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import rapopt
 from rapopt.cli import layout, terminal
-from rapopt.report import campaign_tables, numbers, summary, wording
+from rapopt.report import campaign_tables, front_wording, numbers, summary, wording
 from rapopt.report.pages import PLOT_ON_PHONE, Section
 from rapopt.results.plot import legend_above
 
@@ -76,7 +76,7 @@ def test_a_column_keeps_cents_and_units_do_not_make_it_text():
 
 def test_an_unproved_front_says_how_far_off_it_may_be(saved):
     front = rapopt.front(plain("ab"))
-    assert "accuracy" not in dict(wording.front_facts(front))
+    assert "accuracy" not in dict(front_wording.front_facts(front))
     for factor, said in ((None, "may be far from it"), (1.12341, "within 12.4% of the best there is, in -ln R")):
         rough = dataclasses.replace(front, complete=False, proved=False, reason="thinned", loss_factor=factor)
         assert said in saved(rough, ".md") and said in saved(rough)

@@ -21,7 +21,7 @@ from rapopt.exact.incumbent import Incumbent
 from rapopt.exact.scenarios.modules import ModuleLists
 from rapopt.exact.scenarios.series import ChordSearch
 from rapopt.exact.scenarios.table import ScenarioTable, values_of
-from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets
+from rapopt.exact.total_cost import INNER_SHARE, Cheapest, Reply, by_budgets, value_to_beat
 from rapopt.menus.table import OptionFigures
 from rapopt.tolerances import VALUE_TOLERANCE, with_tolerance
 
@@ -90,9 +90,7 @@ def _by_decomposition(
     inner = INNER_SHARE * gap * bool(goal.failure_cost)
 
     def best_within(amount: float, useless: float) -> Reply[Ints]:
-        found = Incumbent(
-            None, useless * (1 + 2 * inner + 10 * VALUE_TOLERANCE) + 1e-300, any_will_do=not goal.failure_cost
-        )
+        found = Incumbent(None, value_to_beat(useless, inner), any_will_do=not goal.failure_cost)
         plain = Goal(goal.limits).with_limit(resource, amount)
         _Decomposition(system, scenarios, table, plain, found, clock, inner).run(rounds)
         if found.picks is None or found.value > goal.most_loss:

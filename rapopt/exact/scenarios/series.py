@@ -28,10 +28,8 @@ PROGRESS = 0.8  # narrowing goes on while a round leaves less than this share of
 BEAM_CELLS, DEPTH_FIRST_CELLS = 40_000, 2_000_000  # labels times the rows of their states
 CHEAP_BEAM = 40_000  # options times columns; with more, a beam waits for the linear programmes to narrow the ranges
 FEWEST_LABELS = 16
-PROGRAMMES, PROGRAMMED_SHARE = (
-    12,
-    0.5,
-)  # one round narrows so many columns by linear programmes, or so much of the error
+PROGRAMMES = 12  # the fewest columns that one round narrows by linear programmes
+PROGRAMMED_SHARE = 0.5  # of the chords' error, which those columns must hold
 WORTH_SPLITTING = 0.3  # the chords' share of a node's gap, under which the rest is for label setting
 FIRST_SECONDS = 0.3  # for a first design, whatever the limit
 
@@ -145,8 +143,8 @@ class ChordSearch:
         before = math.inf, math.inf
         while (relaxed := self._relaxed(node)) is not None:
             chords, knapsack, table, prices, least, _ = relaxed
-            errors = chords.in_all * (node.high - node.low) ** 2  # as they would be, if they did not level off
-            now = float(errors.sum()), len(node.rows)
+            # The errors as they would be, if they did not level off.
+            now = float((chords.in_all * (node.high - node.low) ** 2).sum()), len(node.rows)
             if not by_programmes and not node.faces:
                 self._round(node, relaxed)
             if node.bound >= self.cutoff:
@@ -154,9 +152,9 @@ class ChordSearch:
             if self.clock.expired or all(own >= PROGRESS * old for own, old in zip(now, before, strict=True)):
                 return relaxed
             before, slack = now, max(chords.total_at(self.cutoff) - least, 1e-300)
-            errors = chords.in_all * chords.errors((node.low + node.high) / 2)
             node.low, node.high = node.low.copy(), node.high.copy()
             if by_programmes:
+                errors = chords.in_all * chords.errors((node.low + node.high) / 2)
                 order = np.argsort(-errors, kind="stable")
                 count = max(PROGRAMMES, errors[order].cumsum().searchsorted(PROGRAMMED_SHARE * errors.sum()))
                 columns = np.sort(order[:count])
