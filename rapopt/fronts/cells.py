@@ -71,14 +71,9 @@ class CellSolver:
         fitting = [c for c in self.cells[-RECENT_CELLS:] if c.design is not None and (c.uses <= goal.limits).all()]
         start = min(fitting, key=lambda cell: cell.loss).design if fitting else None
         if self.route is None:
-            unprovable = self.system.scenarios and self.system.continuous
-            return run_plan(
-                dataclasses.replace(self.plan, method="auto") if unprovable else self.plan,
-                self.cache,
-                goal,
-                clock,
-                start,
-            )
+            unprovable = self.system.continuous and (self.system.scenarios or goal.of_time)
+            plan = dataclasses.replace(self.plan, method="auto") if unprovable else self.plan
+            return run_plan(plan, self.cache, goal, clock, start)
         # AUGMECON's reward for slack is measured by the first cell's uses.
         first = self.cells[0].uses if self.cells else np.zeros(len(goal.limits))
         ranges = {

@@ -131,3 +131,9 @@ CURVE = [{"level": 50}]
 def test_bad_input_is_named(keys, words):
     with pytest.raises(rapopt.InputError, match=words):
         rapopt.solve(pair(**keys))
+
+
+def test_a_front_of_lives_with_a_continuous_rate_says_that_it_is_not_proved():
+    part = {"failure_rate": {"min": 1e-4, "max": 2e-4}, "total": {"cost": "n * 1e-4 / failure_rate"}, "uses": {}}
+    front = rapopt.front(pair(part=part, objective="life"), "cost", target=0.99, at={"cost": [2]})
+    assert front.points[0].life == pytest.approx(-math.log(0.9) / 1e-4, rel=0.05) and not front.complete
