@@ -356,7 +356,9 @@ def assumptions(scored: Result | Evaluation) -> Iterator[str]:
     if problem.subsystems[0].paid_by_the_hour:
         yield "What the design leaves of the limit on cost pays for repairs, which end when it runs out."
     if terms_of(problem).tested:
-        yield "A tested unit's failure stays hidden until the next proof test, which finds every failure."
+        partly = any(spec.coverage_of(part) < 1 for spec, part in used)
+        finds = "the share that its coverage says; the rest stay until the mission ends" if partly else "every failure"
+        yield f"A tested unit's failure stays hidden until the next proof test, which finds {finds}."
     if any(part.repairable for _, part in used):
         crews = any(spec.crew for spec, _ in pairs)
         yield "A repair makes a unit as good as new. " + (

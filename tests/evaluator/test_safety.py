@@ -11,6 +11,7 @@ from rapopt.evaluator.system import System
 from rapopt.menus import stand_ins
 from rapopt.menus.listing import list_options
 from rapopt.problem.quantities import read_quantity
+from rapopt.report.summary import assumptions
 
 YEAR = 8760
 pytestmark = pytest.mark.filterwarnings("ignore::rapopt.InputWarning")
@@ -168,3 +169,11 @@ def test_a_band_for_a_figure_that_is_no_pfdavg_draws_a_warning(cli, tmp_path):
     assert (stated.notes, stated.problem.to_dict()["goal"]["target"]) == (ran.json["notes"], 0.999)
     with pytest.raises(rapopt.InputError, match="scenario 'hot' has a SIL band"):
         rapopt.load(tmp_path / "t.csv", max_units=3, scenarios=[{"name": "hot", "target": "SIL3"}], strict=True)
+
+
+@pytest.mark.parametrize(("coverage", "said"), [(1, "every failure"), (0.7, "the share that its coverage says")])
+def test_the_report_assumes_only_the_coverage_that_was_given(coverage, said):
+    valve = {"name": "valve", "max_units": 1, "test_interval": 8760, "test_coverage": coverage}
+    valve["components"] = [{"name": "XV", "failure_rate": 1e-6}]
+    result = rapopt.solve({"mission_time": 87600, "subsystems": [valve]})
+    assert any(f"which finds {said}" in line for line in assumptions(result))
